@@ -1,0 +1,98 @@
+"""Factor once, solve often: the state-space smoother with its rotations kept in a table.
+
+The table depends on the weights, lam and the positions, not on y. It has 4 p numbers for each
+point, and then the factor at the last point.
+"""
+
+from typing import Any
+
+from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.lanes import fetch_ahead
+from whfast.kernels.rotations import absorb, advance, best_state, flatten, retreat, unflatten
+from whfast.kernels.staging import staged
+from whfast.kernels.state_space import emit_value, spans
+from whfast.kernels.subnormals import flush_subnormals, restore_mode
+from whfast.kernels.symbols import where
+
+
+def table_size(n: int, order: int) -> int:
+    """The cells that a table for n points takes."""
+    return 4 * order * (n + order)
+
+
+def _record(table: Any, t: Any, p: int) -> tuple[Any, ...]:
+    weight, *numbers = table.read(t, 4 * p)
+    rotations = [numbers[at : at + 3] for at in range(p + 2, 4 * p - 1, 3)]
+    return weight, numbers[:2], tuple(numbers[2 : p + 2]), rotations
+
+
+@staged
+def _blank_factor(order: Any, like: Any) -> Any:
+    p = len(order)
+    return unflatten((like.cast(0.0),) * (p * (p + 1) // 2), p)
+
+
+@staged
+def _blank_targets(order: Any, like: Any) -> Any:
+    return (like.cast(0.0),) * len(order)
+
+
+@staged
+def _factor_point(factor: Any, weights: Any, steps: Any, units: Any, table: Any, t: Any) -> Any:
+    weight = weights.get(t, 1.0) * units.weight
+    factor, turn = advance(factor, weight, units.slack, spans(steps, t, len(factor.d)))
+    table.write(t, (weight, *turn.shares, *turn.gains, *(x for r in turn.rotations for x in r)))
+    return factor
+
+
+@staged
+def _store_factor(factor: Any, table: Any, n: Any) -> None:
+    for k, number in enumerate(flatten(factor)):
+        table[4 * len(factor.d) * n + k] = number
+
+
+@staged
+def _absorb_point(b: Any, table: Any, y: Any, steps: Any, units: Any, offsets: Any, t: Any) -> Any:
+    weight, shares, gains, rotations = _record(table, t, len(b))
+    value = where(getattr(weight, "high", weight) > 0.0, y[t] * units.y, 0.0)
+    offsets[t] = gains[-1] * b[-1]
+    return absorb(b, rotations, shares, value, spans(steps, t, len(b)))[0]
+
+
+@staged
+def _last_state(b: Any, table: Any, n: Any) -> Any:
+    p = len(b)
+    numbers = tuple(table[4 * p * n + k] for k in range(p * (p + 1) // 2))
+    return best_state(unflatten(numbers, p), b)
+
+
+@staged
+def _retreat_point(z: Any, table: Any, steps: Any, offsets: Any, t: Any) -> Any:
+    return retreat(z, _record(table, t, len(z))[2], offsets[t], spans(steps, t, len(z)))
+
+
+@kernel
+def fill_table(order: Order, n: int, weights: Any, steps: Any, units: Any, table: Any) -> None:
+    """Factor a problem of n points into `table`. Empty weights mean ones."""
+    factor = _blank_factor(order, table)
+    for t in range(n):
+        factor = _factor_point(factor, weights, steps, units, table, t)
+    _store_factor(factor, table, n)
+
+
+@kernel
+def apply_table(
+    order: Order, table: Any, y: Any, steps: Any, units: Any, offsets: Any, out: Any, ahead: Any
+) -> None:
+    """Smooth `y` into `out`. `offsets` is scratch of the same length; all three may be one array."""
+    mode = flush_subnormals(y)
+    b = _blank_targets(order, offsets)
+    for t in range(len(y)):
+        fetch_ahead(ahead, t)
+        b = _absorb_point(b, table, y, steps, units, offsets, t)
+    z = _last_state(b, table, len(y))
+    for t in range(len(y) - 1, -1, -1):
+        before = _retreat_point(z, table, steps, offsets, t)
+        emit_value(z, units, out, t)
+        z = before
+    restore_mode(mode)

@@ -1,0 +1,95 @@
+"""Check and smooth one series in a single call, by the fastest recursion that is accurate."""
+
+import math
+from typing import Any
+
+from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.ldl import EPSILON, ldl_solve
+from whfast.kernels.state_space import clear_state, filter_forward, sweep_backward
+from whfast.kernels.survey import measure_gaps, tally_survey, units_for
+
+# What `smooth_short` did, or why it could not. The positive codes are public in `whfast.jit`.
+BY_LDL, BY_STATE_SPACE, NEEDS_WIDE = 0, -1, -2
+BAD_ORDER, BAD_LAM, BAD_WEIGHTS, BAD_VALUES, TOO_FEW_POINTS = 1, 2, 3, 4, 5
+
+# L D L' is kept when its estimated error is below this. The true error is 3 to 30 times smaller.
+_LDL_TOLERANCE = 2e-11
+# A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.
+_LONGEST_MEMORY = 2.5e5
+
+
+def short_work_size(n: int, order: int) -> int:
+    """The scratch that `smooth_short` needs."""
+    return (order + 4) * (n + order)
+
+
+@kernel
+def gap_limit(order: int, n: Any, observed: Any, weight: Any, lam: Any) -> Any:
+    """The longest gap that plain doubles can bridge, or -1 if they fall short without any.
+
+    A curve is carried across a gap by its differences up to order p - 1, measured over the width
+    of the smoother. That magnifies the rounding in them by about (2 gap / width)^(p-1) / (p-1)!.
+    Written without branches on the data, so that its `py_func` takes arrays.
+    """
+    width = (lam * n / weight) ** (0.5 / order)
+    width = width * (width < observed / order) + observed / order * (width >= observed / order)
+    width = width + (1.0 - width) * (width < 1.0)
+    reach = 1e300
+    if order > 1:
+        reach = 0.5 * (6e5 * math.gamma(order)) ** (1.0 / (order - 1)) - 0.5 * order
+    return width * reach * (width <= _LONGEST_MEMORY) - 1.0 * (width > _LONGEST_MEMORY)
+
+
+@kernel
+def diagnose(order: int, totals: Any, lam: float) -> int:
+    """Zero, or the code of what is wrong with a surveyed problem."""
+    if not lam >= 0.0:
+        return BAD_LAM
+    if totals.faults > 0.0:
+        return BAD_WEIGHTS
+    if totals.peak == math.inf:
+        return BAD_VALUES
+    return TOO_FEW_POINTS if totals.observed < order else 0
+
+
+@kernel
+def needs_wide(order: int, y: Any, weights: Any, totals: Any, units: Any, lam: float) -> bool:
+    """Whether the accuracy promise calls for double-double arithmetic."""
+    n = len(y)
+    if n < _LONGEST_MEMORY and totals.observed == n and totals.lightest > 1e-7 * totals.heaviest:
+        return False
+    limit = gap_limit(order, n, totals.observed, totals.weight, min(lam, 1e250))
+    return limit < n and measure_gaps(order, y, weights, None, units, (0.0, 0.0))[1] > limit
+
+
+@kernel
+def sweep_both_ways(
+    order: Order, y: Any, weights: Any, units: Any, variances: bool, work: Any, out: Any
+) -> None:
+    """The state-space smoother on an even grid, in the arithmetic of `work`."""
+    size = len(order) * (len(order) + 3)
+    state, trail = work[:size], work[size:]
+    clear_state(order, state)
+    filter_forward(order, y, weights, None, units, state, trail, variances, ())
+    sweep_backward(order, None, units, state, trail, variances, True, out)
+
+
+@kernel
+def smooth_short(order: Order, y: Any, weights: Any, lam: float, work: Any, out: Any) -> int:
+    """Smooth `y` into `out`, which may be `y`. On a positive code or NEEDS_WIDE, `out` is intact."""
+    n, p = len(y), len(order)
+    totals = tally_survey(y, weights)
+    fault = diagnose(p, totals, lam)
+    if fault:
+        return fault
+    units = units_for(totals, lam)
+    if EPSILON * lam * (1 << 2 * p) * n < _LDL_TOLERANCE * totals.weight:
+        values = work[:n]
+        if ldl_solve(order, y, weights, None, units, work[n:], values) < _LDL_TOLERANCE:
+            for t in range(n):
+                out[t] = values[t]
+            return BY_LDL
+    if needs_wide(p, y, weights, totals, units, lam):
+        return NEEDS_WIDE
+    sweep_both_ways(order, y, weights, units, False, work, out)
+    return BY_STATE_SPACE

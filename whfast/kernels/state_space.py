@@ -1,0 +1,172 @@
+"""The sweeps of the state-space smoother; `rotations` has the recursion itself.
+
+A forward sweep filters the data and leaves a trail of p + 1 numbers for each point. A backward
+sweep turns the trail into smoothed values, or into the diagonal of (W + lam K'K)^-1. Each sweep
+starts from a state array and leaves its final state there, so a series can be taken in tiles.
+
+The arrays decide the arithmetic (see `symbols.Cells`): 1-D for one series, (n, LANES) for a
+series in each lane, and complex `state` and `trail` for double-double. Empty `weights` mean
+ones. `steps` is None on an even grid; otherwise steps[t + p - 1] is (x[t] - x[t-1]) / h, with
+any positive numbers before the first point.
+"""
+
+from typing import Any
+
+from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.lanes import fetch_ahead
+from whfast.kernels.rotations import (
+    Factor,
+    Numbers,
+    absorb,
+    advance,
+    best_state,
+    covariance_of,
+    flatten,
+    retreat,
+    retreat_covariance,
+    unflatten,
+)
+from whfast.kernels.staging import staged
+from whfast.kernels.subnormals import flush_subnormals, restore_mode
+from whfast.kernels.survey import observation
+from whfast.kernels.symbols import where
+
+
+def state_size(order: int) -> int:
+    """The length of a state array: a factor and p more numbers. All zeros starts a series."""
+    return order * (order + 3) // 2
+
+
+def spans(steps: Any, t: Any, p: int) -> Numbers:
+    """The g of `rotations` at point t."""
+    if steps is None:
+        return (1.0,) * p
+    total, means = 0.0, []
+    for k in range(p):
+        total = steps[t + (p - 1 - k)] + total
+        means.append(total * (1.0 / (k + 1)))
+    return tuple(means)
+
+
+def _cast(factor: Factor, like: Any) -> Factor:
+    return unflatten(tuple(like.cast(number) for number in flatten(factor)), len(factor.d))
+
+
+@staged
+def load_state(order: Any, state: Any) -> Any:
+    p = len(order)
+    numbers = state.read(0, state_size(p))
+    return unflatten(numbers[:-p], p), numbers[-p:]
+
+
+@staged
+def clear_state(order: Any, state: Any) -> None:
+    state.write(0, (0.0,) * state_size(len(order)))
+
+
+@staged
+def store_state(carried: Any, state: Any) -> None:
+    state.write(0, (*flatten(carried[0]), *carried[1]))
+
+
+@staged
+def filter_point(
+    carried: Any, y: Any, weights: Any, steps: Any, units: Any, trail: Any, variances: Any, t: Any
+) -> Any:
+    """Take in point t, and write its record of the trail."""
+    factor, b = carried
+    value, weight = observation(y, weights, t, units)
+    g = spans(steps, t, len(b))
+    factor, turn = advance(factor, weight, units.slack, g)
+    trail.write(t, (*turn.gains, where(variances, turn.noise, turn.gains[-1] * b[-1])))
+    return _cast(factor, trail), absorb(b, turn.rotations, turn.shares, value, g)[0]
+
+
+@staged
+def turn_around(carried: Any, like: Any) -> Any:
+    """From the filter at the last point, the covariance and the smoothed state there."""
+    return _cast(covariance_of(carried[0]), like), best_state(*carried)
+
+
+@staged
+def emit_value(z: Any, units: Any, out: Any, t: Any) -> None:
+    out[t] = z[0] * (1.0 / units.y)
+
+
+@staged
+def state_before(z: Any, steps: Any, trail: Any, t: Any) -> Any:
+    """The smoothed state at t - 1, from that at t."""
+    *gains, offset = trail.read(t, len(z) + 1)
+    return retreat(z, tuple(gains), offset, spans(steps, t, len(z)))
+
+
+@staged
+def emit_variance(covariance: Any, units: Any, out: Any, t: Any) -> None:
+    out[t] = covariance.d[-1] * units.weight
+
+
+@staged
+def covariance_before(covariance: Any, steps: Any, trail: Any, t: Any, noise_share: Any) -> Any:
+    """The covariance at t - 1. Without the noise, it is the part that the last state explains."""
+    p = len(covariance.d)
+    *gains, noise = trail.read(t, p + 1)
+    g = spans(steps, t, p)
+    return _cast(retreat_covariance(covariance, tuple(gains), noise * noise_share, g), trail)
+
+
+@kernel
+def filter_forward(
+    order: Order,
+    y: Any,
+    weights: Any,
+    steps: Any,
+    units: Any,
+    state: Any,
+    trail: Any,
+    variances: bool,
+    ahead: Any,
+) -> None:
+    """Filter `y` on from `state`, filling len(y) * (p + 1) cells of `trail`.
+
+    The trail serves the backward sweep for the values or that for the `variances`, not both.
+    `ahead` is a tuple of regions for `fetch_ahead`, or ().
+    """
+    mode = flush_subnormals(y)
+    carried = load_state(order, state)
+    for t in range(len(y)):
+        fetch_ahead(ahead, t)
+        carried = filter_point(carried, y, weights, steps, units, trail, variances, t)
+    store_state(carried, state)
+    restore_mode(mode)
+
+
+@kernel
+def sweep_backward(
+    order: Order,
+    steps: Any,
+    units: Any,
+    state: Any,
+    trail: Any,
+    variances: bool,
+    last: bool,
+    out: Any,
+) -> None:
+    """Fill `out`, last point first, with smoothed values or with the diagonal of the inverse.
+
+    For the `last` tile of a series, `state` is as the forward sweep left it. For an earlier one
+    it is as this function left it after the next tile.
+    """
+    mode = flush_subnormals(out)
+    covariance, z = load_state(order, state)
+    if last:
+        covariance, z = turn_around((covariance, z), state)
+    if variances:
+        for t in range(len(out) - 1, -1, -1):
+            emit_variance(covariance, units, out, t)
+            covariance = covariance_before(covariance, steps, trail, t, 1.0)
+    else:
+        for t in range(len(out) - 1, -1, -1):
+            emit_value(z, units, out, t)
+            z = state_before(z, steps, trail, t)
+    store_state((covariance, z), state)
+    restore_mode(mode)

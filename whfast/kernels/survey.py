@@ -1,0 +1,120 @@
+"""One pass over the data: what is observed, how large it is, and whether it is valid."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from whfast.kernels.compiler import kernel
+from whfast.kernels.staging import staged
+from whfast.kernels.symbols import larger, smaller, where
+
+# Caps 1 / lam, with the largest weight scaled to about 1. At the cap the fit interpolates.
+_MAX_SLACK = 1e100
+# A weight this far below the largest does as little to hold the curve as a gap.
+_FAINT = 1e-8
+
+
+class Survey(NamedTuple):
+    """Totals over the observed points."""
+
+    observed: Any
+    weight: Any
+    lightest: Any
+    heaviest: Any
+    peak: Any  # the largest |y|
+    faults: Any  # weights that are negative, infinite or NaN
+
+
+class Units(NamedTuple):
+    """Powers of two that bring y and the weights near 1, and 1 / lam in those units."""
+
+    y: Any
+    weight: Any
+    slack: Any
+
+
+@staged
+def blank_survey(like: Any) -> Any:
+    return Survey(*(like.cast(start) for start in (0.0, 0.0, math.inf, 0.0, 0.0, 0.0)))
+
+
+@staged
+def survey_point(totals: Any, y: Any, weights: Any, t: Any) -> Any:
+    size, weight = abs(y[t]), weights.get(t, 1.0)
+    seen = (weight > 0.0) & (size >= 0.0)
+    counted = where(seen, weight, 0.0)
+    return Survey(
+        totals.observed + where(seen, 1.0, 0.0),
+        totals.weight + counted,
+        smaller(where(seen, weight, math.inf), totals.lightest),
+        larger(counted, totals.heaviest),
+        larger(where(seen, size, 0.0), totals.peak),
+        totals.faults + where((weight >= 0.0) & (weight < math.inf), 0.0, 1.0),
+    )
+
+
+@staged
+def store_survey(totals: Any, out: Any) -> None:
+    out.write(0, totals)
+
+
+@staged
+def units_for(totals: Any, lam: Any) -> Any:
+    """The units in which the recursions neither overflow nor underflow."""
+    size, heaviest = (
+        smaller(larger(x, 1e-300), 1e300).binade() for x in (totals.peak, totals.heaviest)
+    )
+    return Units(1.0 / size, 1.0 / heaviest, smaller(heaviest / abs(lam), _MAX_SLACK))
+
+
+def observation(y: Any, weights: Any, t: Any, units: Units) -> tuple[Any, Any]:
+    """The value and weight of point t in `units`; both are zero if it is not observed."""
+    value, weight = y[t], weights.get(t, 1.0)
+    seen = (weight > 0.0) & (abs(value) >= 0.0)
+    return where(seen, value * units.y, 0.0), where(seen, weight * units.weight, 0.0)
+
+
+@kernel
+def tally_survey(y: Any, weights: Any) -> Any:
+    """The `Survey` of a series, or of each lane of a tile. Empty weights mean ones."""
+    totals = blank_survey(y)
+    for t in range(len(y)):
+        totals = survey_point(totals, y, weights, t)
+    return totals
+
+
+@kernel
+def survey(y: Any, weights: Any, out: Any) -> None:
+    """Write the six totals of `tally_survey` to `out`."""
+    store_survey(tally_survey(y, weights), out)
+
+
+def choose_units(totals: Survey, lam: Any) -> Units:
+    """`units_for`, for callers in Python, on numbers or arrays."""
+    size, heaviest = (
+        np.ldexp(0.5, np.frexp(np.minimum(np.maximum(x, 1e-300), 1e300))[1])
+        for x in (totals.peak, totals.heaviest)
+    )
+    return Units(1.0 / size, 1.0 / heaviest, heaviest / np.maximum(lam, heaviest / _MAX_SLACK))
+
+
+@staged
+def gap_point(carried: Any, y: Any, weights: Any, steps: Any, lead: Any, units: Any, t: Any) -> Any:
+    run, longest = carried
+    step = 1.0 if steps is None else steps[t + lead]
+    run = where(observation(y, weights, t, units)[1] > _FAINT, 0.0, run + step)
+    return run, larger(run, longest)
+
+
+@staged
+def no_gap(like: Any) -> Any:
+    return like.cast(0.0), like.cast(0.0)
+
+
+@kernel
+def measure_gaps(order: int, y: Any, weights: Any, steps: Any, units: Any, gaps: Any) -> Any:
+    """Carry on `gaps`: the lengths of the current and longest runs of faint or missing points."""
+    for t in range(len(y)):
+        gaps = gap_point(gaps, y, weights, steps, order - 1, units, t)
+    return gaps
