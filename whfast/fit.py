@@ -1,0 +1,232 @@
+"""`Fit`, the result of every smoother, and `Selection`, the record of a search for lam."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, Protocol
+
+import numpy as np
+
+from whfast.errors import InputError, WhfastError
+from whfast.inputs import real_array, result_type
+from whfast.labels import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """How lam was chosen. For a batch, every array gains the batch's dimensions in front.
+
+    Attributes
+    ----------
+    criterion : str
+        The name of the criterion. A lower score is better.
+    lams, scores : ndarray
+        The curve that was scanned, in increasing order of lam.
+    minima : ndarray
+        The lam of every interior local minimum, in increasing order; a batch pads with NaN.
+    at_bound : bool or ndarray
+        Whether there was no such minimum, so that an end of the range was taken.
+    nearly_interpolates : bool or ndarray
+        Whether the fit spends a degree of freedom on fewer than four points.
+    correlated : bool or ndarray
+        Whether neighbouring residuals are plainly more alike than independent noise would be.
+    warning : str or None
+        Those two findings in words, with the cure.
+    """
+
+    criterion: str
+    lams: Any = field(repr=False)
+    scores: Any = field(repr=False)
+    minima: Any
+    at_bound: Any
+    nearly_interpolates: Any = field(default=False, repr=False)
+    correlated: Any = field(default=False, repr=False)
+    warning: str | None = None
+
+
+class Model(Protocol):
+    """What a `Fit` asks of the method behind it: plain arrays, with series along the last axis."""
+
+    layout: Layout
+    values: Any
+    lam: Any
+
+    def data(self) -> Any:
+        """y, with NaN where nothing was observed."""
+
+    def ticks(self) -> Any:
+        """The positions as the caller gave them, or None."""
+
+    def residuals(self) -> Any: ...
+    def observed(self) -> Any: ...
+    def misfit(self) -> Any: ...
+    def roughness(self) -> Any: ...
+    def edf(self) -> Any: ...
+    def variances(self) -> Any: ...
+    def leverage(self) -> Any: ...
+    def selection(self) -> Selection | None: ...
+    def predict(self, x: Any) -> Any: ...
+
+
+class Fit:
+    """A smoothed series, or a batch of them, with its diagnostics.
+
+    Each diagnostic is computed when first read. A number such as `edf` becomes an array for a
+    batch, with an entry for each series. Results carry the labels of the input.
+
+    Attributes
+    ----------
+    values
+        The smoothed values, in the shape and kind of the input.
+    lam
+        The weight of the roughness that was used.
+    order : int
+        The order of the differences.
+    method : str
+        The recursion that was used: "ldl", "steady" or "state_space".
+
+    Examples
+    --------
+    >>> import whfast
+    >>> fit = whfast.smooth([1.0, 3.0, 2.0, 5.0, 4.0], 10)
+    >>> fit.values.round(2)
+    array([1.39, 2.22, 3.01, 3.81, 4.58])
+    >>> round(fit.edf, 2)
+    2.13
+    """
+
+    def __init__(self, values: Any, lam: Any, order: int, method: str, model: Model) -> None:
+        self.values = values
+        self.lam = lam
+        self.order = order
+        self.method = method
+        self._model = model
+
+    def _points(self, array: Any) -> Any:
+        return self._model.layout.points(array.astype(result_type(self._model.values), copy=False))
+
+    def _series(self, array: Any) -> Any:
+        return self._model.layout.series(array) if np.ndim(array) or self._lazy else float(array)
+
+    @property
+    def _lazy(self) -> bool:
+        return not isinstance(self._model.values, np.ndarray)
+
+    def _freedom(self, name: str) -> Any:
+        """m - edf; NaN for a series of a batch where too little is left to be measured."""
+        observed = self._model.observed()
+        left = observed - self._model.edf()
+        enough = left > 1e-10 * observed
+        if not self._lazy and np.ndim(left) == 0 and not enough:
+            raise WhfastError(
+                f"{name} has no meaning for this fit: it passes through all {int(observed)} "
+                "observed points, which leaves nothing to estimate the noise from"
+            )
+        return np.where(enough, left, np.nan)
+
+    @cached_property
+    def residuals(self) -> Any:
+        """`y - values`; NaN where nothing was observed."""
+        return self._points(self._model.residuals())
+
+    @cached_property
+    def misfit(self) -> Any:
+        """F, the weighted sum of squared residuals."""
+        return self._series(self._model.misfit())
+
+    @cached_property
+    def roughness(self) -> Any:
+        """S, the sum of squared differences of the values."""
+        return self._series(self._model.roughness())
+
+    @cached_property
+    def objective(self) -> Any:
+        """`F + lam * S`, which the values minimise."""
+        model = self._model
+        lam = np.where(np.isinf(model.lam), 0.0, model.lam)
+        return self._series(model.misfit() + lam * model.roughness())
+
+    @cached_property
+    def edf(self) -> Any:
+        """The effective degrees of freedom: the trace of the hat matrix."""
+        return self._series(self._model.edf())
+
+    @cached_property
+    def gcv(self) -> Any:
+        """The generalised cross-validation score `m * F / (m - edf)**2`, for m observed points."""
+        left = self._freedom("gcv")
+        return self._series(self._model.misfit() / left * (self._model.observed() / left))
+
+    @cached_property
+    def leverage(self) -> Any:
+        """The diagonal of the hat matrix; zero where nothing was observed."""
+        return self._points(self._model.leverage())
+
+    @cached_property
+    def _se(self) -> Any:
+        variances = self._model.variances()
+        noise = self._model.misfit() / self._freedom("se")
+        se = np.sqrt(variances)
+        se *= np.sqrt(noise)[..., None]
+        return se
+
+    @cached_property
+    def se(self) -> Any:
+        """The standard error of each value, with the noise variance taken as `F / (m - edf)`."""
+        return self._points(self._se)
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The pointwise `(lower, upper)` band: the values, less and plus a normal quantile of `se`."""
+        share = real_array("level", level)
+        if share.ndim or not 0 < share < 1:
+            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        reach = -NormalDist().inv_cdf(0.5 - 0.5 * float(share)) * self._se
+        return self._points(self._model.values - reach), self._points(self._model.values + reach)
+
+    @cached_property
+    def selection(self) -> Selection | None:
+        """How lam was chosen; None if it was given."""
+        return self._model.selection()
+
+    def predict(self, x: Any) -> Any:
+        """The curve at new positions, in the units of the fit's `x` (0, 1, 2, ... if it had none).
+
+        Between the fitted values it is a polynomial of degree `2 * order - 1`, and beyond them
+        one of degree `order - 1`. A single position gives one number for each series.
+        """
+        if np.ndim(x) > 1:
+            raise InputError(f"x must be one position or a 1-D array, not of shape {np.shape(x)}")
+        if np.ndim(x) == 0:
+            return self._series(self._model.predict([x])[..., 0])
+        curve = self._model.predict(x).astype(result_type(self._model.values), copy=False)
+        return self._model.layout.points(curve, x)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the data, the curve and its 95% band on Matplotlib axes, and return them."""
+        from whfast.plots import draw
+
+        model = self._model
+        try:
+            se = self._se
+        except WhfastError:
+            se = None
+        ticks = model.ticks()
+        ticks = model.layout.ticks() if ticks is None else ticks
+        return draw(ax, ticks, model.data(), model.values, se)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        shape = np.shape(self.values)
+        parts = [f"n={shape[0]}" if len(shape) == 1 else f"shape={shape}"]
+        lam = "per series" if np.ndim(self.lam) else "lazy" if self._lazy else ""
+        parts += [f"lam={self.lam:.6g}" if isinstance(self.lam, float) else f"lam {lam}"]
+        selection = None if self._lazy else self.selection
+        if selection is not None:
+            bound = " at a bound" if np.all(selection.at_bound) else ""
+            parts[-1] += f" by {selection.criterion}{bound}"
+        parts += [f"order={self.order}", f"method={self.method!r}"]
+        if selection is not None and selection.warning:
+            parts.append(f"warning={selection.warning.partition(':')[0]!r}")
+        return f"{type(self).__name__}({', '.join(parts)})"

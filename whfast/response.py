@@ -1,0 +1,130 @@
+"""The frequency response of the smoother far from the ends (Weinert 2007, section 6).
+
+Frequencies are in radians for each point, from 0 to pi; a period of P points is 2 pi / P. Unit
+weights and an even grid are assumed; for a constant weight w, use lam / w.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from whfast import poles
+from whfast.errors import InputError
+from whfast.inputs import check_order, one_lam, one_of, real_array
+
+__all__ = ["cutoff", "gain", "impulse", "lam_for_period", "lam_from_sigma", "sigma_from_lam"]
+
+_KINDS = ("trend", "cycle")
+_ROOT2 = math.sqrt(2.0)
+
+
+def _plain(array: Any) -> Any:
+    return array if array.ndim else float(array)
+
+
+def _number(name: str, value: Any) -> float:
+    array = real_array(name, value)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def gain(omega: Any, lam: float, order: int = 2) -> Any:
+    """The share of a wave of frequency `omega` that the trend keeps (6.11).
+
+    The cycle, `y - trend`, keeps `1 - gain` (6.16).
+
+    >>> round(gain(2 * math.pi / 40, 1600), 3)
+    0.508
+    """
+    lam, order = one_lam(lam), check_order(order)
+    power = (2.0 * np.sin(0.5 * real_array("omega", omega).astype(float))) ** (2 * order)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return _plain(np.where(power == 0, 1.0, 1.0 / (1.0 + lam * power)))
+
+
+def impulse(lam: float, lags: Any, order: int = 2) -> Any:
+    """The weight that a smoothed value gives to the point `lags` away, on either side (6.5).
+
+    `lags` is a whole number, which gives one weight, or an array of them.
+
+    >>> impulse(1600, [0, 1, -1, 20]).round(4)
+    array([ 0.0561,  0.0554,  0.0554, -0.0008])
+    """
+    lam, order = one_lam(lam), check_order(order)
+    distance = np.abs(real_array("lags", lags).astype(float))
+    if not (np.isfinite(distance) & (distance == np.floor(distance))).all():
+        raise InputError("lags must be whole numbers")
+    if lam < 1e-30 or lam == math.inf:
+        return _plain((distance == 0) * float(lam < 1))
+    terms = zip(poles.multiplicities(order), poles.pole_gaps(lam, order), strict=True)
+    total = sum(share * gap / (2.0 - gap) * (1.0 - gap) ** distance for share, gap in terms)
+    return _plain(np.asarray(np.real(total)))
+
+
+def cutoff(lam: float, order: int = 2, kind: str = "trend") -> float:
+    """The frequency at which the trend's or the cycle's gain is `1 / sqrt(2)` of its largest.
+
+    The trend's gain is largest at 0 (6.14) and the cycle's at pi (6.18).
+
+    >>> round(2 * math.pi / cutoff(1635, kind="cycle"))
+    32
+    """
+    lam, order = one_lam(lam), check_order(order)
+    if one_of("kind", kind, _KINDS) == "cycle":
+        power = 1.0 / (_ROOT2 / 4**order + (_ROOT2 - 1.0) * lam)
+    elif lam * 4**order < (_ROOT2 - 1.0) * (1.0 - 1e-15):
+        raise InputError(
+            f"lam is {lam:g}, and below {(_ROOT2 - 1.0) / 4**order:.4g} the trend of order {order} "
+            "keeps more than 1 / sqrt(2) of every frequency, so it has no cut-off"
+        )
+    else:
+        power = (_ROOT2 - 1.0) / lam
+    return 2.0 * math.asin(min(0.5 * power ** (0.5 / order), 1.0))
+
+
+def lam_for_period(period: float, order: int = 2, kind: str = "cycle") -> float:
+    """The lam whose `cutoff` lies at a wave of `period` points.
+
+    With `kind="cycle"`, the economists' convention, shorter waves go to the cycle. With
+    `kind="trend"`, longer waves stay in the trend; that lam is about 5.8 times smaller.
+
+    >>> round(lam_for_period(32)), round(lam_for_period(8), 3)
+    (1635, 6.822)
+    """
+    period, order = _number("period", period), check_order(order)
+    kind = one_of("kind", kind, _KINDS)
+    if not 2 <= period < math.inf:
+        raise InputError(f"period must be finite and at least 2 points, not {period:g}")
+    inverse = (2.0 * math.sin(math.pi / period)) ** (-2 * order)
+    if kind == "trend":
+        return (_ROOT2 - 1.0) * inverse
+    if inverse < _ROOT2 / 4**order:
+        shortest = 2.0 * math.pi / cutoff(0.0, order, kind)
+        raise InputError(
+            f"period is {period:g}, but no lam gives the cycle of order {order} a cut-off "
+            f"shorter than {shortest:.4g} points"
+        )
+    return (inverse - _ROOT2 / 4**order) / (_ROOT2 - 1.0)
+
+
+def lam_from_sigma(sigma: float) -> float:
+    """The lam of order 2 for Weinert's parameter sigma, between 0 and 1 (4.7).
+
+    >>> lam_from_sigma(0.5)
+    3.0
+    """
+    sigma = _number("sigma", sigma)
+    if not 0 <= sigma <= 1:
+        raise InputError(f"sigma must be between 0 and 1, not {sigma:g}")
+    return (1.0 - sigma) * (1.0 + sigma) / (4.0 * sigma**4) if sigma**4 else math.inf
+
+
+def sigma_from_lam(lam: float) -> float:
+    """The reverse of `lam_from_sigma`.
+
+    >>> sigma_from_lam(3)
+    0.5
+    """
+    return poles.sigma_of(one_lam(lam))
