@@ -176,7 +176,7 @@ class Fit:
         return self._points(self._se)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The pointwise `(lower, upper)` band: the values, less and plus a normal quantile of `se`."""
+        """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
         share = real_array("level", level)
         if share.ndim or not 0 < share < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")

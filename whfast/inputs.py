@@ -112,7 +112,7 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
-def result_type(array: Any) -> type:
+def result_type(array: Any) -> Any:
     """float32 stays float32; every other real type gives float64."""
     return np.float32 if array.dtype.kind == "f" and array.dtype.itemsize == 4 else np.float64
 
@@ -147,11 +147,3 @@ def check_entries(y: Array, weights: Array | None, axis: int = -1) -> None:
                     "NaN" if math.isnan(value) else "infinite" if math.isinf(value) else "negative"
                 )
                 raise InputError(f"{place(name, tuple(index))} is {what} ({value}); {cure}")
-
-
-def too_few(observed: float, order: int) -> InputError:
-    """The error for a series that does not determine its own smooth."""
-    return InputError(
-        f"y has {int(observed)} observed point{'' if observed == 1 else 's'} "
-        f"(distinct positions, not NaN, weight above zero), and order {order} needs at least {order}"
-    )

@@ -4,9 +4,12 @@ The smoother fills a gap with a polynomial of degree 2 p - 1 and continues past 
 of degree p - 1. So does this, through the 2 p nodes around a position or the p nearest an end.
 """
 
+from typing import Any
+
 import numpy as np
 
 from whfast.inputs import Array
+from whfast.positions import Positions
 
 # Nodes so close to one already chosen that they would magnify rounding by this much are skipped.
 _MAGNIFICATION = 1e6
@@ -25,7 +28,15 @@ def _outwards(nodes: Array, start: Array, apart: Array, count: int, side: int) -
     return np.stack(chosen)
 
 
-def interpolate(nodes: Array, values: Array, x: Array, order: int) -> Array:
+def interpolate(positions: Positions | None, values: Array, x: Any, order: int) -> Array:
+    """The curve at the caller's `x`, from its values at the fit's positions (0, 1, ... if None)."""
+    if positions is None:
+        positions = Positions(np.arange(values.shape[-1], dtype=float), values.shape[-1])
+    nodes, places = positions.locate(x)
+    return _through(nodes, positions.at_nodes(values), places, order)
+
+
+def _through(nodes: Array, values: Array, x: Array, order: int) -> Array:
     """Evaluate at `x` (1-D) the curve that has `values` along its last axis at sorted `nodes`."""
     n = len(nodes)
     right = np.searchsorted(nodes, x, "right")

@@ -24,6 +24,12 @@ def is_dask(data: Any) -> bool:
     return _is(data, "dask.array", "Array")
 
 
+def _is_nullable(data: Any) -> bool:
+    kind = getattr(data, "dtype", None)
+    numeric = not isinstance(kind, np.dtype) and getattr(kind, "kind", "O") in "fiub"
+    return numeric and hasattr(data, "to_numpy")
+
+
 def bare(name: str, data: Any) -> Any:
     """The numbers in `data`, without labels: a NumPy array, or a Dask one."""
     if _is(data, "xarray", "DataArray"):
@@ -33,12 +39,9 @@ def bare(name: str, data: Any) -> Any:
             return data.to_numpy()
         columns = [bare(f"{name}[{label!r}]", column) for label, column in data.items()]
         return np.stack(columns).T
-    elif hasattr(data, "to_numpy") and not isinstance(
-        getattr(data, "dtype", None), np.dtype | None
-    ):
-        if getattr(data.dtype, "kind", "O") in "fiub":  # a nullable type
-            single = data.dtype.kind == "f" and data.dtype.itemsize == 4
-            return data.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
+    elif _is_nullable(data):
+        single = data.dtype.kind == "f" and data.dtype.itemsize == 4
+        return data.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
     if is_dask(data):
         real_array(name, np.empty(0, data.dtype))
         return data

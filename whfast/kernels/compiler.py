@@ -1,5 +1,6 @@
 """The one place where Numba's options are chosen."""
 
+import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +20,7 @@ ORDERS: tuple[Order, ...] = tuple((0,) * order for order in range(MAX_ORDER + 1)
 # Every option is spelled out, because an unset one is inherited from whichever caller compiles
 # first: a user's fastmath=True would delete the NaN checks. Without the runtime (_nrt) a kernel
 # cannot allocate, and counts no references.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "_nrt": False}
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "_nrt": False}
 
 
 def _source_stamp() -> str:
@@ -38,11 +39,19 @@ def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     # With the stamp in the name, a change to any kernel invalidates all of them.
     function.__qualname__ += f"_{_STAMP}"
     try:
-        return decorator(cache=True, **_OPTIONS)(function)
+        return decorator(cache=True, **OPTIONS)(function)
     except RuntimeError:
-        return decorator(cache=False, **_OPTIONS)(function)
+        return decorator(cache=False, **OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
     """`numba.njit` with whfast's options."""
     return cast(Function, cached(numba.njit, function))
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that other kernels take in as source. Never expose one to users' code.
+
+    Numba optimises a callee again in each caller, so every level of calls costs a compilation.
+    """
+    return cast(Function, cached(functools.partial(numba.njit, inline="always"), function))

@@ -21,8 +21,11 @@ class Dual(NamedTuple):
             )
         return Dual(self.value * other, self.slope * other)
 
-    __radd__ = __add__
-    __rmul__ = __mul__  # type: ignore[assignment]
+    def __radd__(self, other: Any) -> "Dual":
+        return self + other
+
+    def __rmul__(self, other: Any) -> "Dual":  # type: ignore[override]
+        return self * other
 
     def __neg__(self) -> "Dual":
         return Dual(-self.value, -self.slope)

@@ -84,7 +84,7 @@ def fill_table(order: Order, n: int, weights: Any, steps: Any, units: Any, table
 def apply_table(
     order: Order, table: Any, y: Any, steps: Any, units: Any, offsets: Any, out: Any, ahead: Any
 ) -> None:
-    """Smooth `y` into `out`. `offsets` is scratch of the same length; all three may be one array."""
+    """Smooth `y` into `out`. `offsets` is scratch as long; all three may be one array."""
     mode = flush_subnormals(y)
     b = _blank_targets(order, offsets)
     for t in range(len(y)):

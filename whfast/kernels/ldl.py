@@ -15,7 +15,7 @@ The trail has p + 3 numbers for each point: the column of L, 1 / D, and the two 
 import math
 from typing import Any
 
-from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.compiler import Order, inlined, kernel
 from whfast.kernels.rotations import Numbers
 from whfast.kernels.staging import staged
 from whfast.kernels.state_space import emit_value, spans
@@ -83,7 +83,7 @@ def _substitute(u: Any, doubt: Any, worst: Any, trail: Any, t: Any) -> Any:
     return (first, *u[:-1]), (second, *doubt[:-1]), larger(size, worst)
 
 
-@kernel
+@inlined
 def ldl_solve(
     order: Order, y: Any, weights: Any, steps: Any, units: Any, trail: Any, out: Any
 ) -> float:

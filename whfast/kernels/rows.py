@@ -50,7 +50,7 @@ def _load_group(problem: Any, first: int, count: int, y: Any, weights: Any, step
 
 @kernel
 def survey_rows(problem: Any, rows: int, y: Any, weights: Any, report: Any) -> None:
-    """Write the `Survey` of each group of series to `report`, through the tiles `y` and `weights`."""
+    """Write the `Survey` of each group of series to `report`. `y` and `weights` are tiles."""
     for group in range(len(report)):
         first = group * LANES
         totals = _load_group(problem, first, min(LANES, rows - first), y, weights, None)

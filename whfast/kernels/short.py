@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
-from whfast.kernels.compiler import Order, kernel
+import numpy as np
+
+from whfast.kernels.compiler import Order, inlined, kernel
 from whfast.kernels.ldl import EPSILON, ldl_solve
 from whfast.kernels.state_space import clear_state, filter_forward, sweep_backward
-from whfast.kernels.survey import measure_gaps, tally_survey, units_for
+from whfast.kernels.survey import FAINT, measure_gaps, tally_survey, units_for
 
 # What `smooth_short` did, or why it could not. The positive codes are public in `whfast.jit`.
 BY_LDL, BY_STATE_SPACE, NEEDS_WIDE = 0, -1, -2
@@ -24,20 +26,28 @@ def short_work_size(n: int, order: int) -> int:
 
 
 @kernel
-def gap_limit(order: int, n: Any, observed: Any, weight: Any, lam: Any) -> Any:
+def gap_limit(order: int, n: Any, observed: Any, relative: Any) -> Any:
     """The longest gap that plain doubles can bridge, or -1 if they fall short without any.
 
     A curve is carried across a gap by its differences up to order p - 1, measured over the width
     of the smoother. That magnifies the rounding in them by about (2 gap / width)^(p-1) / (p-1)!.
+    `relative` is lam over the total weight.
     Written without branches on the data, so that its `py_func` takes arrays.
     """
-    width = (lam * n / weight) ** (0.5 / order)
+    width = (relative * n) ** (0.5 / order)
     width = width * (width < observed / order) + observed / order * (width >= observed / order)
     width = width + (1.0 - width) * (width < 1.0)
     reach = 1e300
     if order > 1:
         reach = 0.5 * (6e5 * math.gamma(order)) ** (1.0 / (order - 1)) - 0.5 * order
     return width * reach * (width <= _LONGEST_MEMORY) - 1.0 * (width > _LONGEST_MEMORY)
+
+
+def longest_plain_gap(order: int, n: int, observed: Any, weight: Any, lam: Any) -> Any:
+    """`gap_limit` for callers in Python, on numbers or arrays."""
+    with np.errstate(all="ignore"):
+        relative = np.fmin(np.divide(lam, weight), 1e250)
+        return gap_limit.py_func(order, n, observed, relative)  # type: ignore[attr-defined]
 
 
 @kernel
@@ -56,13 +66,26 @@ def diagnose(order: int, totals: Any, lam: float) -> int:
 def needs_wide(order: int, y: Any, weights: Any, totals: Any, units: Any, lam: float) -> bool:
     """Whether the accuracy promise calls for double-double arithmetic."""
     n = len(y)
-    if n < _LONGEST_MEMORY and totals.observed == n and totals.lightest > 1e-7 * totals.heaviest:
+    if (
+        n < _LONGEST_MEMORY
+        and totals.observed == n
+        and totals.lightest > 2 * FAINT * totals.heaviest
+    ):
         return False
-    limit = gap_limit(order, n, totals.observed, totals.weight, min(lam, 1e250))
+    limit = gap_limit(order, n, totals.observed, min(lam / totals.weight, 1e250))
     return limit < n and measure_gaps(order, y, weights, None, units, (0.0, 0.0))[1] > limit
 
 
 @kernel
+def needs_wide_stretch(order: int, y: Any, weights: Any, lam: float) -> bool:
+    """`needs_wide` for data that has not been surveyed."""
+    totals = tally_survey(y, weights)
+    if totals.observed == 0:
+        return False
+    return needs_wide(order, y, weights, totals, units_for(totals, lam), lam)
+
+
+@inlined
 def sweep_both_ways(
     order: Order, y: Any, weights: Any, units: Any, variances: bool, work: Any, out: Any
 ) -> None:
@@ -76,7 +99,7 @@ def sweep_both_ways(
 
 @kernel
 def smooth_short(order: Order, y: Any, weights: Any, lam: float, work: Any, out: Any) -> int:
-    """Smooth `y` into `out`, which may be `y`. On a positive code or NEEDS_WIDE, `out` is intact."""
+    """Smooth `y` into `out`, which may be `y`. A fault or NEEDS_WIDE leaves `out` intact."""
     n, p = len(y), len(order)
     totals = tally_survey(y, weights)
     fault = diagnose(p, totals, lam)

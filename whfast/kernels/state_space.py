@@ -12,7 +12,7 @@ any positive numbers before the first point.
 
 from typing import Any
 
-from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.compiler import Order, inlined
 from whfast.kernels.lanes import fetch_ahead
 from whfast.kernels.rotations import (
     Factor,
@@ -71,14 +71,15 @@ def store_state(carried: Any, state: Any) -> None:
 
 @staged
 def filter_point(
-    carried: Any, y: Any, weights: Any, steps: Any, units: Any, trail: Any, variances: Any, t: Any
+    carried: Any, point: Any, units: Any, trail: Any, variances: Any, slot: Any
 ) -> Any:
-    """Take in point t, and write its record of the trail."""
+    """Take in the point (y, weights, steps, t), and write its record in a slot of the trail."""
+    y, weights, steps, t = point
     factor, b = carried
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
     factor, turn = advance(factor, weight, units.slack, g)
-    trail.write(t, (*turn.gains, where(variances, turn.noise, turn.gains[-1] * b[-1])))
+    trail.write(slot, (*turn.gains, where(variances, turn.noise, turn.gains[-1] * b[-1])))
     return _cast(factor, trail), absorb(b, turn.rotations, turn.shares, value, g)[0]
 
 
@@ -114,7 +115,7 @@ def covariance_before(covariance: Any, steps: Any, trail: Any, t: Any, noise_sha
     return _cast(retreat_covariance(covariance, tuple(gains), noise * noise_share, g), trail)
 
 
-@kernel
+@inlined
 def filter_forward(
     order: Order,
     y: Any,
@@ -135,12 +136,12 @@ def filter_forward(
     carried = load_state(order, state)
     for t in range(len(y)):
         fetch_ahead(ahead, t)
-        carried = filter_point(carried, y, weights, steps, units, trail, variances, t)
+        carried = filter_point(carried, (y, weights, steps, t), units, trail, variances, t)
     store_state(carried, state)
     restore_mode(mode)
 
 
-@kernel
+@inlined
 def sweep_backward(
     order: Order,
     steps: Any,

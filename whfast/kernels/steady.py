@@ -23,7 +23,7 @@ from whfast.kernels.symbols import LANES, larger, where
 
 
 def _step(sections: Any, states: Any, y: Any) -> Any:
-    moved = []
+    moved: list[Any] = []
     for section, state in zip(sections, states, strict=True):
         if len(state) == 1:
             moved.append((section[0] * state[0] + y,))

@@ -12,7 +12,7 @@ from whfast.kernels.symbols import larger, smaller, where
 # Caps 1 / lam, with the largest weight scaled to about 1. At the cap the fit interpolates.
 _MAX_SLACK = 1e100
 # A weight this far below the largest does as little to hold the curve as a gap.
-_FAINT = 1e-8
+FAINT = 1e-8
 
 
 class Survey(NamedTuple):
@@ -103,7 +103,7 @@ def choose_units(totals: Survey, lam: Any) -> Units:
 def gap_point(carried: Any, y: Any, weights: Any, steps: Any, lead: Any, units: Any, t: Any) -> Any:
     run, longest = carried
     step = 1.0 if steps is None else steps[t + lead]
-    run = where(observation(y, weights, t, units)[1] > _FAINT, 0.0, run + step)
+    run = where(observation(y, weights, t, units)[1] > FAINT, 0.0, run + step)
     return run, larger(run, longest)
 
 

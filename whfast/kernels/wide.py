@@ -31,8 +31,11 @@ class Wide(NamedTuple):
         error = self.high.fma(high, -product)
         return _renormalised(product, error + (self.high * low + self.low * high))
 
-    __radd__ = __add__
-    __rmul__ = __mul__  # type: ignore[assignment]
+    def __radd__(self, other: Any) -> "Wide":
+        return self + other
+
+    def __rmul__(self, other: Any) -> "Wide":  # type: ignore[override]
+        return self * other
 
     def __neg__(self) -> "Wide":
         return Wide(-self.high, -self.low)

@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and `python -m benchmarks.compare`."""

@@ -1,0 +1,122 @@
+"""The speed targets of `smooth`, `Stream` and `whfast.jit`."""
+
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks import data, peers
+from benchmarks.racing import Call, Case, Race
+from whfast import Stream, jit, smooth
+
+_REPEATS = 1000
+
+
+def _plain(n: int, order: int = 2, workers: int | None = None) -> Race:
+    y = data.noisy_sine(n)
+    return Race(
+        partial(smooth, y, 1600, order=order, workers=workers), partial(peers.scipy, y, 1600, order)
+    )
+
+
+def _against_copy() -> Race:
+    y = data.noisy_sine(10**7)
+    return Race(partial(smooth, y, 1600), lambda: y.copy)
+
+
+def _weighted() -> Race:
+    y, w = data.noisy_sine(10**6), data.weights(10**6)
+    return Race(partial(smooth, y, 1600, weights=w), partial(peers.scipy, y, 1600, 2, w))
+
+
+def _missing() -> Race:
+    y = data.with_gaps(data.noisy_sine(10**6), 0.01)
+    return Race(partial(smooth, y, 1600), partial(peers.scipy, y, 1600))
+
+
+def _chosen() -> Race:
+    y = data.three_cosines()
+    return Race(partial(smooth, y), partial(peers.scipy, y, "reml"))
+
+
+def _batch(gaps: float, axis: int) -> Race:
+    rows = data.with_gaps(data.pixels(), gaps)
+    y = rows if axis else rows.T.copy()
+    return Race(partial(smooth, y, 100, axis=axis), partial(peers.whitsmooth, rows, 100.0))
+
+
+def _batch_chosen() -> Race:
+    y = data.with_gaps(data.pixels(), 0.2)
+    return Race(partial(smooth, y), lambda: partial(smooth, y, 100))
+
+
+def _uneven() -> Race:
+    y, x = data.noisy_sine(10**6), np.cumsum(0.1 + data.weights(10**6))
+    return Race(partial(smooth, y, 1600, x=x), partial(peers.whittaker_eilers, y, 1600, x=x))
+
+
+def _standard_errors() -> Race:
+    fit = _weighted().ours
+    return Race(lambda: fit().se, lambda: fit)
+
+
+def _repeated(call: Call) -> Call:
+    return lambda: [call() for _ in range(_REPEATS)]
+
+
+def _stream_pieces() -> Race:
+    y = data.noisy_sine(10**7)
+
+    def run() -> None:
+        stream = Stream(1600)
+        for start in range(0, len(y), 65_536):
+            stream.push(y[start : start + 65_536])
+        stream.flush()
+
+    return Race(run, lambda: partial(smooth, y, 1600, workers=1))
+
+
+def _stream_numbers(lag: int | None) -> Race:
+    numbers, stream = data.noisy_sine(_REPEATS).tolist(), Stream(1600, lag=lag)
+    rival = partial(peers.scipy, data.noisy_sine(100), 1600)
+    return Race(lambda: [stream.push(value) for value in numbers], lambda: _repeated(rival()))
+
+
+@numba.njit
+def _loop(y: Any, w: Any, out: Any, work: Any) -> None:
+    for _ in range(_REPEATS):
+        jit.smooth_into(y, w, 1600.0, 2, out, work)
+
+
+def _embedded() -> Race:
+    y, w = data.noisy_sine(100), data.weights(100)
+    ours = partial(_loop, y, w, np.empty(100), np.empty(jit.workspace_size(100, 2)))
+    return Race(ours, lambda: _repeated(peers.scipy(y, 1600, 2, w)))
+
+
+CASES = {
+    "1e7 points": Case("SciPy", 40, partial(_plain, 10**7)),
+    "1e7 points, beside a copy": Case("y.copy()", 0, _against_copy),
+    "1e7 points, one thread": Case("SciPy", 25, partial(_plain, 10**7, workers=1)),
+    "1e7 points, order 3": Case("SciPy", 25, partial(_plain, 10**7, 3)),
+    "1e6 points, weights": Case("SciPy", 10, _weighted),
+    "1e6 points, 1% missing": Case("SciPy", 10, _missing),
+    "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen),
+    "100 points": Case("SciPy", 4, partial(_plain, 100)),
+    "batch, gaps, in rows": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 1)),
+    "batch, gaps, in columns": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 0)),
+    "batch, complete, in rows": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 1)),
+    "batch, complete, in columns": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 0)),
+    "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen),
+    "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven),
+    "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors),
+    "stream, 1e7 in pieces": Case("smooth, one thread", 1 / 2, _stream_pieces),
+    "stream, 1000 single numbers": Case(
+        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None)
+    ),
+    "stream, the same with lag 10": Case(
+        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, 10)
+    ),
+    "smooth_into, 1000 x 100 points": Case("SciPy", 20, _embedded),
+}

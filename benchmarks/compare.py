@@ -1,0 +1,92 @@
+"""Print whfast beside its peers: `python -m benchmarks.compare [WORD ...]`.
+
+With words, only the lines whose table or case has one of them in its name are run.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from benchmarks import accuracy, memory, peers, startup
+from benchmarks.racing import best_times
+from benchmarks.speed import CASES
+from whfast import smooth
+
+
+def _time(seconds: float) -> str:
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.3g}x as fast" if ratio >= 1 else f"{1 / ratio:.3g}x the time"
+
+
+def _peers(case: str) -> Iterator[str]:
+    y, lam, order, truth = accuracy.problem(case)
+    ours: Any = {"whfast": lambda *_: partial(smooth, y, lam, order=order)}
+    for prepare in (ours | peers.SMOOTHERS).values():
+        try:
+            call = prepare(y, lam, order)
+            yield f"{_time(best_times(call, seconds=0.2)[0])}, {accuracy.error(call(), truth):.0e}"
+        except NotImplementedError:
+            yield "-"
+        except Exception:  # a peer's own breakdown is a result
+            yield "fails"
+
+
+def _speed(name: str) -> list[str]:
+    case = CASES[name]
+    race = case.prepare()
+    try:
+        ours, rival = best_times(race.ours, race.rival())
+    except NotImplementedError as reason:
+        return [_time(best_times(race.ours)[0]), case.rival, "-", str(reason), ""]
+    target = (
+        _ratio(case.required) + " (missed)" * (rival / ours < case.required)
+        if case.required
+        else ""
+    )
+    return [_time(ours), case.rival, _time(rival), _ratio(rival / ours), target]
+
+
+def _memory(case: str) -> list[str]:
+    bench = memory.Memory()
+    bench.setup(case)
+    try:
+        return [f"{bench.track_allocated(case):.2g} MB"]
+    finally:
+        bench.teardown(case)
+
+
+def _startup(case: str) -> list[str]:
+    ours, trivial = startup.times(case)
+    return [_time(ours), _time(trivial), f"{ours / trivial:.2g}"]
+
+
+TABLES: dict[str, tuple[list[str], Any, Any]] = {
+    "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
+    "speed": (["whfast", "beside", "its time", "ratio", "required"], CASES, _speed),
+    "memory": (["allocated, beside the output"], memory.CASES, _memory),
+    "start-up": (
+        ["whfast", "trivial Numba function", "ratio"],
+        startup.Startup.params[0],
+        _startup,
+    ),
+}
+
+
+def main(words: list[str]) -> None:
+    warnings.simplefilter("ignore")
+    for title, (columns, cases, measure) in TABLES.items():
+        wanted = [c for c in cases if not words or any(w in title or w in c for w in words)]
+        if wanted:
+            print(f"\n| {title} | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
+        for case in wanted:
+            print(f"| {case} | {' | '.join(measure(case))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,39 @@
+"""Time two calls side by side."""
+
+import math
+import timeit
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+Call = Callable[[], Any]
+
+
+class Race(NamedTuple):
+    """A call of whfast, and a function that prepares the rival's call."""
+
+    ours: Call
+    rival: Callable[[], Call]
+
+
+class Case(NamedTuple):
+    """`required` is the least ratio of the rival's time to ours; below 1, it caps a cost."""
+
+    rival: str
+    required: float
+    prepare: Callable[[], Race]
+
+
+def best_times(*calls: Call, seconds: float = 1.0) -> list[float]:
+    """The least time of each call, warmed up and then run by turns, so that all meet one noise."""
+    for call in calls:
+        call()
+    best = [math.inf] * len(calls)
+    counts = [1] * len(calls)
+    for _ in range(3):
+        for k, call in enumerate(calls):
+            spent = 0.0
+            while spent < seconds / 3:
+                time = timeit.timeit(call, number=counts[k])
+                spent, best[k] = spent + time, min(best[k], time / counts[k])
+                counts[k] = max(1, int(1e-3 / best[k]))
+    return best

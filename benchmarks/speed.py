@@ -1,0 +1,36 @@
+"""asv: the time of every case, and its ratio to the rival's."""
+
+from typing import ClassVar
+
+from benchmarks import cases_smoothing
+from benchmarks.racing import best_times
+
+CASES = {**cases_smoothing.CASES}
+
+
+class Speed:
+    params: ClassVar = [list(CASES)]
+    param_names: ClassVar = ["case"]
+    timeout = 300
+
+    def setup(self, case: str) -> None:
+        self.race = CASES[case].prepare()
+        self.race.ours()
+
+    def time_whfast(self, case: str) -> None:
+        self.race.ours()
+
+
+class Ratio:
+    params = Speed.params
+    param_names = Speed.param_names
+    timeout = 600
+    unit = "our time / the rival's"  # so that, as asv expects, lower is better
+
+    def setup(self, case: str) -> None:
+        race = CASES[case].prepare()
+        self.calls = race.ours, race.rival()
+
+    def track_ratio(self, case: str) -> float:
+        ours, rival = best_times(*self.calls)
+        return ours / rival

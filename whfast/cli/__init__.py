@@ -1,0 +1,1 @@
+"""The `whfast` command: files in, files out."""

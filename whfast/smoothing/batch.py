@@ -1,0 +1,178 @@
+"""Many series, along the last axis of arrays with any strides, without a copy of the whole."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from whfast.inputs import Array
+from whfast.kernels.compiler import ORDERS
+from whfast.kernels.factored import fill_table, table_size
+from whfast.kernels.short import longest_plain_gap
+from whfast.kernels.survey import Survey, Units, choose_units
+from whfast.kernels.symbols import LANES
+from whfast.smoothing.exact import solve_exact
+from whfast.smoothing.lanes import LONGEST_ROW, NO_TABLE, Lanes
+from whfast.smoothing.memory import NO_GRID, doubles, fits_grid, grid, spans
+from whfast.smoothing.problem import Problem, TooFewPointsError, checked, survey_series
+from whfast.smoothing.single import Options, solve_series
+from whfast.smoothing.threads import Runner
+
+_BLOCK_POINTS = 1 << 18
+_WIDE_PANEL = 64
+
+
+def _blocks(n: int, *arrays: Array | None) -> list[list[Any]]:
+    """Cut arrays of one shape into matching matrices of rows, each followed by the rows' numbers.
+
+    The rows run along the leading axis that is fastest in memory, with any others merged into it.
+    """
+    shape = arrays[0].shape[:-1]  # type: ignore[union-attr]
+    numbers = np.arange(np.prod(shape, dtype=int)).reshape(*shape, 1)
+    strides = arrays[0].strides  # type: ignore[union-attr]
+    axes = sorted(range(len(shape)), key=lambda axis: -abs(strides[axis]))
+    views = [a.transpose(*axes, -1) for a in arrays if a is not None]
+    sizes = [1]
+    for k, axis in enumerate(axes):
+        if shape[axis] > 1:
+            outer = next((j for j in reversed(range(k)) if shape[axes[j]] > 1), None)
+            if outer is None or all(v.strides[outer] == v.strides[k] * shape[axis] for v in views):
+                sizes[-1] *= shape[axis]
+            else:
+                sizes.append(shape[axis])
+    along = len(sizes) - 1 if sizes[-1] >= _WIDE_PANEL else int(np.argmax(sizes))
+    panels = [
+        None if a is None else np.moveaxis(a.transpose(*axes, -1).reshape(*sizes, -1), along, -2)
+        for a in (*arrays, numbers)
+    ]
+    rows = spans(0, sizes.pop(along), LANES * max(1, _BLOCK_POINTS // (LANES * n)))
+    return [
+        [None if panel is None else panel[index][start:stop] for panel in panels]
+        for index in np.ndindex(*sizes)
+        for start, stop in rows
+    ]
+
+
+def each_series(problem: Problem, task: Callable[[Any, Runner], None], runner: Runner) -> None:
+    """Call `task` with the index of each series. Threads go across them, or within each if few."""
+    indices = list(np.ndindex(problem.y.shape[:-1]))
+    across = len(indices) >= runner.workers
+    inner = runner.inner(1 if across else runner.workers)
+
+    def work(queue: Iterator[Any]) -> None:
+        for index in queue:
+            task(index, inner)
+            runner.advance(problem.n)
+
+    if across:
+        runner.share(work, indices)
+    else:
+        work(iter(indices))
+
+
+def survey_batch(problem: Problem, runner: Runner) -> Survey:
+    """The checked totals of each series, in flat arrays."""
+    shape, n = problem.y.shape[:-1], problem.n
+    found = np.empty((len(Survey._fields), np.prod(shape, dtype=int)))
+
+    def one(index: Any, inner: Runner) -> None:
+        found.reshape(-1, *shape)[:, *index] = survey_series(problem.pick(index), inner)
+
+    def work(queue: Iterator[list[Any]]) -> None:
+        lanes = Lanes(problem, n, trail=False)
+        for y, weights, numbers in queue:
+            found[:, numbers[:, 0]] = lanes.survey(grid(y), grid(weights), len(y))
+            runner.advance(y.size)
+
+    runner.stage("checking", problem.y.size)
+    if n > LONGEST_ROW or not shape:
+        each_series(problem, one, runner)
+    else:
+        runner.share(work, _blocks(n, problem.y, problem.weights))
+    return checked(Survey(*found))
+
+
+def steps_grid(problem: Problem) -> Any:
+    """The steps, which all the series share."""
+    return NO_GRID if problem.steps is None else (problem.steps, 0, 1)
+
+
+def _shared_table(problem: Problem, lam: Array) -> tuple[Array, float]:
+    """The factor, if one serves every complete series."""
+    weights = problem.weights
+    if lam.min() != lam.max() or (weights is not None and any(weights.strides[:-1])):
+        return NO_TABLE
+    n, first = problem.n, problem.pick((0,) * (problem.y.ndim - 1))
+    totals = survey_series(first._replace(y=np.zeros(n)), Runner(1))
+    units = Units(*map(float, choose_units(totals, lam[0])))
+    table = np.empty(table_size(n, problem.order))
+    fill_table(ORDERS[problem.order], n, doubles(first.weights), problem.steps, units, table)
+    return table, float(totals.observed)
+
+
+def _solve_in_lanes(
+    problem: Problem, lam: Array, out: Array, in_place: bool, runner: Runner, variances: bool
+) -> int:
+    n, order, empty = problem.n, problem.order, []
+    table = NO_TABLE if variances else _shared_table(problem, lam)
+    gaps = bool(longest_plain_gap(order, n, order, n, 0.0) < n)
+
+    def work(queue: Iterator[list[Any]]) -> None:
+        lanes = Lanes(problem, n)
+        for y, weights, place, numbers in queue:
+            lams = lam[numbers[:, 0]]
+            y = y.copy() if in_place and gaps else y
+            results = place if fits_grid(place) else np.empty(place.shape)
+            grids = (grid(y), grid(weights), steps_grid(problem), (lams, 1, 0))
+            totals, longest, _ = lanes.smooth(
+                grids, len(y), grid(results), variances, gaps, table=table
+            )
+            few = checked(totals).observed < order
+            if longest.any():
+                limit = longest_plain_gap(order, n, totals.observed, totals.weight, lams)
+                for k in np.flatnonzero((longest > limit) & ~few):
+                    row = Problem(y, weights, problem.steps, order).pick(k)
+                    own = Survey(*(total[k] for total in totals))
+                    solve_exact(row, lams[k], own, results[k], variances, runner.inner())
+            if few.any():
+                results[few] = np.nan
+                empty.append(np.count_nonzero(few))
+            if results is not place:
+                place[...] = results
+            runner.advance(y.size)
+
+    runner.share(work, _blocks(n, problem.y, problem.weights, out))
+    return int(sum(empty))
+
+
+def solve(
+    problem: Problem,
+    lam: Any,
+    out: Array,
+    options: Options,
+    runner: Runner,
+    variances: bool = False,
+) -> tuple[str, int]:
+    """`solve_series` for one series or many. Also counts those left NaN for want of points."""
+    if out.ndim == 1:
+        return solve_series(problem, float(lam), out, options, runner, variances), 0
+    if options.in_place or options.on_disk:
+        survey_batch(problem, runner)
+    lam = np.broadcast_to(np.where(np.isnan(lam), 1.0, lam), out.shape[:-1])
+    runner.stage("smoothing", out.size)
+    if problem.n <= LONGEST_ROW and options.method in ("auto", "state_space"):
+        empty = _solve_in_lanes(problem, lam.ravel(), out, options.in_place, runner, variances)
+        return "state_space", empty
+    used: list[str | None] = []
+
+    def one(index: Any, inner: Runner) -> None:
+        try:
+            row = problem.pick(index)
+            used.append(solve_series(row, float(lam[index]), out[index], options, inner, variances))
+        except TooFewPointsError:
+            out[index] = np.nan
+            used.append(None)
+
+    each_series(problem, one, runner)
+    methods = {method for method in used if method}
+    return methods.pop() if len(methods) == 1 else "state_space", used.count(None)

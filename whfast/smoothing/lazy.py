@@ -1,0 +1,255 @@
+"""`smooth` on Dask arrays. Each task is an ordinary call on one block.
+
+A series that spans several chunks is joined up if it is short, and otherwise smoothed with
+overlaps. A task proves that its overlap is enough, and fails rather than leave a wrong seam.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from whfast.errors import InputError, WhfastError
+from whfast.extras import require
+from whfast.fit import Fit, Selection
+from whfast.inputs import Array, check_entries, result_type
+from whfast.labels import Layout
+from whfast.smoothing.batch import solve
+from whfast.smoothing.call import Call
+from whfast.smoothing.eager import run
+from whfast.smoothing.problem import InvalidEntryError, Problem
+from whfast.smoothing.single import Options
+from whfast.smoothing.threads import Runner
+from whfast.smoothing.truncated import FULL_DIGITS, halo_length
+
+_SHORT_SERIES = 1 << 20  # joined up rather than overlapped
+_LONGEST_JOINED = 1 << 27  # 1 GB in one task
+_LEAK = 1e-12
+
+
+@contextmanager
+def _in_a_block() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in a Dask block, counting from its start: {error}") from None
+
+
+def _block_call(call: Call, y: Array, weights: Array | None, lam: Array | None) -> Call:
+    """The call on one block."""
+    lam = call.lam if lam is None else lam[..., 0]
+    return call._replace(y=y, weights=weights, lam=lam, layout=Layout(), workers=call.workers or 1)
+
+
+def _whole_task(call: Call, member: str, x: Any, y: Any, weights: Any, lam: Any) -> Array:
+    """One member of the model of whole series, with a last axis even if it is a number for each."""
+    if call.y == 1:  # alone, a series with too few points is an error
+        y, weights, lam = (a if a is None else a[0] for a in (y, weights, lam))
+    with _in_a_block():
+        model = run(_block_call(call, y, weights, lam), None, False, quiet=member != "values")
+    if member == "predict":
+        result = model.predict(x)
+    else:
+        result = getattr(model, member)
+        result = np.asarray(result() if callable(result) else result)
+    result = result if result.ndim == y.ndim else result[..., None]
+    return result[None] if call.y == 1 else result
+
+
+def _check_overlap(problem: Problem, lam: Any, kept: slice, depth: int) -> None:
+    """Refuse if what lies beyond a cut end could reach the part that is kept.
+
+    Its effect is a solution with zero data, set going at that end. So solve for one.
+    """
+    p, seen = problem.order, problem.seen()
+    weights = np.where(seen, 1.0 if problem.weights is None else problem.weights, 0.0)
+    pulses, force = np.zeros(seen.shape), np.maximum(weights.max(axis=-1), lam)[..., None]
+    for cut, end in ((kept.start > 0, slice(0, p)), (kept.stop < problem.n, slice(-p, None))):
+        if cut:
+            pulses[..., end], weights[..., end] = np.cos(np.arange(p) * 2.0), force
+    echo = np.empty(seen.shape)
+    solve(Problem(pulses, weights, problem.steps, p), lam, echo, Options(), Runner(1))
+    if not np.abs(echo[..., kept]).max() < _LEAK:
+        raise InputError(
+            f"an overlap of {depth} points between Dask chunks is too short here, because of a "
+            "long gap or of light weights; use longer chunks along the axis, or one: "
+            "y.rechunk({axis: -1})"
+        )
+
+
+def _overlap_task(
+    call: Call, depth: int, y: Array, weights: Any, lam: Any, steps: Any, block_info: Any = None
+) -> Array:
+    place, count = (block_info[0][key][-1] for key in ("chunk-location", "num-chunks"))
+    n, p = y.shape[-1], call.order
+    kept = slice(depth if place else 0, n - depth if place < count - 1 else n)
+    own = _block_call(call, y, weights, lam)
+    if steps is not None:
+        steps = np.pad(steps[1:], p, constant_values=1.0)
+    problem = Problem(y, weights, steps, p)
+    values = np.empty(y.shape, result_type(y))
+    try:
+        solve(problem, own.lam, values, Options(call.method, call.digits), Runner(own.workers))
+    except InvalidEntryError:
+        with _in_a_block():
+            check_entries(y, weights)
+        raise
+    if weights is not None or steps is not None or np.isnan(y).any():
+        _check_overlap(problem, own.lam, kept, depth)
+    return values[..., kept]
+
+
+class LazySmoothed:
+    """The `fit.Model` of a Dask array. Every member is a Dask array too."""
+
+    def __init__(self, call: Call) -> None:
+        self._da = da = require("dask.array", "dask")
+        self.layout, self._call, self._shape = call.layout, call, call.y.shape
+        self._y = da.asarray(call.y).reshape(self._shape if call.y.ndim > 1 else (1, -1))
+        # Tasks get the arrays block by block, and only the number of dimensions with the call.
+        self._brief = call._replace(y=call.y.ndim, weights=None, layout=Layout())
+        self._lams = None
+        if isinstance(call.lam, np.ndarray):
+            self._lams, self._brief = call.lam[..., None], self._brief._replace(lam=None)
+        depth = self._depth()
+        if depth:
+            values = self._overlapped(depth)
+        else:
+            values = self._whole("values", result_type(call.y), self._shape[-1])
+        self.values = self._as_given(values)
+        self.lam = self._number("lam") if isinstance(call.lam, str) else call.lam
+
+    def _as_given(self, array: Any) -> Any:
+        array = array.rechunk(self._y.chunks)
+        return array if len(self._shape) > 1 else array[0]
+
+    def _companions(self, chunks: Any) -> tuple[Any, Any]:
+        """The weights and the lams, in chunks that match."""
+        da, weights, lams = self._da, self._call.weights, self._lams
+        if weights is not None:
+            weights = da.asarray(weights).rechunk(chunks[-weights.ndim :])
+            weights = da.broadcast_to(weights, self._y.shape, chunks)
+        return weights, None if lams is None else da.from_array(lams, (*chunks[:-1], 1))
+
+    def _depth(self) -> int:
+        """The overlap; zero to join each series up instead."""
+        call, n, chunks = self._call, self._shape[-1], self._y.chunks[-1]
+        unsorted = call.positions is not None and call.positions.index is not None
+        if len(chunks) == 1 or n <= _SHORT_SERIES or unsorted or isinstance(call.lam, str):
+            return 0
+        lam = float(np.max(call.lam))
+        if isinstance(call.weights, np.ndarray) and call.weights.mean() > 0:
+            lam /= float(call.weights.mean())
+        if not 0 < lam < 1e250:
+            return 0
+        halo = halo_length(max(lam, 1.0), call.order, FULL_DIGITS + 0.5 * np.log10(max(lam, 1.0)))
+        depth = max(4 * halo, max(chunks) // 8)
+        return depth if 4 * depth < n else 0
+
+    def _overlapped(self, depth: int) -> Any:
+        da, positions = self._da, self._call.positions
+        n, size = self._shape[-1], max(*self._y.chunks[-1], 2 * depth)
+        along = (size,) * (n // size - 1) + (size + n % size,)
+        y = self._y.rechunk({-1: along})
+        weights, lams = self._companions(y.chunks)
+        steps = None
+        if positions is not None and positions.steps is not None:
+            steps = da.from_array(np.concatenate(([1.0], positions.steps)), (along,))
+        wide = [
+            a
+            if a is None
+            else da.overlap.overlap(a, {a.ndim - 1: depth}, "none", allow_rechunk=False)
+            for a in (y, weights, steps)
+        ]
+        task = partial(_overlap_task, self._brief._replace(positions=None), depth)
+        meta = np.empty((0,) * y.ndim, result_type(y))
+        return da.map_blocks(
+            task, *wide[:2], lams, wide[2], chunks=y.chunks, meta=meta, token="smooth"
+        )
+
+    def _whole(self, member: str, kind: Any, length: int, x: Any = None) -> Any:
+        y = self._y
+        if y.numblocks[-1] > 1:
+            if y.shape[-1] > _LONGEST_JOINED:
+                raise InputError(
+                    f"this needs each series whole in one task, and {y.shape[-1]} points are too "
+                    f"many to join unasked (the limit is {_LONGEST_JOINED}); give a smaller, "
+                    "numeric lam and sorted positions, or call y.rechunk({axis: -1}) first"
+                )
+            rows = max(1, y.chunksize[0] // y.numblocks[-1])
+            y = y.rechunk({0: rows, -1: -1})
+        return self._da.map_blocks(
+            partial(_whole_task, self._brief, member, x),
+            y,
+            *self._companions(y.chunks),
+            chunks=(*y.chunks[:-1], (length,)),
+            meta=np.empty((0,) * y.ndim, kind),
+            token=f"smooth-{member}",
+        )
+
+    def _number(self, member: str) -> Any:
+        return self._whole(member, float, 1).reshape(self._shape[:-1])
+
+    def _curve(self, member: str) -> Any:
+        return self._as_given(self._whole(member, float, self._shape[-1]))
+
+    @cached_property
+    def _data(self) -> Any:
+        weights = self._companions(self._y.chunks)[0]
+        return self._as_given(
+            self._y if weights is None else self._da.where(weights > 0, self._y, np.nan)
+        )
+
+    def data(self) -> Any:
+        return self._data
+
+    def ticks(self) -> Any:
+        return None if self._call.positions is None else self._call.positions.given
+
+    def residuals(self) -> Any:
+        return self._data - self.values
+
+    def observed(self) -> Any:
+        return self._number("observed")
+
+    def misfit(self) -> Any:
+        return self._number("misfit")
+
+    def roughness(self) -> Any:
+        return self._number("roughness")
+
+    def edf(self) -> Any:
+        return self._number("edf")
+
+    def variances(self) -> Any:
+        return self._curve("variances")
+
+    def leverage(self) -> Any:
+        return self._curve("leverage")
+
+    def selection(self) -> Selection | None:
+        if isinstance(self._call.lam, str):
+            raise WhfastError(
+                "a Dask fit keeps lam but not its search; smooth y.compute() to see one"
+            )
+        return None
+
+    def predict(self, x: Any) -> Any:
+        if self._call.positions is not None:  # bad positions are refused now, not in a task
+            self._call.positions.locate(x)
+        curve = self._whole("predict", float, len(x), x)
+        return curve if len(self._shape) > 1 else curve[0]
+
+
+def lazy_fit(call: Call, out: Any, progress: bool) -> Fit:
+    """The fit of a Dask array, with nothing computed yet."""
+    if out is not None or progress:
+        raise InputError(
+            "out and progress do not apply to a Dask array; use dask.array.store and Dask's own "
+            "progress bar on fit.values"
+        )
+    model = LazySmoothed(call)
+    lam = model.lam if isinstance(model.lam, float) else call.layout.series(model.lam)
+    return Fit(call.layout.points(model.values), lam, call.order, call.method, model)

@@ -1,0 +1,176 @@
+"""One long series with weights, gaps or uneven steps, as overlapping windows in the vector lanes.
+
+Each window is smoothed alone, and its middle is kept. Both windows at a seam satisfy the normal
+equations there, so their difference solves a homogeneous recurrence of order 2 p. If it vanishes
+at 2 p points of every seam, the joined result is the solution of the whole. That is checked, and
+a run of windows that fails is done again by the full recursion, widened until it fits.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from whfast import poles
+from whfast.inputs import Array
+from whfast.kernels.lanes import BLOCK
+from whfast.kernels.short import longest_plain_gap
+from whfast.kernels.survey import Survey
+from whfast.kernels.symbols import LANES
+from whfast.smoothing.exact import sweep
+from whfast.smoothing.lanes import Lanes
+from whfast.smoothing.memory import NO_GRID, is_direct, spans
+from whfast.smoothing.problem import Problem, survey_series
+from whfast.smoothing.threads import Runner
+from whfast.smoothing.truncated import halo_length, has_steady_state, put
+
+_SEAM_TOLERANCE = 1e-12
+_HALO_DIGITS = 15
+_SEGMENT = 1024
+_PIECE = 1 << 16
+_SCRATCH_CELLS = 1 << 15  # in each lane of each thread: 4 MB
+_SCRATCH_SHARE = 64  # or, if more, the series' length over this; unless the series is on disk
+
+
+class _Windows:
+    """Part k of the result is edges[k]:edges[k + 1]. The first and last parts have no window."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        lam: float,
+        totals: Survey,
+        out: Array,
+        variances: bool,
+        halo: int,
+        segment: int,
+        probes: Array,
+    ) -> None:
+        self.problem, self.lam, self.totals = problem, lam, totals
+        self.out, self.variances = out, variances
+        self.halo, self.segment, self.probes = halo, segment, probes
+        self.count = (problem.n - 2 * halo) // segment
+        self.edges = np.r_[0, halo + segment * np.arange(self.count + 1), problem.n]
+        # Each part's own results at the probes of its left seam and of its right one.
+        self.sides = np.full((self.count + 2, 2, len(probes)), np.nan)
+        self.failed = np.ones(self.count + 2, bool)
+        self.least_scale = 0.0  # values far below the largest need not agree to their last digits
+
+    def smooth(self, runner: Runner) -> None:
+        """Do every window, and mark those that need to be done again."""
+        problem, halo, segment, totals = self.problem, self.halo, self.segment, self.totals
+        marks = np.r_[halo + self.probes, halo + segment + self.probes]
+        limit = longest_plain_gap(
+            problem.order, problem.n, totals.observed, totals.weight, self.lam
+        )
+        lam = (np.array([self.lam]), 0, 0)
+
+        def work(queue: Iterator[tuple[int, int]]) -> None:
+            lanes = Lanes(problem, segment + 2 * halo)
+            for first, last in queue:
+                start, stop = first * segment, last * segment
+                arrays = problem.read(start, stop + 2 * halo)
+                grids = (*(NO_GRID if a is None else (a, segment, 1) for a in arrays), lam)
+                place = self.out[start + halo : stop + halo]
+                results = place if is_direct(place) else np.empty(len(place))
+                report = lanes.smooth(
+                    grids,
+                    last - first,
+                    (results, segment, 1),
+                    self.variances,
+                    True,
+                    skip=halo,
+                    marks=marks,
+                )
+                if results is not place:
+                    with np.errstate(over="ignore"):  # a window in a gap, to be done again
+                        place[:] = results
+                self.sides[first + 1 : last + 1] = report.marked.reshape(last - first, 2, -1)
+                self.failed[first + 1 : last + 1] = report.gaps > min(limit, halo)
+                runner.advance(stop - start)
+
+        runner.stage("smoothing", self.count * segment)
+        runner.share(work, spans(0, self.count, LANES * max(1, round(_PIECE / LANES / segment))))
+        largest = np.abs(self.sides[~self.failed]).max(initial=0.0)
+        self.least_scale = 0.01 * min(largest, totals.peak)
+        torn = ~self._agree(self.sides[1:-2, 1], self.sides[2:-1, 0])
+        self.failed[1:-2] |= torn
+        self.failed[2:-1] |= torn
+
+    def _agree(self, a: Array, b: Array) -> Array:
+        scale = np.abs(a).max(axis=-1)
+        if not self.variances:
+            scale = np.clip(scale, self.least_scale, self.totals.peak)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.abs(a - b).max(axis=-1) <= _SEAM_TOLERANCE * scale)
+
+    def _redo(self, first: int, last: int, margin: int, runner: Runner) -> tuple[bool, bool]:
+        """Do parts first..last as one, and tell whether each side now fits its neighbour."""
+        keep = int(self.edges[first]), int(self.edges[last + 1])
+        origin = max(keep[0] - margin, 0)
+        part = self.problem.part(origin, min(keep[1] + margin, self.problem.n))
+        totals = survey_series(part, runner)
+        places = np.add.outer(keep, self.probes) - origin
+        found = np.full(places.shape, np.nan)
+        if totals.observed >= part.order:
+            for start, tile in sweep(part, self.lam, totals, self.variances, runner):
+                put(self.out, origin + start, tile, keep)
+                here = (places >= start) & (places < start + len(tile))
+                found[here] = tile[places[here] - start]
+        self.sides[first, 0], self.sides[last, 1] = found
+        return (
+            first == 0 or bool(self._agree(found[0], self.sides[first - 1, 1])),
+            last > self.count or bool(self._agree(found[1], self.sides[last + 1, 0])),
+        )
+
+    def mend(self, runner: Runner) -> None:
+        """Do the ends, and every run of failed windows."""
+        runs: list[tuple[int, int]] = []
+        for first in np.flatnonzero(self.failed).tolist():
+            if runs and first <= runs[-1][1]:
+                continue
+            last, margin = first, self.halo
+            while True:
+                while last <= self.count and self.failed[last + 1]:
+                    last += 1
+                while runs and runs[-1][1] >= first:
+                    first = min(first, runs.pop()[0])
+                left, right = self._redo(first, last, margin, runner)
+                if left and right:
+                    break
+                margin *= 3
+                reach = max(margin // self.segment, (last - first) // 2, 1)
+                first = first if left else max(first - reach, 0)
+                last = last if right else min(last + reach, self.count + 1)
+            runs.append((first, last))
+
+
+def solve_windows(
+    problem: Problem,
+    lam: float,
+    totals: Survey,
+    out: Array,
+    variances: bool,
+    on_disk: bool,
+    runner: Runner,
+) -> bool:
+    """Fill `out`, which does not overlap the problem; or return False if windows would not pay."""
+    n, p = problem.n, problem.order
+    relative = lam * n / totals.weight
+    if not has_steady_state(relative, p):
+        return False
+    # The probes span the smoother's width; closer ones would not pin the difference down.
+    spacing = max(1, round(0.5 / poles.decay_rate(relative, p) / p))
+    probes = np.arange(-p, p) * spacing
+    halo = halo_length(relative, p, _HALO_DIGITS) + -(-p * spacing // BLOCK) * BLOCK + BLOCK
+    cells = _SCRATCH_CELLS if on_disk else max(4 * _SCRATCH_CELLS, n // _SCRATCH_SHARE)
+    while True:
+        room = min(cells // (p + 4) - 2 * halo, (n - 2 * halo) // LANES)
+        segment = (min(max(_SEGMENT, 4 * halo), room) - BLOCK) // (2 * BLOCK) * 2 * BLOCK + BLOCK
+        if segment < max(halo // 2, BLOCK):
+            return False
+        windows = _Windows(problem, lam, totals, out, variances, halo, segment, probes)
+        windows.smooth(runner)
+        if windows.failed[1:-1].mean() < 0.3:
+            windows.mend(runner.inner())
+            return True
+        halo *= 3
