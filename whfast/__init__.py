@@ -8,6 +8,18 @@ from whfast.errors import ConvergenceError, InfeasibleError, InputError, WhfastE
 if TYPE_CHECKING:
     from whfast import cabi, jit, response
     from whfast.fit import Fit, Selection
+    from whfast.graduation.api import graduate
+    from whfast.graduation.constraints import (
+        Bounds,
+        Concave,
+        Convex,
+        Decreasing,
+        Increasing,
+        Linear,
+        Moments,
+    )
+    from whfast.graduation.options import MaxMisfit, MaxRoughness, Standard
+    from whfast.graduation.result import Graduation
     from whfast.smoothing.api import smooth
     from whfast.smoothing.hp import hpfilter
     from whfast.smoothing.stream import Stream
@@ -15,15 +27,27 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bounds",
+    "Concave",
     "ConvergenceError",
+    "Convex",
+    "Decreasing",
     "Fit",
+    "Graduation",
+    "Increasing",
     "InfeasibleError",
     "InputError",
+    "Linear",
+    "MaxMisfit",
+    "MaxRoughness",
+    "Moments",
     "Selection",
+    "Standard",
     "Stream",
     "WhfastError",
     "WhfastWarning",
     "cabi",
+    "graduate",
     "hpfilter",
     "jit",
     "response",
@@ -37,6 +61,13 @@ _HOMES = {
     "Stream": "smoothing.stream",
     "hpfilter": "smoothing.hp",
     "smooth": "smoothing.api",
+    "graduate": "graduation.api",
+    "Graduation": "graduation.result",
+    **dict.fromkeys(["Standard", "MaxRoughness", "MaxMisfit"], "graduation.options"),
+    **dict.fromkeys(
+        ["Bounds", "Increasing", "Decreasing", "Convex", "Concave", "Moments", "Linear"],
+        "graduation.constraints",
+    ),
 }
 
 

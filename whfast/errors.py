@@ -3,6 +3,7 @@
 import sys
 import warnings
 from types import FrameType
+from typing import Any
 
 
 class WhfastError(Exception):
@@ -18,7 +19,11 @@ class InfeasibleError(WhfastError):
 
 
 class ConvergenceError(WhfastError):
-    """A solver did not reach its tolerance."""
+    """A solver did not reach its tolerance. `values` holds its last iterate."""
+
+    def __init__(self, message: str, values: Any = None) -> None:
+        super().__init__(message)
+        self.values = values
 
 
 class WhfastWarning(UserWarning):

@@ -50,12 +50,16 @@ class Model(Protocol):
     layout: Layout
     values: Any
     lam: Any
+    log: bool  # whether the variances are those of the logarithms
 
     def data(self) -> Any:
         """y, with NaN where nothing was observed."""
 
     def ticks(self) -> Any:
         """The positions as the caller gave them, or None."""
+
+    def scatter(self) -> Any:
+        """The sum of squares that measures the noise. It is the misfit, unless that has more in it."""
 
     def residuals(self) -> Any: ...
     def observed(self) -> Any: ...
@@ -83,16 +87,16 @@ class Fit:
     order : int
         The order of the differences.
     method : str
-        The recursion that was used: "ldl", "steady" or "state_space".
+        The recursion that was used; for `smooth`, "ldl", "steady" or "state_space".
 
     Examples
     --------
     >>> import whfast
     >>> fit = whfast.smooth([1.0, 3.0, 2.0, 5.0, 4.0], 10)
     >>> fit.values.round(2)
-    array([1.39, 2.22, 3.01, 3.81, 4.58])
+    array([1.37, 2.21, 3.02, 3.82, 4.57])
     >>> round(fit.edf, 2)
-    2.13
+    2.14
     """
 
     def __init__(self, values: Any, lam: Any, order: int, method: str, model: Model) -> None:
@@ -155,7 +159,7 @@ class Fit:
     def gcv(self) -> Any:
         """The generalised cross-validation score `m * F / (m - edf)**2`, for m observed points."""
         left = self._freedom("gcv")
-        return self._series(self._model.misfit() / left * (self._model.observed() / left))
+        return self._series(self._model.scatter() / left * (self._model.observed() / left))
 
     @cached_property
     def leverage(self) -> Any:
@@ -165,7 +169,7 @@ class Fit:
     @cached_property
     def _se(self) -> Any:
         variances = self._model.variances()
-        noise = self._model.misfit() / self._freedom("se")
+        noise = self._model.scatter() / self._freedom("se")
         se = np.sqrt(variances)
         se *= np.sqrt(noise)[..., None]
         return se
@@ -173,15 +177,22 @@ class Fit:
     @cached_property
     def se(self) -> Any:
         """The standard error of each value, with the noise variance taken as `F / (m - edf)`."""
-        return self._points(self._se)
+        model = self._model
+        return self._points(self._se * model.values if model.log else self._se)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
         share = real_array("level", level)
         if share.ndim or not 0 < share < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-        reach = -NormalDist().inv_cdf(0.5 - 0.5 * float(share)) * self._se
-        return self._points(self._model.values - reach), self._points(self._model.values + reach)
+        lower, upper = self._band(float(share))
+        return self._points(lower), self._points(upper)
+
+    def _band(self, level: float) -> tuple[Any, Any]:
+        values, reach = self._model.values, -NormalDist().inv_cdf(0.5 - 0.5 * level) * self._se
+        if self._model.log:
+            return values * np.exp(-reach), values * np.exp(reach)
+        return values - reach, values + reach
 
     @cached_property
     def selection(self) -> Selection | None:
@@ -207,12 +218,12 @@ class Fit:
 
         model = self._model
         try:
-            se = self._se
+            band = self._band(0.95)
         except WhfastError:
-            se = None
+            band = None
         ticks = model.ticks()
         ticks = model.layout.ticks() if ticks is None else ticks
-        return draw(ax, ticks, model.data(), model.values, se)
+        return draw(ax, ticks, model.data(), model.values, band)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype=dtype, copy=copy)

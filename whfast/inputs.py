@@ -76,6 +76,14 @@ def place(name: str, index: tuple[Any, ...]) -> str:
     return f"{name}[{', '.join(str(int(i)) for i in index)}]" if index else name
 
 
+def one_number(name: str, value: Any) -> float:
+    """A single real number, possibly NaN."""
+    array = real_array(name, value)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
 def lam_values(lam: Any) -> Array:
     """One lam or several, as float64."""
     values = real_array("lam", lam).astype(float)

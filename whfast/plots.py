@@ -10,7 +10,6 @@ from whfast.inputs import Array
 
 _MOST_POINTS = 4000
 _MOST_SERIES = 10
-_NORMAL_95 = 1.959963984540054
 
 
 def _axis(ticks: Any, n: int) -> Array:
@@ -23,7 +22,7 @@ def _axis(ticks: Any, n: int) -> Array:
     return x if x.shape == (n,) and x.dtype.kind in "fiuM" else np.arange(n)
 
 
-def _draw_series(ax: Any, x: Array, y: Array, u: Array, se: Array | None, alone: bool) -> None:
+def _draw_series(ax: Any, x: Array, y: Array, u: Array, band: Any, alone: bool) -> None:
     """A long series is drawn by the extremes of each of a few thousand runs of points."""
     starts = np.arange(0, len(x), -(-len(x) // _MOST_POINTS))
 
@@ -41,12 +40,12 @@ def _draw_series(ax: Any, x: Array, y: Array, u: Array, se: Array | None, alone:
         ax.fill_between(x[starts], *extremes(y, y), linewidth=0, **dots)
     else:
         ax.plot(x, y, ".", markersize=4, **dots)
-    if se is not None:
-        band = extremes(u - _NORMAL_95 * se, u + _NORMAL_95 * se)
+    if band is not None:
+        band = extremes(*band)
         ax.fill_between(x[starts], *band, color=colour, alpha=0.25, lw=0, label=label("95% band"))
 
 
-def draw(ax: Any, ticks: Any, y: Any, values: Any, se: Any) -> Any:
+def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any) -> Any:
     """Draw each series (along the last axis) on `ax`, or on new axes."""
     n = values.shape[-1]
     count = values.size // n
@@ -60,9 +59,10 @@ def draw(ax: Any, ticks: Any, y: Any, values: Any, se: Any) -> Any:
     x = _axis(ticks, n)
     order = np.argsort(x, kind="stable")
     y, values = (np.asarray(a).reshape(count, n)[:, order] for a in (y, values))
-    errors = [None] * count if se is None else np.asarray(se).reshape(count, n)[:, order]
+    bands = None if band is None else np.asarray(band).reshape(2, count, n)[..., order]
     for row in range(count):
-        _draw_series(ax, x[order], y[row], values[row], errors[row], count == 1)
+        own = None if bands is None else bands[:, row]
+        _draw_series(ax, x[order], y[row], values[row], own, count == 1)
     if count == 1:
         ax.legend(loc="upper left")
     return ax

@@ -76,12 +76,12 @@ def _month_shift(dates: Array) -> Any:
     """The shift that puts each of the sorted dates near the start of its own month, if one does."""
     if dates.dtype.kind != "M" or np.diff(dates).min() < np.timedelta64(25, "D"):
         return None
+    choices = []
     for lead in (0, 15):  # count from the month's start, or from the nearest start
         starts = (dates + np.timedelta64(lead, "D")).astype("datetime64[M]").astype("datetime64[D]")
-        offsets = np.sort(dates - starts)
-        if offsets[-1] - offsets[0] <= _MONTH_JITTER:
-            return offsets[len(offsets) // 2]
-    return None
+        choices.append(np.sort(dates - starts))
+    offsets = min(choices, key=np.ptp)
+    return offsets[len(offsets) // 2] if np.ptp(offsets) <= _MONTH_JITTER else None
 
 
 class Positions:

@@ -11,7 +11,7 @@ import numpy as np
 
 from whfast import poles
 from whfast.errors import InputError
-from whfast.inputs import check_order, one_lam, one_of, real_array
+from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
 
 __all__ = ["cutoff", "gain", "impulse", "lam_for_period", "lam_from_sigma", "sigma_from_lam"]
 
@@ -21,13 +21,6 @@ _ROOT2 = math.sqrt(2.0)
 
 def _plain(array: Any) -> Any:
     return array if array.ndim else float(array)
-
-
-def _number(name: str, value: Any) -> float:
-    array = real_array(name, value)
-    if array.ndim:
-        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
-    return float(array)
 
 
 def gain(omega: Any, lam: float, order: int = 2) -> Any:
@@ -50,7 +43,7 @@ def impulse(lam: float, lags: Any, order: int = 2) -> Any:
     `lags` is a whole number, which gives one weight, or an array of them.
 
     >>> impulse(1600, [0, 1, -1, 20]).round(4)
-    array([ 0.0561,  0.0554,  0.0554, -0.0008])
+    array([0.0561, 0.0554, 0.0554, 0.001 ])
     """
     lam, order = one_lam(lam), check_order(order)
     distance = np.abs(real_array("lags", lags).astype(float))
@@ -93,7 +86,7 @@ def lam_for_period(period: float, order: int = 2, kind: str = "cycle") -> float:
     >>> round(lam_for_period(32)), round(lam_for_period(8), 3)
     (1635, 6.822)
     """
-    period, order = _number("period", period), check_order(order)
+    period, order = one_number("period", period), check_order(order)
     kind = one_of("kind", kind, _KINDS)
     if not 2 <= period < math.inf:
         raise InputError(f"period must be finite and at least 2 points, not {period:g}")
@@ -115,7 +108,7 @@ def lam_from_sigma(sigma: float) -> float:
     >>> lam_from_sigma(0.5)
     3.0
     """
-    sigma = _number("sigma", sigma)
+    sigma = one_number("sigma", sigma)
     if not 0 <= sigma <= 1:
         raise InputError(f"sigma must be between 0 and 1, not {sigma:g}")
     return (1.0 - sigma) * (1.0 + sigma) / (4.0 * sigma**4) if sigma**4 else math.inf

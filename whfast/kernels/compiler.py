@@ -1,6 +1,7 @@
 """The one place where Numba's options are chosen."""
 
 import functools
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -23,21 +24,19 @@ ORDERS: tuple[Order, ...] = tuple((0,) * order for order in range(MAX_ORDER + 1)
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "_nrt": False}
 
 
-def _source_stamp() -> str:
-    stamp = 0
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        stamp = zlib.crc32(path.read_bytes(), stamp)
-    return f"{stamp:08x}"
-
-
-_STAMP = _source_stamp()
+@functools.cache
+def _source_stamp(module: str) -> int:
+    """A checksum of a module of the package and of the kernels that it imports, however deep."""
+    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imported = re.findall(rb"^from (whfast\.kernels\.\w+) import", source, re.MULTILINE)
+    return zlib.crc32(source + repr([_source_stamp(name.decode()) for name in imported]).encode())
 
 
 def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     """Apply a Numba decorator with the disk cache on, or off where no folder is writable."""
     # Numba names a cache file after the function and watches only that function's own file.
-    # With the stamp in the name, a change to any kernel invalidates all of them.
-    function.__qualname__ += f"_{_STAMP}"
+    # With the stamp in the name, a change to a callee invalidates its callers.
+    function.__qualname__ += f"_{_source_stamp(function.__module__):08x}"
     try:
         return decorator(cache=True, **OPTIONS)(function)
     except RuntimeError:

@@ -9,12 +9,12 @@ class Dual(NamedTuple):
     value: Any
     slope: Any
 
-    def __add__(self, other: Any) -> "Dual":  # type: ignore[override]
+    def __add__(self, other: Any) -> "Dual":
         if isinstance(other, Dual):
             return Dual(self.value + other.value, self.slope + other.slope)
         return Dual(self.value + other, self.slope)
 
-    def __mul__(self, other: Any) -> "Dual":  # type: ignore[override]
+    def __mul__(self, other: Any) -> "Dual":
         if isinstance(other, Dual):
             return Dual(
                 self.value * other.value, self.slope * other.value + self.value * other.slope
@@ -24,7 +24,7 @@ class Dual(NamedTuple):
     def __radd__(self, other: Any) -> "Dual":
         return self + other
 
-    def __rmul__(self, other: Any) -> "Dual":  # type: ignore[override]
+    def __rmul__(self, other: Any) -> "Dual":
         return self * other
 
     def __neg__(self) -> "Dual":

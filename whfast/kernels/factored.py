@@ -4,15 +4,16 @@ The table depends on the weights, lam and the positions, not on y. It has 4 p nu
 point, and then the factor at the last point.
 """
 
+import math
 from typing import Any
 
 from whfast.kernels.compiler import Order, kernel
-from whfast.kernels.lanes import fetch_ahead
+from whfast.kernels.lanes import Grid, fetch_ahead, read_lanes, write_lanes
 from whfast.kernels.rotations import absorb, advance, best_state, flatten, retreat, unflatten
 from whfast.kernels.staging import staged
 from whfast.kernels.state_space import emit_value, spans
 from whfast.kernels.subnormals import flush_subnormals, restore_mode
-from whfast.kernels.symbols import where
+from whfast.kernels.symbols import LANES, larger, where
 
 
 def table_size(n: int, order: int) -> int:
@@ -51,12 +52,17 @@ def _store_factor(factor: Any, table: Any, n: Any) -> None:
         table[4 * len(factor.d) * n + k] = number
 
 
+def _absorbed(b: Any, table: Any, value: Any, steps: Any, t: Any) -> Any:
+    """The targets after point t, and the offset that the way back needs."""
+    weight, shares, gains, rotations = _record(table, t, len(b))
+    value = where(getattr(weight, "high", weight) > 0.0, value, 0.0)
+    return absorb(b, rotations, shares, value, spans(steps, t, len(b)))[0], gains[-1] * b[-1]
+
+
 @staged
 def _absorb_point(b: Any, table: Any, y: Any, steps: Any, units: Any, offsets: Any, t: Any) -> Any:
-    weight, shares, gains, rotations = _record(table, t, len(b))
-    value = where(getattr(weight, "high", weight) > 0.0, y[t] * units.y, 0.0)
-    offsets[t] = gains[-1] * b[-1]
-    return absorb(b, rotations, shares, value, spans(steps, t, len(b)))[0]
+    b, offsets[t] = _absorbed(b, table, y[t] * units.y, steps, t)
+    return b
 
 
 @staged
@@ -95,4 +101,57 @@ def apply_table(
         before = _retreat_point(z, table, steps, offsets, t)
         emit_value(z, units, out, t)
         z = before
+    restore_mode(mode)
+
+
+def _at(grid: Any, group: Any, t: Any) -> tuple[Any, Any]:
+    return grid[0], group * LANES + t * grid[2]
+
+
+@staged
+def _absorb_across(order: Any, table: Any, grids: Any, steps: Any, states: Any, at: Any) -> None:
+    group, t = at
+    for flat, _, step in grids:
+        fetch_ahead(((flat.start(), group * LANES, step),), t + 1)
+    *b, peak = states.read(group, len(order) + 1)
+    b, offset = _absorbed(tuple(b), table, read_lanes(*_at(grids[0], *at)), steps, t)
+    write_lanes(*_at(grids[1], *at), offset)
+    states.write(group, (*b, peak))
+
+
+@staged
+def _turn_across(order: Any, table: Any, n: Any, states: Any, group: Any) -> None:
+    z = _last_state(states.read(group, len(order) + 1)[:-1], table, n)
+    states.write(group, (*z, where(abs(z[0]) >= 0.0, 0.0, math.inf)))
+
+
+@staged
+def _retreat_across(order: Any, table: Any, out: Any, steps: Any, states: Any, at: Any) -> None:
+    (group, t), p = at, len(order)
+    *z, peak = states.read(group, p + 1)
+    offset = read_lanes(*_at(out, *at))
+    write_lanes(*_at(out, *at), z[0])
+    before = retreat(tuple(z), _record(table, t, p)[2], offset, spans(steps, t, p))
+    states.write(group, (*before, larger(abs(z[0]), peak)))
+
+
+@kernel
+def apply_across(
+    order: Order, table: Any, n: int, y: Grid, steps: Any, out: Grid, states: Any
+) -> None:
+    """`apply_table` for series that lie side by side (a stride of 1), in the order of memory.
+
+    y is neither checked nor scaled. `states` starts as zeros, with p + 1 rows for each group of
+    series. The last of them becomes each series' largest value, or infinity if y is not finite.
+    """
+    mode = flush_subnormals(states)
+    groups = len(states) // (len(order) + 1)
+    for t in range(n):
+        for group in range(groups):
+            _absorb_across(order, table, (y, out), steps, states, (group, t))
+    for group in range(groups):
+        _turn_across(order, table, n, states, group)
+    for t in range(n - 1, -1, -1):
+        for group in range(groups):
+            _retreat_across(order, table, out, steps, states, (group, t))
     restore_mode(mode)

@@ -57,14 +57,14 @@ def write_block(
             builder.store(row, _pointer(flat, start, _ROW), align=8)
 
 
-def _read_lanes(flat: Cells, index: Any) -> Symbol:
+def read_lanes(flat: Cells, index: Any) -> Symbol:
     """LANES neighbouring doubles."""
     kind = ir.VectorType(DOUBLE, LANES)
     return Symbol(flat.builder, flat.builder.load(_pointer(flat, index, kind), align=8))
 
 
-def _write_lanes(flat: Cells, index: Any, lanes: Symbol) -> None:
-    """The reverse of `_read_lanes`."""
+def write_lanes(flat: Cells, index: Any, lanes: Symbol) -> None:
+    """The reverse of `read_lanes`."""
     flat.builder.store(lanes.value, _pointer(flat, index, lanes.value.type), align=8)
 
 
@@ -91,7 +91,7 @@ def fetch_ahead(regions: Any, t: Any) -> None:
     Called from a loop that is busy with arithmetic, this hides the wait for memory.
     """
     for address, origin, pace in regions:
-        for line in range(0, LANES, BLOCK):
+        for line in range(BLOCK - 1, LANES, BLOCK):  # an earlier line came with earlier numbers
             _prefetch(address + (origin + t * pace + line) * 8)
 
 
@@ -112,12 +112,12 @@ def _scatter_block(flat: Any, origin: Any, stride: Any, count: Any, tile: Any, t
 
 @staged
 def _gather_point(flat: Any, index: Any, tile: Any, t: Any) -> None:
-    tile[t] = _read_lanes(flat, index)
+    tile[t] = read_lanes(flat, index)
 
 
 @staged
 def _scatter_point(flat: Any, index: Any, tile: Any, t: Any) -> None:
-    _write_lanes(flat, index, tile[t])
+    write_lanes(flat, index, tile[t])
 
 
 @staged

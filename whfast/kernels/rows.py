@@ -1,8 +1,9 @@
 """Many series, or many windows of one, LANES at a time.
 
 `problem` is the grids (see `lanes`) of y, the weights, the steps and lam. A weights grid with
-no data means ones. `tiles` is scratch: (y, weights, steps, trail, state, lam), where the weights
-tile has no rows if there are no weights, and the steps tile is None on an even grid.
+no data means ones. `tiles` is scratch: (y, weights, steps, steps, trail, state, lam). The weights
+tile has no rows if there are no weights. The first steps is a tile, or None on an even grid; the
+second is that again, or the growth ratio of `state_space`.
 """
 
 from typing import Any
@@ -15,6 +16,7 @@ from whfast.kernels.staging import staged
 from whfast.kernels.state_space import clear_state, filter_forward, state_size, sweep_backward
 from whfast.kernels.survey import (
     Survey,
+    load_survey,
     measure_gaps,
     no_gap,
     store_survey,
@@ -39,13 +41,12 @@ def _set_cell(cells: Any, index: Any, number: Any) -> None:
 
 
 @kernel
-def _load_group(problem: Any, first: int, count: int, y: Any, weights: Any, steps: Any) -> Any:
+def _load_group(problem: Any, first: int, count: int, y: Any, weights: Any, steps: Any) -> None:
     gather(problem[0], first, count, y)
     if first == 0 or problem[1][1] != 0:
         gather(problem[1], first, count, weights)
     if steps is not None and (first == 0 or problem[2][1] != 0):
         gather(problem[2], first, count, steps)
-    return tally_survey(y, weights)
 
 
 @kernel
@@ -53,8 +54,8 @@ def survey_rows(problem: Any, rows: int, y: Any, weights: Any, report: Any) -> N
     """Write the `Survey` of each group of series to `report`. `y` and `weights` are tiles."""
     for group in range(len(report)):
         first = group * LANES
-        totals = _load_group(problem, first, min(LANES, rows - first), y, weights, None)
-        store_survey(totals, report[group])
+        _load_group(problem, first, min(LANES, rows - first), y, weights, None)
+        store_survey(tally_survey(y, weights), report[group])
 
 
 @kernel
@@ -75,14 +76,17 @@ def smooth_rows(
 
     `shared` is (table, m): a `factored` table, used for any group in which every series has all
     m points of the table's weights observed; m is -1 without one. `report` has the shape
-    (groups, MARKED + len(marks), LANES); its gaps are measured only if `gaps`.
+    (groups, MARKED + len(marks), LANES). Its surveys are made unless they are filled in already,
+    and its gaps are measured only if `gaps`.
     """
-    y, weights, steps, trail, state, lam = tiles
+    y, weights, steps_tile, steps, trail, state, lam = tiles
     for group in range(len(report)):
         first, notes = group * LANES, report[group]
         count = min(LANES, rows - first)
-        totals = _load_group(problem, first, count, y, weights, steps)
-        store_survey(totals, notes)
+        _load_group(problem, first, count, y, weights, steps_tile)
+        if notes[0, 0] == 0.0:
+            store_survey(tally_survey(y, weights), notes)
+        totals = load_survey(notes)
         gather(problem[3], first, count, lam)
         units = units_for(totals, _cell(lam, 0))
         if gaps:
@@ -116,11 +120,12 @@ def score_rows(order: Order, problem: Any, rows: int, tiles: Any, sums: Any) -> 
     The lam grid and tile have a point for each trial. `sums` has the shape (groups, trials,
     len(SUMS), LANES), and is in each series' own `Units`.
     """
-    y, weights, steps, slack, state, lam = tiles
+    y, weights, steps_tile, steps, slack, state, lam = tiles
     for group in range(len(sums)):
         first = group * LANES
         count = min(LANES, rows - first)
-        totals = _load_group(problem, first, count, y, weights, steps)
+        _load_group(problem, first, count, y, weights, steps_tile)
+        totals = tally_survey(y, weights)
         gather(problem[3], first, count, lam)
         for trial in range(len(lam)):
             units, cells = units_for(totals, _cell(lam, trial)), sums[group, trial]

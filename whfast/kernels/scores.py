@@ -18,7 +18,7 @@ from whfast.kernels.compiler import Order, kernel
 from whfast.kernels.dual import Dual
 from whfast.kernels.rotations import absorb, advance, flatten, unflatten
 from whfast.kernels.staging import staged
-from whfast.kernels.state_space import spans, state_size
+from whfast.kernels.state_space import grown, spans, state_size
 from whfast.kernels.subnormals import flush_subnormals, restore_mode
 from whfast.kernels.survey import observation
 
@@ -55,6 +55,7 @@ def _score_point(
     carried: Any, y: Any, weights: Any, steps: Any, units: Any, slack: Any, t: Any
 ) -> Any:
     factor, b, (objective, mantissa, exponent, edf) = carried
+    factor, b = grown(factor, b, steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
     factor, turn = advance(factor, weight, Dual(slack[0], slack[0]), g)

@@ -8,6 +8,9 @@ The arrays decide the arithmetic (see `symbols.Cells`): 1-D for one series, (n, 
 series in each lane, and complex `state` and `trail` for double-double. Empty `weights` mean
 ones. `steps` is None on an even grid; otherwise steps[t + p - 1] is (x[t] - x[t-1]) / h, with
 any positive numbers before the first point.
+
+On an even grid `steps` may instead be the number 1 + r. The last component of the state then grows
+by that factor before each step, which gives Lowrie's (1982) penalty.
 """
 
 from typing import Any
@@ -29,7 +32,7 @@ from whfast.kernels.rotations import (
 from whfast.kernels.staging import staged
 from whfast.kernels.subnormals import flush_subnormals, restore_mode
 from whfast.kernels.survey import observation
-from whfast.kernels.symbols import where
+from whfast.kernels.symbols import Cells, Symbol, where
 
 
 def state_size(order: int) -> int:
@@ -39,13 +42,31 @@ def state_size(order: int) -> int:
 
 def spans(steps: Any, t: Any, p: int) -> Numbers:
     """The g of `rotations` at point t."""
-    if steps is None:
+    if not isinstance(steps, Cells):
         return (1.0,) * p
     total, means = 0.0, []
     for k in range(p):
         total = steps[t + (p - 1 - k)] + total
         means.append(total * (1.0 / (k + 1)))
     return tuple(means)
+
+
+def grown(factor: Factor, b: Numbers, steps: Any) -> tuple[Factor, Numbers]:
+    """The filter in terms of the grown state."""
+    if not isinstance(steps, Symbol):
+        return factor, b
+    d, rows = factor
+    last = tuple(entry * steps for entry in rows[-1])
+    shrink = 1.0 / steps
+    return Factor((*d[:-1], d[-1] * shrink * shrink), (*rows[:-1], last)), (*b[:-1], b[-1] * steps)
+
+
+def _ungrown_covariance(covariance: Factor, steps: Any) -> Factor:
+    if not isinstance(steps, Symbol):
+        return covariance
+    (first, *d), shrink = covariance.d, 1.0 / steps
+    columns = tuple((column[0] * shrink, *column[1:]) for column in covariance.rows[1:])
+    return Factor((first * shrink * shrink, *d), ((), *columns))
 
 
 def _cast(factor: Factor, like: Any) -> Factor:
@@ -75,7 +96,7 @@ def filter_point(
 ) -> Any:
     """Take in the point (y, weights, steps, t), and write its record in a slot of the trail."""
     y, weights, steps, t = point
-    factor, b = carried
+    factor, b = grown(carried[0], carried[1], steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
     factor, turn = advance(factor, weight, units.slack, g)
@@ -98,7 +119,8 @@ def emit_value(z: Any, units: Any, out: Any, t: Any) -> None:
 def state_before(z: Any, steps: Any, trail: Any, t: Any) -> Any:
     """The smoothed state at t - 1, from that at t."""
     *gains, offset = trail.read(t, len(z) + 1)
-    return retreat(z, tuple(gains), offset, spans(steps, t, len(z)))
+    z = retreat(z, tuple(gains), offset, spans(steps, t, len(z)))
+    return (*z[:-1], z[-1] * (1.0 / steps)) if isinstance(steps, Symbol) else z
 
 
 @staged
@@ -112,7 +134,8 @@ def covariance_before(covariance: Any, steps: Any, trail: Any, t: Any, noise_sha
     p = len(covariance.d)
     *gains, noise = trail.read(t, p + 1)
     g = spans(steps, t, p)
-    return _cast(retreat_covariance(covariance, tuple(gains), noise * noise_share, g), trail)
+    covariance = retreat_covariance(covariance, tuple(gains), noise * noise_share, g)
+    return _cast(_ungrown_covariance(covariance, steps), trail)
 
 
 @inlined

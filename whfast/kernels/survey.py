@@ -7,7 +7,7 @@ import numpy as np
 
 from whfast.kernels.compiler import kernel
 from whfast.kernels.staging import staged
-from whfast.kernels.symbols import larger, smaller, where
+from whfast.kernels.symbols import Cells, larger, smaller, where
 
 # Caps 1 / lam, with the largest weight scaled to about 1. At the cap the fit interpolates.
 _MAX_SLACK = 1e100
@@ -41,7 +41,7 @@ def blank_survey(like: Any) -> Any:
 
 @staged
 def survey_point(totals: Any, y: Any, weights: Any, t: Any) -> Any:
-    size, weight = abs(y[t]), weights.get(t, 1.0)
+    size, weight = abs(y[t]), weights[t]
     seen = (weight > 0.0) & (size >= 0.0)
     counted = where(seen, weight, 0.0)
     return Survey(
@@ -52,6 +52,24 @@ def survey_point(totals: Any, y: Any, weights: Any, t: Any) -> Any:
         larger(where(seen, size, 0.0), totals.peak),
         totals.faults + where((weight >= 0.0) & (weight < math.inf), 0.0, 1.0),
     )
+
+
+@staged
+def _count_point(totals: Any, y: Any, t: Any) -> Any:
+    size = abs(y[t])
+    observed = where(size >= 0.0, totals.observed + 1.0, totals.observed)
+    return totals._replace(observed=observed, peak=larger(size, totals.peak))
+
+
+@staged
+def _with_unit_weights(totals: Any) -> Any:
+    heaviest = smaller(totals.observed, 1.0)
+    return totals._replace(weight=totals.observed, lightest=1.0 / heaviest, heaviest=heaviest)
+
+
+@staged
+def load_survey(cells: Any) -> Any:
+    return Survey(*cells.read(0, len(Survey._fields)))
 
 
 @staged
@@ -79,6 +97,10 @@ def observation(y: Any, weights: Any, t: Any, units: Units) -> tuple[Any, Any]:
 def tally_survey(y: Any, weights: Any) -> Any:
     """The `Survey` of a series, or of each lane of a tile. Empty weights mean ones."""
     totals = blank_survey(y)
+    if len(weights) == 0:
+        for t in range(len(y)):
+            totals = _count_point(totals, y, t)
+        return _with_unit_weights(totals)
     for t in range(len(y)):
         totals = survey_point(totals, y, weights, t)
     return totals
@@ -102,7 +124,7 @@ def choose_units(totals: Survey, lam: Any) -> Units:
 @staged
 def gap_point(carried: Any, y: Any, weights: Any, steps: Any, lead: Any, units: Any, t: Any) -> Any:
     run, longest = carried
-    step = 1.0 if steps is None else steps[t + lead]
+    step = steps[t + lead] if isinstance(steps, Cells) else 1.0
     run = where(observation(y, weights, t, units)[1] > FAINT, 0.0, run + step)
     return run, larger(run, longest)
 

@@ -18,14 +18,14 @@ class Wide(NamedTuple):
     high: Any
     low: Any
 
-    def __add__(self, other: Any) -> "Wide":  # type: ignore[override]
+    def __add__(self, other: Any) -> "Wide":
         high, low = _parts(other)
         total = self.high + high
         share = total - self.high
         error = (self.high - (total - share)) + (high - share)
         return _renormalised(total, error + (self.low + low))
 
-    def __mul__(self, other: Any) -> "Wide":  # type: ignore[override]
+    def __mul__(self, other: Any) -> "Wide":
         high, low = _parts(other)
         product = self.high.exact_product(high)
         error = self.high.fma(high, -product)
@@ -34,7 +34,7 @@ class Wide(NamedTuple):
     def __radd__(self, other: Any) -> "Wide":
         return self + other
 
-    def __rmul__(self, other: Any) -> "Wide":  # type: ignore[override]
+    def __rmul__(self, other: Any) -> "Wide":
         return self * other
 
     def __neg__(self) -> "Wide":

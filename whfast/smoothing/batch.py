@@ -7,18 +7,19 @@ import numpy as np
 
 from whfast.inputs import Array
 from whfast.kernels.compiler import ORDERS
-from whfast.kernels.factored import fill_table, table_size
+from whfast.kernels.factored import apply_across, fill_table, table_size
 from whfast.kernels.short import longest_plain_gap
 from whfast.kernels.survey import Survey, Units, choose_units
 from whfast.kernels.symbols import LANES
 from whfast.smoothing.exact import solve_exact
 from whfast.smoothing.lanes import LONGEST_ROW, NO_TABLE, Lanes
-from whfast.smoothing.memory import NO_GRID, doubles, fits_grid, grid, spans
+from whfast.smoothing.memory import NO_GRID, doubles, fits_grid, grid, spans, tiles
 from whfast.smoothing.problem import Problem, TooFewPointsError, checked, survey_series
 from whfast.smoothing.single import Options, solve_series
 from whfast.smoothing.threads import Runner
+from whfast.smoothing.truncated import SAFE_RANGE
 
-_BLOCK_POINTS = 1 << 18
+_BLOCK_POINTS = 1 << 19
 _WIDE_PANEL = 64
 
 
@@ -100,7 +101,11 @@ def steps_grid(problem: Problem) -> Any:
 def _shared_table(problem: Problem, lam: Array) -> tuple[Array, float]:
     """The factor, if one serves every complete series."""
     weights = problem.weights
-    if lam.min() != lam.max() or (weights is not None and any(weights.strides[:-1])):
+    if (
+        problem.growth
+        or lam.min() != lam.max()
+        or (weights is not None and any(weights.strides[:-1]))
+    ):
         return NO_TABLE
     n, first = problem.n, problem.pick((0,) * (problem.y.ndim - 1))
     totals = survey_series(first._replace(y=np.zeros(n)), Runner(1))
@@ -110,16 +115,35 @@ def _shared_table(problem: Problem, lam: Array) -> tuple[Array, float]:
     return table, float(totals.observed)
 
 
+def _solve_across(problem: Problem, table: Array, out: Array) -> bool:
+    """Smooth complete series that lie side by side. On False, `out` is unfinished."""
+    y, p, groups = problem.y, problem.order, len(out) // LANES
+    if len(out) % LANES or not all(fits_grid(a) and a.strides[0] == 8 for a in (y, out)):
+        return False
+    if np.isnan(y[:, problem.n // 2]).any():  # an early sign of gaps
+        return False
+    (states,) = tiles(groups * (p + 1))
+    states[:] = 0.0
+    apply_across(ORDERS[p], table, problem.n, grid(y), problem.steps, grid(out), states)
+    peaks = states[p :: p + 1]
+    return bool((((peaks > SAFE_RANGE[0]) & (peaks < SAFE_RANGE[1])) | (peaks == 0)).all())
+
+
 def _solve_in_lanes(
     problem: Problem, lam: Array, out: Array, in_place: bool, runner: Runner, variances: bool
 ) -> int:
     n, order, empty = problem.n, problem.order, []
     table = NO_TABLE if variances else _shared_table(problem, lam)
-    gaps = bool(longest_plain_gap(order, n, order, n, 0.0) < n)
+    jump = problem.longest_step()
+    gaps = bool(longest_plain_gap(order, n, order, n, 0.0) < max(n, jump))
+    across = table[1] >= order and not in_place and not (gaps and (jump or problem.weights is not None))
 
     def work(queue: Iterator[list[Any]]) -> None:
         lanes = Lanes(problem, n)
         for y, weights, place, numbers in queue:
+            if across and _solve_across(problem._replace(y=y), table[0], place):
+                runner.advance(y.size)
+                continue
             lams = lam[numbers[:, 0]]
             y = y.copy() if in_place and gaps else y
             results = place if fits_grid(place) else np.empty(place.shape)
@@ -128,10 +152,10 @@ def _solve_in_lanes(
                 grids, len(y), grid(results), variances, gaps, table=table
             )
             few = checked(totals).observed < order
-            if longest.any():
+            if gaps:
                 limit = longest_plain_gap(order, n, totals.observed, totals.weight, lams)
-                for k in np.flatnonzero((longest > limit) & ~few):
-                    row = Problem(y, weights, problem.steps, order).pick(k)
+                for k in np.flatnonzero((np.maximum(longest, jump) > limit) & ~few):
+                    row = problem._replace(y=y, weights=weights).pick(k)
                     own = Survey(*(total[k] for total in totals))
                     solve_exact(row, lams[k], own, results[k], variances, runner.inner())
             if few.any():
@@ -154,6 +178,9 @@ def solve(
     variances: bool = False,
 ) -> tuple[str, int]:
     """`solve_series` for one series or many. Also counts those left NaN for want of points."""
+    if variances:  # below this, the variance in a gap would drown that of its neighbours
+        heaviest = 1.0 if problem.weights is None else problem.weights.max(axis=-1).astype(float)
+        lam = np.maximum(lam, 1e-20 * heaviest)
     if out.ndim == 1:
         return solve_series(problem, float(lam), out, options, runner, variances), 0
     if options.in_place or options.on_disk:

@@ -23,28 +23,31 @@ _DECADE = math.log(10.0)
 def search_range(problem: Problem, totals: Survey, bounds: tuple[float, float] | None) -> Range:
     """By default, from a fit that all but interpolates to one that is all but a polynomial.
 
-    The eigenvalues of K'K lie between 4^p and about ((p + 1) pi / 2 n)^(2 p). The range runs a
-    factor of 100 beyond the values of lam at which they balance the weights.
+    The eigenvalues of K'K lie between 4^p and about ((p + 1) pi / 2 n)^(2 p). The range runs from
+    20 times below to 100 times above the values of lam at which they balance the weights.
     """
     n, p = problem.n, problem.order
     if bounds is None:
         known = totals.observed > 0
         lightest = np.where(known, np.maximum(totals.lightest, 1e-12 * totals.heaviest), 1.0)
-        lower = np.log(lightest) + math.log(1e-2 / 4**p)
-        if problem.steps is not None:  # short steps stiffen the penalty
-            steps = problem.steps[p : -p : 1 + n // 4096]
-            lower += max(2 * p * math.log(min(np.quantile(steps, 0.1), 1.0)), -30 * _DECADE)
+        lower = np.log(lightest) + math.log(0.05 / (4 ** (p - 1) * (2 + problem.growth) ** 2))
+        lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
         stiffest = 2 * p * math.log(max(2.0 * n / ((p + 1) * math.pi), 1.0))
         upper = np.log(np.where(known, totals.weight / n, 1.0)) + math.log(1e2) + stiffest
         lower, upper = np.clip(lower, -700, 690), np.clip(upper, -690, 700)
     else:
         lower, upper = (np.full(len(totals.observed), math.log(bound)) for bound in bounds)
     # A short series has sharper features, and costs little.
-    density = 6 if n < 50 else 4 if n < 200 else 2
+    density = 6 if n < 50 else 4 if n < 200 else 1.5
     count = np.maximum(np.ceil((upper - lower) / _DECADE * density - 1e-6).astype(int) + 1, 6)
     if n > LONGEST_ROW:  # fill the lanes, with the two points beyond the ends
         count += -(count + 2) % LANES
     return Range(lower, upper, count)
+
+
+def favours_upper(criterion: str) -> bool:
+    """AIC and BIC fall without limit as a fit interpolates, and the V-curve ends level."""
+    return criterion in ("aic", "bic", "vcurve")
 
 
 def lam_at(found: Found, bounds: tuple[float, float] | None) -> Array:
@@ -71,8 +74,7 @@ def choose(
     lam, at_bound = np.full(size, np.nan), np.zeros(size, bool)
     lams, scores = np.full((2, size, width), np.nan)
     minima: list[tuple[Array, Array]] = []
-    # These two fall without limit as the fit interpolates, and the V-curve is level at both ends.
-    favour_upper = bounds is None and criterion in ("aic", "bic", "vcurve")
+    favour_upper = bounds is None and favours_upper(criterion)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
         def trial(rows: Array, logs: Array) -> tuple[Array, Array]:

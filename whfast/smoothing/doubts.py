@@ -62,7 +62,7 @@ def examine(
     flags = np.zeros((2, np.size(lam)), bool)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
-        y, weights, _, order = block.problem
+        y, weights, _, order, _ = block.problem
         lams, totals, seen = np.ravel(lam)[numbers], block.totals, block.problem.seen()
         values = np.empty(y.shape)
         solve(block.problem, lams, values, Options(), inner)

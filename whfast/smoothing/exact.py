@@ -27,8 +27,8 @@ def _gap_excess(problem: Problem, lam: float, totals: Survey, units: Units) -> f
     if limit < 0:
         return 2.0
     if limit >= n or (totals.observed == n and totals.lightest > 2 * FAINT * totals.heaviest):
-        return 0.0
-    gaps = (0.0, 0.0)
+        return float(problem.longest_step() / limit)
+    gaps = (0.0, problem.longest_step())
     for start, stop in spans(0, n, PIECE):
         gaps = measure_gaps(order, *problem.read(start, stop), units, gaps)
     return float(gaps[1] / limit)

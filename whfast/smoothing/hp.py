@@ -60,6 +60,8 @@ def hpfilter(
     data, _, _, layout = take_series(y, None, None, 0)
     if data.ndim == 2 and 1 in data.shape and data.size > 1:
         column = y.squeeze() if hasattr(y, "squeeze") else data.ravel()
+        if hasattr(y, "columns"):
+            column = column.rename(None)
         return hpfilter(column, lam, one_sided=one_sided)
     if one_sided:
         data, lam = np.asarray(data), one_lam(lam)

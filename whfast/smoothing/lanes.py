@@ -29,8 +29,8 @@ class Report(NamedTuple):
 
 
 def _by_series(notes: Array, rows: int) -> Array:
-    """From (groups, ..., LANES) to (..., rows)."""
-    return np.moveaxis(notes, 0, -2).reshape(*notes.shape[1:-1], -1)[..., :rows]
+    """From (groups, cells, LANES) to (cells, rows)."""
+    return notes.transpose(1, 0, 2).reshape(notes.shape[1], -1)[:, :rows]
 
 
 class Lanes:
@@ -45,7 +45,8 @@ class Lanes:
         y, weights, steps, *rest = tiles(
             n, n * weighted, (n + p) * uneven, n * (p + 1) if trail else 1, 2 * state_size(p)
         )
-        self._tiles = (y, weights, steps if uneven else None, *rest)
+        steps = steps if uneven else None
+        self._tiles = (y, weights, steps, steps if uneven else like.pace, *rest)
 
     def survey(self, y: Grid, weights: Grid, rows: int) -> Array:
         """The fields of a `Survey`, in rows."""
@@ -62,11 +63,17 @@ class Lanes:
         gaps: bool,
         *,
         table: tuple[Array, float] = NO_TABLE,
+        totals: Survey | None = None,
         skip: int = 0,
         marks: Array = _NO_MARKS,
     ) -> Report:
-        """Fill `out` with values or variances. The gaps are zero unless asked for."""
+        """Fill `out` with values or variances. The gaps are zero unless asked for.
+
+        `totals` saves a survey where the series are parts of one whose totals are known.
+        """
         notes = np.zeros((-(-rows // LANES), MARKED + len(marks), LANES))
+        if totals is not None:
+            notes[:, :GAP] = np.array(totals)[:, None]
         scratch = (*self._tiles, np.empty((1, LANES)))
         order = ORDERS[self._p]
         smooth_rows(order, grids, rows, scratch, table, variances, out, skip, marks, gaps, notes)

@@ -104,6 +104,8 @@ def _overlap_task(
 class LazySmoothed:
     """The `fit.Model` of a Dask array. Every member is a Dask array too."""
 
+    log = False
+
     def __init__(self, call: Call) -> None:
         self._da = da = require("dask.array", "dask")
         self.layout, self._call, self._shape = call.layout, call, call.y.shape
@@ -216,6 +218,8 @@ class LazySmoothed:
 
     def misfit(self) -> Any:
         return self._number("misfit")
+
+    scatter = misfit
 
     def roughness(self) -> Any:
         return self._number("roughness")

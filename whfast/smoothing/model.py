@@ -40,6 +40,8 @@ class Smoothed:
     workers: int | None = None
     chosen: Selection | None = None
     method = "state_space"
+    growth = 0.0
+    log = False
     # Set when y and the weights are the caller's own arrays, being too large to copy.
     data_print: bytes | None = None
     values_print: bytes | None = None
@@ -66,7 +68,8 @@ class Smoothed:
         )
 
     def _merged(self) -> tuple[Problem, Repeats | None]:
-        return merge(self.points, self.positions)
+        problem, repeats = merge(self.points, self.positions)
+        return problem._replace(growth=self.growth), repeats
 
     @cached_property
     def _scored(self) -> Array:
@@ -123,6 +126,8 @@ class Smoothed:
 
     def misfit(self) -> Any:
         return self._tallied[1]
+
+    scatter = misfit
 
     def roughness(self) -> Any:
         return self._scored[2]

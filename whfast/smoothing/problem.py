@@ -43,10 +43,27 @@ class Problem(NamedTuple):
     weights: Array | None
     steps: Array | None
     order: int
+    growth: float = 0.0  # Lowrie's r; only on an even grid
+
+    @property
+    def pace(self) -> Any:
+        """What the kernels take as `steps`."""
+        return 1.0 + self.growth if self.growth else self.steps
 
     @property
     def n(self) -> int:
         return int(self.y.shape[-1])
+
+    def usual_step(self) -> float:
+        """A short but common step, in mean steps. Rounding sees a far longer one as a gap."""
+        if self.steps is None or self.n < 2:
+            return 1.0
+        sample = np.sort(self.steps[self.order : -self.order : 1 + self.n // 512])
+        return min(float(sample[len(sample) // 4]), 1.0)
+
+    def longest_step(self) -> float:
+        """In usual steps; zero on an even grid."""
+        return 0.0 if self.steps is None else float(self.steps.max()) / self.usual_step()
 
     def seen(self) -> Array:
         """Which points are observed."""
@@ -56,18 +73,18 @@ class Problem(NamedTuple):
     def pick(self, index: Any) -> "Problem":
         """The series that an index of the leading axes selects."""
         weights = None if self.weights is None else self.weights[index]
-        return Problem(self.y[index], weights, self.steps, self.order)
+        return Problem(self.y[index], weights, self.steps, self.order, self.growth)
 
     def part(self, start: int, stop: int) -> "Problem":
         """The same problem on a run of its points."""
         weights = None if self.weights is None else self.weights[..., start:stop]
         steps = None if self.steps is None else self.steps[start : stop + 2 * self.order - 1]
-        return Problem(self.y[..., start:stop], weights, steps, self.order)
+        return Problem(self.y[..., start:stop], weights, steps, self.order, self.growth)
 
-    def read(self, start: int, stop: int) -> tuple[Array, Array, Array | None]:
+    def read(self, start: int, stop: int) -> tuple[Array, Array, Any]:
         """y, weights and steps for a run of a single series, as the kernels take them."""
-        y, weights, steps, _ = self.part(start, stop)
-        return doubles(y), doubles(weights), steps
+        part = self.part(start, stop)
+        return doubles(part.y), doubles(part.weights), part.pace
 
 
 def _survey_piece(y: Array, weights: Array) -> Array:
@@ -113,5 +130,5 @@ def checked(totals: Survey) -> Survey:
 
 def is_uniform(problem: Problem, totals: Survey) -> bool:
     """Whether a single series is evenly spaced and complete, with equal weights."""
-    complete = problem.steps is None and totals.observed == problem.n
+    complete = problem.pace is None and totals.observed == problem.n
     return bool(complete and totals.lightest == totals.heaviest)

@@ -45,7 +45,7 @@ def solve_series(
     variances: bool = False,
 ) -> str:
     """Fill `out` with the values or the diagonal of the inverse, and name the method used."""
-    y, weights, steps, order = problem
+    y, weights, steps, order = problem.y, problem.weights, problem.pace, problem.order
     n, low, high = problem.n, *SAFE_RANGE
     if options.method == "auto" and n <= LONGEST_SHORT and steps is None and not variances:
         work, values = np.empty(short_work_size(n, order)), np.empty(n)

@@ -25,8 +25,8 @@ from whfast.smoothing.truncated import halo_length, has_steady_state, put
 
 _SEAM_TOLERANCE = 1e-12
 _HALO_DIGITS = 15
-_SEGMENT = 1024
-_PIECE = 1 << 16
+_SEGMENT = 2048
+_PIECE = 1 << 17
 _SCRATCH_CELLS = 1 << 15  # in each lane of each thread: 4 MB
 _SCRATCH_SHARE = 64  # or, if more, the series' length over this; unless the series is on disk
 
@@ -62,14 +62,14 @@ class _Windows:
         limit = longest_plain_gap(
             problem.order, problem.n, totals.observed, totals.weight, self.lam
         )
-        lam = (np.array([self.lam]), 0, 0)
+        gaps, lam = bool(limit < problem.n), (np.array([self.lam]), 0, 0)
 
         def work(queue: Iterator[tuple[int, int]]) -> None:
             lanes = Lanes(problem, segment + 2 * halo)
             for first, last in queue:
                 start, stop = first * segment, last * segment
                 arrays = problem.read(start, stop + 2 * halo)
-                grids = (*(NO_GRID if a is None else (a, segment, 1) for a in arrays), lam)
+                grids = (*((a, segment, 1) if np.ndim(a) else NO_GRID for a in arrays), lam)
                 place = self.out[start + halo : stop + halo]
                 results = place if is_direct(place) else np.empty(len(place))
                 report = lanes.smooth(
@@ -77,7 +77,8 @@ class _Windows:
                     last - first,
                     (results, segment, 1),
                     self.variances,
-                    True,
+                    gaps,
+                    totals=totals,
                     skip=halo,
                     marks=marks,
                 )
@@ -90,6 +91,9 @@ class _Windows:
 
         runner.stage("smoothing", self.count * segment)
         runner.share(work, spans(0, self.count, LANES * max(1, round(_PIECE / LANES / segment))))
+        if problem.steps is not None:
+            jumps = np.flatnonzero(problem.steps > limit * problem.usual_step()) - problem.order
+            self.failed[np.searchsorted(self.edges[1:-1], jumps)] = True
         largest = np.abs(self.sides[~self.failed]).max(initial=0.0)
         self.least_scale = 0.01 * min(largest, totals.peak)
         torn = ~self._agree(self.sides[1:-2, 1], self.sides[2:-1, 0])

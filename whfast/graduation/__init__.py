@@ -1,0 +1,1 @@
+"""Graduation: one series, and the whole family of models."""

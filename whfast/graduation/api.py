@@ -1,0 +1,168 @@
+"""`graduate`: the door to the whole family of models."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.fit import Selection
+from whfast.graduation.budgets import meet
+from whfast.graduation.constraints import gather_limits
+from whfast.graduation.growth import best_growth
+from whfast.graduation.options import Budget
+from whfast.graduation.penalty import Penalty
+from whfast.graduation.result import Graduated, Graduation
+from whfast.graduation.solvers import SOLVERS, Outcome, Task, check_solver, is_corner
+from whfast.graduation.squares import Squares
+from whfast.graduation.table import Table
+from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
+from whfast.smoothing.criteria import CRITERIA
+
+_MOST_ROUNDS = 20
+
+
+def _check_norms(norm: Any) -> tuple[float, float]:
+    values = real_array("norm", norm).astype(float)
+    if values.shape not in ((), (2,)) or not (values >= 1).all():
+        raise InputError(f"norm must be p or (p, q), each from 1 to math.inf, not {norm!r:.40}")
+    p, q = np.broadcast_to(values, 2).tolist()
+    return p, q
+
+
+def _check_lam(lam: Any, norms: tuple[float, float]) -> Any:
+    if not isinstance(lam, str):
+        return lam if isinstance(lam, Budget) else one_lam(lam)
+    if norms != (2, 2):
+        raise InputError(
+            f"lam={lam!r} has no meaning unless norm is 2; give a number, or a budget such as "
+            "MaxRoughness(c)"
+        )
+    return one_of("lam, if not a number or a budget,", lam, CRITERIA)
+
+
+def _check_penalty(order: Any, growth: Any, penalty: Any, lam: Any) -> Penalty:
+    automatic = isinstance(growth, str) and one_of("growth, if not a number,", growth, ("auto",))
+    if automatic and (isinstance(lam, Budget) or lam == math.inf):
+        raise InputError("growth='auto' minimises the roughness, which a budget or lam=inf fixes")
+    ratio = 1.0 if automatic else one_number("growth", growth)
+    if not -1 < ratio < 1e6:
+        raise InputError(f"growth must be above -1 (and below 1e6), not {growth!r}")
+    if penalty is None:
+        return Penalty.lowrie(check_order(order), ratio)
+    if ratio or check_order(order) != 2:
+        raise InputError(
+            f"penalty replaces {'growth' if ratio else 'order'}; give only one of them"
+        )
+    return Penalty.general(penalty)
+
+
+def _with_best_growth(task: Task, lam: Any) -> Task:
+    """With a criterion, lam and the growth are chosen by turns until they agree."""
+
+    def at(growth: float) -> Task:
+        squares = Squares(task.table, Penalty.lowrie(task.penalty.order, growth))
+        return Task(squares, task.limits, task.norms, task.solver)
+
+    def roughness(growth: float) -> float:
+        trial = at(growth)
+        return trial.roughness(trial.solve(number))
+
+    growth = 0.0
+    for _ in range(_MOST_ROUNDS if isinstance(lam, str) else 1):
+        number = at(growth).squares.choose(lam)[0] if isinstance(lam, str) else lam
+        before, growth = growth, best_growth(roughness)
+        if abs(growth - before) < 1e-4:
+            break
+    return at(growth)
+
+
+def _untied(task: Task, outcome: Outcome, budget: bool) -> tuple[Outcome, str | None]:
+    programme, solution = outcome.programme, outcome.solution
+    if not is_corner(task.norms[0]) or programme is None or solution is None:
+        return outcome, None
+    from whfast.graduation.ties import LONGEST_TIE_BREAK, break_tie
+
+    change = None
+    if task.table.n <= LONGEST_TIE_BREAK:
+        found = solution._replace(change=(outcome.values - programme.start) / programme.unit)
+        with np.errstate(all="ignore"):
+            change = break_tie(programme, found, task.squares.y, task.squares.weights, budget)
+    if change is None:
+        return outcome, "skipped"
+    return outcome._replace(values=programme.values(change)), "least squares"
+
+
+def graduate(
+    y: Any,
+    lam: Any = "gcv",
+    *,
+    order: int = 2,
+    weights: Any = None,
+    x: Any = None,
+    growth: Any = 0.0,
+    penalty: Any = None,
+    standard: Any = None,
+    log: bool = False,
+    norm: Any = 2,
+    constraints: Any = (),
+    solver: str = "auto",
+) -> Graduation:
+    """Graduate one series: `smooth`, with standard tables, other norms and constraints.
+
+    Parameters
+    ----------
+    y, order, weights, x
+        As for `smooth`.
+    lam : float, str, MaxRoughness or MaxMisfit
+        A number, a criterion, or a budget. A criterion needs `norm=2`, and judges the fit without
+        its constraints.
+    growth : float or "auto"
+        Lowrie's r. Differences of one order less are drawn towards growing by `1 + r` at each step,
+        so an exponential costs nothing. "auto" takes the r that leaves the least roughness.
+    penalty : list of (coefficient, stencil), optional
+        Replaces `order` and `growth`. A stencil is an order, or the coefficients of successive
+        values: `[(1, 3), (0.2, 2)]` mixes two orders.
+    standard : Standard, optional
+        A table to lean towards.
+    log : bool
+        Graduate the natural logarithms. The values, intervals and constraints are of the rates.
+    norm : float or (float, float)
+        The powers of the residuals and of the differences, each from 1 to `math.inf`. A small first
+        one resists outliers; a second of 1 gives straight pieces; `inf` takes the largest term.
+    constraints : list, optional
+        Any of `Bounds`, `Increasing`, `Decreasing`, `Convex`, `Concave`, `Moments` and `Linear`.
+    solver : {"auto", "newton", "bfgs", "highs", "interior", "osqp"}
+        Used when a direct solve is not enough. Every answer is checked for optimality.
+
+    Returns
+    -------
+    Graduation
+        A `Fit`, which also has `growth`, `iterations`, `tie_break` and `sensitivity`.
+
+    Raises
+    ------
+    InputError, InfeasibleError, ConvergenceError
+
+    Examples
+    --------
+    >>> from whfast import Increasing
+    >>> graduate([1.0, 3.0, 2.0, 4.0], 0, constraints=[Increasing()]).values.round(6)
+    array([1. , 2.5, 2.5, 4. ])
+    """
+    norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
+    lam = _check_lam(lam, norms)
+    terms = _check_penalty(order, growth, penalty, lam)
+    table = Table(y, weights, x, standard, bool(log))
+    terms.check_spacing(table)
+    limits = gather_limits(constraints, table)
+    check_solver(solver, norms, bool(limits))
+    task = Task(Squares(table, terms), limits, norms, solver)
+    if isinstance(growth, str):
+        task = _with_best_growth(task, lam)
+    selection: Selection | None = None
+    if isinstance(lam, str):
+        lam, selection = task.squares.choose(lam)
+    budget = isinstance(lam, Budget)
+    outcome, tie_break = _untied(task, meet(task, lam) if budget else task.solve(lam), budget)
+    return Graduation(Graduated(task, outcome, selection), tie_break)

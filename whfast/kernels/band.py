@@ -1,0 +1,114 @@
+"""Least squares over any short rows: A' diag(h) A = R' diag(d) R, by rotations.
+
+This serves what the state-space smoother cannot express: general stencils, constraints, and
+weights that span thirty decades. The normal equations are never formed, so the error grows like
+eps sqrt(lam), not eps lam.
+
+`rows` is (start, length, entries): row i of A holds entries[i, :length[i]] from column start[i]
+on. A factor has a line for each column t: d[t], and then R[t, t + 1], R[t, t + 2], ...
+"""
+
+import math
+from typing import Any
+
+from whfast.kernels.compiler import kernel
+
+_LEAST_PIVOT = 1e-290
+
+
+@kernel
+def multiply(rows: Any, u: Any, out: Any) -> None:
+    """The start of `out` becomes A u."""
+    start, length, entries = rows
+    for i in range(len(start)):
+        at, total = start[i], 0.0
+        for k in range(length[i]):
+            total += entries[i, k] * u[at + k]
+        out[i] = total
+
+
+@kernel
+def multiply_transposed(rows: Any, y: Any, out: Any) -> None:
+    """`out` becomes A' y."""
+    start, length, entries = rows
+    for t in range(len(out)):
+        out[t] = 0.0
+    for i in range(len(start)):
+        at, value = start[i], y[i]
+        for k in range(length[i]):
+            out[at + k] += entries[i, k] * value
+
+
+@kernel
+def factor_rows(rows: Any, sequence: Any, h: Any, scratch: Any, factor: Any) -> None:
+    """Rotate the rows in, without square roots (Gentleman 1973).
+
+    `sequence` orders them by their last column, so that none fills in beyond its own end.
+    """
+    start, length, entries = rows
+    for t in range(len(factor)):
+        factor[t, 0] = _LEAST_PIVOT
+        for k in range(1, factor.shape[1]):
+            factor[t, k] = 0.0
+    for i in sequence:
+        at, last, weight = start[i], length[i] - 1, h[i]
+        for k in range(last + 1):
+            scratch[k] = entries[i, k]
+        for j in range(last):
+            lead, before = scratch[j], factor[at + j, 0]
+            total = before + weight * lead * lead
+            inverse = 1.0 / total
+            keep, take = before * inverse, weight * lead * inverse
+            factor[at + j, 0] = total
+            for k in range(1, last + 1 - j):
+                entry, old = scratch[j + k], factor[at + j, k]
+                scratch[j + k] = entry - lead * old
+                factor[at + j, k] = keep * old + take * entry
+            weight *= keep
+        factor[at + last, 0] += weight * scratch[last] * scratch[last]
+
+
+@kernel
+def solve_factor(factor: Any, x: Any) -> None:
+    """Replace `x` with (R' diag(d) R)^-1 x."""
+    n, width = factor.shape
+    for t in range(n):
+        total = x[t]
+        for k in range(min(width - 1, t), 0, -1):
+            total -= factor[t - k, k] * x[t - k]
+        x[t] = total
+    for t in range(n - 1, -1, -1):
+        total = x[t] / factor[t, 0]
+        for k in range(min(width - 1, n - 1 - t), 0, -1):
+            total -= factor[t, k] * x[t + k]
+        x[t] = total
+
+
+@kernel
+def inverse_diagonal(factor: Any, root: Any, out: Any) -> None:
+    """The diagonal of the inverse. `root` starts as a square of zeros as wide as the factor.
+
+    It holds a triangular square root of the inverse's block for the next few columns. Takahashi's
+    recursion on the block itself would lose twice the digits.
+    """
+    n, width = factor.shape
+    last = width - 1
+    for t in range(n - 1, -1, -1):
+        for i in range(last, 0, -1):
+            for j in range(last, i - 1, -1):
+                root[i, j] = root[i - 1, j - 1]
+        root[0, 0] = 1.0 / math.sqrt(factor[t, 0])
+        out[t] = 1.0 / factor[t, 0]
+        for j in range(1, width):
+            total = 0.0
+            for i in range(1, j + 1):
+                total -= factor[t, i] * root[i, j]
+            root[0, j] = total
+            out[t] += total * total
+        for j in range(last - 1, -1, -1):  # drop the last row, and rotate its column away
+            size = math.hypot(root[j, j], root[j, last])
+            if size > 0.0:
+                cosine, sine = root[j, j] / size, root[j, last] / size
+                for i in range(j + 1):
+                    a, b = root[i, j], root[i, last]
+                    root[i, j], root[i, last] = cosine * a + sine * b, cosine * b - sine * a
