@@ -2,6 +2,7 @@
 
 import tempfile
 import tracemalloc
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from benchmarks import data
 from benchmarks.racing import Call
-from whfast import Stream, smooth
+from whfast import Stream, graduate, smooth
 
 _PIECE = 65_536
 
@@ -44,6 +45,10 @@ CASES = {
     "float32 memmap of 1e7, 1% missing": lambda folder: _mapped(folder, 10**7, 1600, 0.01),
     "float32 memmap of 1e8, 1% missing": lambda folder: _mapped(folder, 10**8, 1600, 0.01),
     "float32 memmap of 1e8, lam by GCV": lambda folder: _mapped(folder, 10**8, "gcv", 0.0),
+    "norm 1, 20,000 points": lambda folder: partial(graduate, data.noisy_sine(20_000), 100, norm=1),
+    "norm 1, 200,000 points": lambda folder: partial(
+        graduate, data.noisy_sine(200_000), 100, norm=1
+    ),
 }
 
 

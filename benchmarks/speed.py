@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from benchmarks import cases_smoothing
+from benchmarks import cases_graduation, cases_shape, cases_smoothing
 from benchmarks.racing import best_times
 
-CASES = {**cases_smoothing.CASES}
+CASES = {**cases_smoothing.CASES, **cases_graduation.CASES, **cases_shape.CASES}
 
 
 class Speed:

@@ -37,7 +37,9 @@ def test_the_accuracy_promise_holds(order, lam, kind, rng):
     assert error(fit.values, truth.values) < 1e-10
     assert_allclose(fit.se, truth.se, rtol=1e-6)
     if order in (2, 4):
-        assert error(smooth(np.stack([y, y]), lam, order=order, x=x).values[1], truth.values) < 1e-10
+        assert (
+            error(smooth(np.stack([y, y]), lam, order=order, x=x).values[1], truth.values) < 1e-10
+        )
 
 
 def test_the_unit_and_origin_of_x_change_nothing(rng):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     )
     from whfast.graduation.options import MaxMisfit, MaxRoughness, Standard
     from whfast.graduation.result import Graduation
+    from whfast.shape.api import sprague
+    from whfast.shape.result import SpragueFit
     from whfast.smoothing.api import smooth
     from whfast.smoothing.hp import hpfilter
     from whfast.smoothing.stream import Stream
@@ -42,6 +44,7 @@ __all__ = [
     "MaxRoughness",
     "Moments",
     "Selection",
+    "SpragueFit",
     "Standard",
     "Stream",
     "WhfastError",
@@ -52,6 +55,7 @@ __all__ = [
     "jit",
     "response",
     "smooth",
+    "sprague",
 ]
 
 # Imported when first used, so that `whfast --help` does not wait for Numba.
@@ -61,6 +65,8 @@ _HOMES = {
     "Stream": "smoothing.stream",
     "hpfilter": "smoothing.hp",
     "smooth": "smoothing.api",
+    "sprague": "shape.api",
+    "SpragueFit": "shape.result",
     "graduate": "graduation.api",
     "Graduation": "graduation.result",
     **dict.fromkeys(["Standard", "MaxRoughness", "MaxMisfit"], "graduation.options"),

@@ -30,10 +30,15 @@ def _outwards(nodes: Array, start: Array, apart: Array, count: int, side: int) -
 
 def interpolate(positions: Positions | None, values: Array, x: Any, order: int) -> Array:
     """The curve at the caller's `x`, from its values at the fit's positions (0, 1, ... if None)."""
-    if positions is None:
-        positions = Positions(np.arange(values.shape[-1], dtype=float), values.shape[-1])
-    nodes, places = positions.locate(x)
-    return _through(nodes, positions.at_nodes(values), places, order)
+    nodes, places = located(positions, values.shape[-1], x)
+    return _through(
+        nodes, values if positions is None else positions.at_nodes(values), places, order
+    )
+
+
+def located(positions: Positions | None, n: int, x: Any) -> tuple[Array, Array]:
+    """The fit's nodes and the caller's `x`, as numbers on one scale."""
+    return (positions or Positions(np.arange(float(n)), n)).locate(x)
 
 
 def _through(nodes: Array, values: Array, x: Array, order: int) -> Array:

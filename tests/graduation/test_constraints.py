@@ -46,9 +46,7 @@ def test_nocon_and_scotts_tables(case):
 
 def test_lam_is_chosen_without_the_constraints():
     y = NOCON["series"]["temperature"]["y"]
-    assert graduate(y, constraints=[Moments(2), Increasing()]).lam == pytest.approx(
-        smooth(y).lam
-    )
+    assert graduate(y, constraints=[Moments(2), Increasing()]).lam == pytest.approx(smooth(y).lam)
 
 
 @pytest.mark.parametrize(

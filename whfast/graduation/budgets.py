@@ -64,8 +64,12 @@ def meet(task: Task, budget: Budget) -> Outcome:
     stride = 1.5 * strength * (1 if over == on_roughness else -1)
     while (excess(at + stride) > 0) == over:
         at += stride
-        level = tight is None and math.isclose(seen[at][1], seen[min(seen, key=lambda k: abs(k - at + stride))][1], rel_tol=1e-7)
-        if (over and level and not is_corner(power)) or abs(at - task.log_balance) > min(_REACH * strength / 2, 600):
+        level = tight is None and math.isclose(
+            seen[at][1], seen[min(seen, key=lambda k: abs(k - at + stride))][1], rel_tol=1e-7
+        )
+        if (over and level and not is_corner(power)) or abs(at - task.log_balance) > min(
+            _REACH * strength / 2, 600
+        ):
             if over and tight is None:
                 raise cannot(seen[at][1])
             return tight if over and tight is not None else seen[at][0]

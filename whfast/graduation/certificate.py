@@ -33,7 +33,9 @@ def is_optimal(programme: Programme, solution: Solution, tolerance: float) -> bo
         if part.start < smooth:
             continue
         force, scale = np.abs(y[part]), programme.scale[part]
-        room = np.where(y[part] > 0, programme.upper[part] - v[part], v[part] - programme.lower[part])
+        room = np.where(
+            y[part] > 0, programme.upper[part] - v[part], v[part] - programme.lower[part]
+        )
         room[np.abs(room) < rounding] = 0.0
         if term.power == LIMITS:
             gap += force[force > 0] @ np.abs(room[force > 0])
@@ -44,10 +46,14 @@ def is_optimal(programme: Programme, solution: Solution, tolerance: float) -> bo
         if load > 1.0 + 1e-5:
             return False
     objective = max(programme.cost(v), 1e-6 * rows.n)
-    if smooth and not np.isin(programme.power, (1, math.inf)).any():
-        held = np.concatenate((h, np.zeros(rows.count - smooth)))
-        unbalanced = rows.transposed_dot(y)
+    unbalanced, held = rows.transposed_dot(y), np.concatenate((h, np.zeros(rows.count - smooth)))
+    if not np.isin(programme.power, (1, math.inf)).any():
         gap += 0.5 * unbalanced @ Factor(rows, held).solve_bands(unbalanced)
-    elif np.abs(rows.transposed_dot(y)).max() > 1e-6 * np.abs(y).max() + 1e-9:
-        return False
+    else:
+        held[: rows.banded] *= rows.short[1] == 1
+        stiffness = rows.transposed_dot(held)
+        gap += 0.5 * np.sum(unbalanced[stiffness > 0] ** 2 / stiffness[stiffness > 0])
+        slip = 1e-4 if smooth else 1e-6  # a square's force is only as accurate as its value
+        if np.abs(unbalanced[stiffness == 0]).max(initial=0.0) > slip * np.abs(y).max() + 1e-9:
+            return False
     return bool(gap <= tolerance * objective)

@@ -11,6 +11,7 @@ from whfast.graduation.penalty import divided_differences
 from whfast.graduation.rows import Band, count_of, split
 from whfast.graduation.table import Table
 from whfast.inputs import Array, one_number, real_array, whole_number
+from whfast.kernels.polynomials import orthonormal_rows
 
 
 class Limits(NamedTuple):
@@ -182,19 +183,12 @@ class Moments(Constraint):
     def limits(self, table: Table) -> list[Limits]:
         """In polynomials that are orthogonal under the weights: powers of x would lose everything."""
         y, w, _ = table.data
-        share = table.gather(w) / (w.sum() or 1.0)
-        sums = table.gather(w * y) / (w.sum() or 1.0)
-        count = min(self.degree + 1, np.count_nonzero(share))
-        t = table.places * (2.0 / max(table.n - 1, 1)) - 1.0
-        basis, rows = np.ones((count, table.n)), np.empty((count, table.n))
-        for k in range(count):
-            if k:
-                np.multiply(t, basis[k - 1], out=basis[k])
-                for _ in range(1 if k < 5 else 2):
-                    basis[k] -= (rows[:k] @ basis[k]) @ basis[:k]
-                basis[k] /= math.sqrt(np.einsum("t,t,t", share, basis[k], basis[k]))
-            np.multiply(share, basis[k], out=rows[k])
-        totals = basis @ sums
+        weights = table.gather(w)
+        count = min(self.degree + 1, np.count_nonzero(weights))
+        rows, totals = np.empty((count, table.n)), np.empty(count)
+        orthonormal_rows(
+            table.places, weights, table.gather(w * y), np.empty((2, table.n)), rows, totals
+        )
         return [Limits(rows, totals, totals, moments=True)]
 
 

@@ -96,11 +96,16 @@ def _deflate(state: Array, equal: Array, least: Array) -> None:
     state[LAG][:, equal] -= wider
 
 
-def _balanced(programme: Programme, own: Array, m: Array, pulls: Array, factor: Factor, h: Array, ratio: Array) -> Array:
+def _balanced(
+    programme: Programme, own: Array, m: Array, pulls: Array, factor: Factor, h: Array, ratio: Array
+) -> Array:
     """The multipliers, rid of the rounding that the stiffest rows magnify."""
     smooth = programme.smooth
-    dv = factor.respond(np.concatenate((pulls, m[0] - m[1])))[1][smooth:]
-    return np.maximum(m + np.where(own, 0.5 * h[smooth:], ratio) * [dv, -dv], 0.0)
+    for _ in range(2 if len(programme.rows.dense) else 1):
+        dv = factor.respond(np.concatenate((pulls, m[0] - m[1])), nearly_balanced=True)[1]
+        pulls, dv = pulls + h[:smooth] * dv[:smooth], dv[smooth:]
+        m = m + np.where(own, 0.5 * h[smooth:], ratio) * [dv, -dv]
+    return np.maximum(m, 0.0)
 
 
 def interior_point(
@@ -119,15 +124,20 @@ def interior_point(
     return solution._replace(iterations=spent), v
 
 
-def _attempt(programme: Programme, curvature: Array, slope: Array, pinned: bool, heft: float) -> tuple[Solution, Array]:
+def _attempt(
+    programme: Programme, curvature: Array, slope: Array, pinned: bool, heft: float
+) -> tuple[Solution, Array]:
     rows, smooth = programme.rows, programme.smooth
     own, state = programme.power[smooth:] == 1, _first_state(programme, heft)
     sides, has_maxima = state[LIVE].sum(), bool(programme.groups)
     u, v, h, y = np.zeros(rows.n), np.zeros(rows.count), np.empty(rows.count), np.empty(rows.count)
     h[:smooth], no_shift = curvature, np.zeros(len(own))
     gap, left = steps.move(state, 0.0), 1.0  # `left` is the share that remains of the first errors
-    equal = np.flatnonzero((programme.power == LIMITS)[smooth:] & (programme.lower == programme.upper)[smooth:])
+    equal = np.flatnonzero(
+        (programme.power == LIMITS)[smooth:] & (programme.lower == programme.upper)[smooth:]
+    )
     common = state[MULTIPLIER][:, equal].min(axis=0)
+    level = programme.cost(v) - programme.cost(v, smooth=False)
     best, idle, kept = (math.inf, u, v), 0, None
     for iteration in range(1, _MOST_ITERATIONS + 1):
         steps.weigh(state, own, h[smooth:])
@@ -154,13 +164,20 @@ def _attempt(programme: Programme, curvature: Array, slope: Array, pinned: bool,
             break
         if gap > 1e-4 * rows.n and left > 1e-9:
             continue
-        objective = max(programme.cost(v), 1e-6 * rows.n)
+        parabolas = level + v[:smooth] @ (slope + 0.5 * curvature * v[:smooth])
+        objective = max(programme.cost(v, smooth=False) + max(parabolas, 0.0), 1e-6 * rows.n)
         error = max(gap / objective, left if left > 1e-14 else 0.0)
         idle = 0 if error < 0.7 * best[0] else idle + 1
         if error < best[0]:
             # Far down, rounding spoils the multipliers though not the values. Keep the last good.
             if best[0] > _ACCEPTABLE_GAP or not pinned:
-                kept = state[MULTIPLIER].copy(), slope + curvature * v[:smooth], factor, h.copy(), state[RATIO].copy()
+                kept = (
+                    state[MULTIPLIER].copy(),
+                    slope + curvature * v[:smooth],
+                    factor,
+                    h.copy(),
+                    state[RATIO].copy(),
+                )
             best = error, u, v
         still = pinned and error < 1e-13 and step > 0.5 and np.abs(du).max() < 1e-10
         if still or error < (_QUADRATIC_GAP if pinned else _LINEAR_GAP):

@@ -126,7 +126,7 @@ class Factor:
         solve_factor(self.lines, x)
         return x
 
-    def respond(self, y: Array) -> tuple[Array, Array]:
+    def respond(self, y: Array, nearly_balanced: bool = False) -> tuple[Array, Array]:
         """The change x that balances a force y on each row, A'(y + h A x) = 0; and A x."""
         rows, x = self.rows, np.empty(self.rows.n)
         multiply_transposed(rows.short, y, x)
@@ -134,7 +134,7 @@ class Factor:
         if not len(rows.dense):
             solve_factor(self.lines, x)
             return x, rows.dot(x)
-        own, right, force = y[rows.banded :], x, np.zeros(len(rows.dense))
+        own, right, force = y[rows.banded :], x, y[rows.banded :] * nearly_balanced
         for _ in range(2):  # the second round knows the dense rows' forces, and cancels nothing
             x = self.solve_bands(right - force @ rows.dense)
             more = self._root @ ((rows.dense @ x + self._give * (own - force)) @ self._root)

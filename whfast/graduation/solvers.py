@@ -133,7 +133,11 @@ class Task:
         if exact and self._meets(start):
             return Outcome(lam, start, "exact")
         if not all(power == 2 or is_corner(power) for power in self.norms):
-            start = self._least_squares(min(alike, 1e8 * squares.mean_weight)).values if not self._meets(start) else start
+            start = (
+                self._least_squares(min(alike, 1e8 * squares.mean_weight)).values
+                if not self._meets(start)
+                else start
+            )
         used = lam or math.exp(self.log_balance - 23)
         return self._iterate(
             lam, Programme(terms_of(self.table, self.penalty, self.limits, used, self.norms), start)
@@ -174,11 +178,7 @@ class Task:
 
             breach = least_breach(programme) * programme.unit
             if breach > 1e-10 * max(self.scale, programme.unit):
-                subject = (
-                    "curve without roughness"
-                    if lam == math.inf
-                    else "curve"
-                )
+                subject = "curve without roughness" if lam == math.inf else "curve"
                 raise InfeasibleError(
                     f"no {subject} meets all the constraints: each breaks one by {breach:.3g} or more"
                 )
@@ -208,4 +208,6 @@ class Task:
             method, spent = f"{method}+interior", found.iterations
         found = interior_point(programme, *programme.squares(), pinned)[0]
         good = found.converged and is_optimal(programme, found, 1e-7)
+        if not good and self.solver == "auto" and method == "interior" and not programme.smooth:
+            return self._run("highs", programme)
         return method, found._replace(iterations=spent + found.iterations, converged=good)

@@ -22,7 +22,9 @@ class Source(NamedTuple):
     share: float
 
 
-def _source(name: str, values: Array, weights: Array | None, share: float) -> Source:
+def _source(
+    name: str, values: Array, weights: Array | None, share: float, fresh: bool = True
+) -> Source:
     try:
         totals = survey_series(Problem(values, weights, None, 1), Runner(1))
     except InvalidEntryError:
@@ -34,7 +36,7 @@ def _source(name: str, values: Array, weights: Array | None, share: float) -> So
         raise
     weights = np.ones(len(values)) if weights is None else weights
     if totals.observed == len(values):
-        return Source(np.array(values, float), np.array(weights, float), share)
+        return Source(np.array(values, float), np.array(weights, float, copy=fresh or None), share)
     seen = (weights > 0) & ~np.isnan(values)
     return Source(
         np.where(seen, doubles(values), 0.0), np.where(seen, doubles(weights), 0.0), share
@@ -80,7 +82,7 @@ class Table:
         values, share = self.per_point("standard", standard.values), float(standard.share)
         if standard.weights is not None:
             weights = self.per_point("the standard's weights", standard.weights)
-        source = _source("values", values, weights, share)
+        source = _source("values", values, weights, share, standard.weights is not None)
         if standard.rescale:
             common = np.isfinite(values)
             y, w, _ = (np.asarray(a)[common] if np.ndim(a) else a for a in self.data)
@@ -88,6 +90,8 @@ class Table:
             if expected == 0:
                 raise InputError("rescale needs a standard whose weighted total is not zero")
             source = source._replace(values=source.values * (w @ y / expected))
+        if standard.weights is None and np.array_equal(source.weights, self.data.weights):
+            source = source._replace(weights=self.data.weights)
         self.sources = [self.data._replace(share=1.0 - share), source]
 
     def per_point(self, name: str, given: Any) -> Array:
@@ -116,6 +120,11 @@ class Table:
         if len(self.sources) == 1:
             return self.sources[0][:2]
         (y, w, keep), (s, v, share) = self.sources
+        if v is w:
+            values = s - y
+            values *= share
+            values += y
+            return values, w
         part = share * v
         total = keep * w
         total += part

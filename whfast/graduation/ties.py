@@ -108,5 +108,7 @@ def break_tie(
     while not acceptable(change):
         if not pulls:
             return None
-        change = _by_small_pull(_pinned(programme, programme.rows.dot(found.change)), h, slope, pulls.pop())
+        change = _by_small_pull(
+            _pinned(programme, programme.rows.dot(found.change)), h, slope, pulls.pop()
+        )
     return change

@@ -136,7 +136,9 @@ def _solve_in_lanes(
     table = NO_TABLE if variances else _shared_table(problem, lam)
     jump = problem.longest_step()
     gaps = bool(longest_plain_gap(order, n, order, n, 0.0) < max(n, jump))
-    across = table[1] >= order and not in_place and not (gaps and (jump or problem.weights is not None))
+    across = (
+        table[1] >= order and not in_place and not (gaps and (jump or problem.weights is not None))
+    )
 
     def work(queue: Iterator[list[Any]]) -> None:
         lanes = Lanes(problem, n)

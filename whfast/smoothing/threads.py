@@ -46,7 +46,7 @@ class Runner:
         if progress:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(unit=" points", unit_scale=True)
+            self._bar = tqdm(unit_scale=True)
 
     def __enter__(self) -> "Runner":
         return self
@@ -61,11 +61,12 @@ class Runner:
         runner.workers, runner._bar = workers, None
         return runner
 
-    def stage(self, label: str, points: int) -> None:
+    def stage(self, label: str, total: int, unit: str = " points") -> None:
         """Start the bar again."""
         if self._bar is not None:
             self._bar.set_description(label, refresh=False)
-            self._bar.reset(points)
+            self._bar.unit = unit
+            self._bar.reset(total)
 
     def advance(self, points: int) -> None:
         """Count a finished piece. Long loops call this, and so end when another thread fails."""

@@ -1,0 +1,1 @@
+"""Sprague smoothing: the closest curve with few changes of curvature."""

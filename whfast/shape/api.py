@@ -1,0 +1,133 @@
+"""`sprague`: the door to smoothing by shape."""
+
+import functools
+import numbers
+from typing import Any
+
+import numpy as np
+
+from whfast.errors import InputError, warn
+from whfast.inputs import one_of, whole_number
+from whfast.shape.fitter import Fitter, Shape
+from whfast.shape.points import Points
+from whfast.shape.result import SpragueFit
+from whfast.shape.rules import RULES, by_cross_validation, by_f_test, by_runs
+from whfast.shape.search import best_curve
+from whfast.smoothing.threads import Runner
+
+_FIRSTS = {"auto": [1, -1], "convex": [1], "concave": [-1]}
+_LONGEST_RANK_ONE = 3000
+_SEARCH_POINTS = 10**8  # the default limit on fits, times the points in each
+_MOST_BY_RULE = 20
+
+
+def _check_method(method: Any, points: Points) -> str:
+    full = points.matrix is not None
+    if one_of("method", method, ("auto", "rank_one", "banded")) == "auto":
+        method = "rank_one" if full else "banded"
+    if method == "banded" and full:
+        raise InputError("method='banded' needs diagonal weights; a matrix needs method='rank_one'")
+    if method == "rank_one" and len(points.x) > _LONGEST_RANK_ONE:
+        raise InputError(
+            f"method='rank_one', which a matrix of weights needs, takes at most {_LONGEST_RANK_ONE} "
+            f"positions, and there are {len(points.x)}"
+        )
+    return str(method)
+
+
+def _check_places(breaks: Any, n: int) -> list[int]:
+    if np.ndim(breaks) != 1:
+        raise InputError(
+            f"breaks must be a whole number, a list of places, or one of {RULES}, not {breaks!r:.40}"
+        )
+    places = [whole_number("a place in breaks", place, 2, n - 2) for place in breaks]
+    if places != sorted(set(places)):
+        raise InputError(f"the places in breaks must increase, and are {places}")
+    return places
+
+
+def sprague(
+    y: Any,
+    breaks: Any = 0,
+    *,
+    weights: Any = None,
+    x: Any = None,
+    first: str = "auto",
+    linear_ends: int = 0,
+    method: str = "auto",
+    max_fits: int | None = None,
+    progress: bool = False,
+) -> SpragueFit:
+    """The closest curve to `y` whose curvature changes sign at most `breaks` times.
+
+    Parameters
+    ----------
+    y, x
+        One series and its positions, as for `smooth`. A gap is bridged by a straight line.
+    breaks : int, list of int, or {"runs", "ftest", "cv"}
+        The most changes allowed, whose best places are then found; or the places, each the index
+        of the first point whose centred second difference has the new sign; or a rule that picks
+        the number.
+    weights : array_like, optional
+        One for each point, or a positive definite matrix: the inverse of the noise's covariance.
+    first : {"auto", "convex", "concave"}
+        The curvature before the first break. "auto" takes the better.
+    linear_ends : int
+        Hold this many second differences at zero at each end, which stops the curve from chasing
+        the first and last points.
+    method : {"auto", "banded", "rank_one"}
+        The form of the active-set method. They give the same curve; "banded" is faster.
+    max_fits : int, optional
+        The search's limit; by default 1e8 over the number of points. If it is reached, the result
+        is the best found, with `proven=False` and a warning.
+    progress : bool
+        Show a bar on standard error.
+
+    Returns
+    -------
+    SpragueFit
+
+    Examples
+    --------
+    >>> fit = sprague([4.0, 1.0, 0.0, 1.0, 4.0, 6.0, 7.0, 7.0], 1)
+    >>> fit.first, fit.breaks
+    ('convex', [4])
+    """
+    firsts = _FIRSTS[one_of("first", first, tuple(_FIRSTS))]
+    points = Points(y, weights, x)
+    n, method = len(points.x), _check_method(method, points)
+    straight, most = min(whole_number("linear_ends", linear_ends, 0), n), max(n - 3, 0)
+    limit = _SEARCH_POINTS // n if max_fits is None else whole_number("max_fits", max_fits, 1)
+    if max_fits is None and method == "rank_one":
+        limit //= 1 + n // 8
+    fitter = Fitter(points.x, points.y, points.w, points.matrix, straight, method)
+    if not isinstance(breaks, str | numbers.Integral):
+        places = _check_places(breaks, len(points.places))
+        among_known = tuple(np.searchsorted(points.known, places).tolist())
+        sign = (
+            min(firsts, key=lambda sign: fitter.misfit(sign, among_known))
+            if first == "auto"
+            else firsts[0]
+        )
+        return SpragueFit(points, fitter.curve(Shape(sign, among_known)), places, method)
+    with Runner(1, progress) as runner:
+
+        @functools.cache
+        def search(count: int, fits: int = limit // 25 + 1) -> SpragueFit:
+            curve = best_curve(fitter, firsts, count, fits, runner)
+            return SpragueFit(
+                points, curve, points.known[list(curve.shape.places)].tolist(), method
+            )
+
+        if not isinstance(breaks, str):
+            count = whole_number(f"breaks, for {n} observed positions,", breaks, 0, most)
+        elif one_of("breaks, if it is a rule,", breaks, RULES) == "cv":
+            count = by_cross_validation(points, fitter, firsts, min(most, _MOST_BY_RULE), runner)
+        else:
+            count = (by_runs if breaks == "runs" else by_f_test)(search, min(most, _MOST_BY_RULE))
+        fit = search(count, limit)
+    if not fit.proven:
+        warn(
+            f"the search for {count} breaks stopped after {limit} fits, so better places may exist; raise max_fits"
+        )
+    return fit

@@ -1,0 +1,92 @@
+"""Fit one set of points under any pattern of curvature, each fit starting from the last."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from whfast.errors import ConvergenceError
+from whfast.inputs import Array
+from whfast.kernels import active_set, hats, rank_one
+from whfast.kernels.active_set import FAILED, KINKS, VALUES, fit_signs
+from whfast.kernels.break_search import fill_signs
+
+
+class Shape(NamedTuple):
+    """The first sign (1 is convex) and the places of the breaks, among the fitter's points."""
+
+    first: int
+    places: tuple[int, ...]
+
+
+class Curve(NamedTuple):
+    """A finished fit. `knots` are the inner points at which it bends, and `bends` their signs."""
+
+    shape: Shape
+    values: Array
+    knots: Array
+    bends: Array
+    proven: bool = True
+
+
+def _dense_arrays(x: Array, w: Array, matrix: Array | None) -> tuple[Array, ...]:
+    n = len(x)
+    basis = np.maximum(x[:, None] - x, 0.0)
+    basis[:, n - 1 :] = 1.0
+    gram = basis.T @ (w[:, None] * basis if matrix is None else matrix @ basis)
+    full = np.empty((0, 0)) if matrix is None else matrix
+    return (
+        gram,
+        full,
+        np.empty((n, n)),
+        np.zeros(n + 1, np.int64),
+        np.empty((rank_one.WORK_ROWS, n)),
+    )
+
+
+class Fitter:
+    """Misfits are in the fitter's own units."""
+
+    def __init__(
+        self, x: Array, y: Array, w: Array, matrix: Array | None, straight: int, method: str
+    ) -> None:
+        self.n, self.straight, self.method = len(x), straight, method
+        self._unit, heaviest = float(np.abs(y).max()) or 1.0, w.max()
+        span = 2.0 ** np.ceil(np.log2(x[-1] - x[0]))  # a power of two keeps an even grid exact
+        self.x, self.y, self.w = (x - x[0]) / span, y / self._unit, w / heaviest
+        matrix = None if matrix is None else np.ascontiguousarray(matrix / heaviest)
+        part = slice(None if method == "rank_one" else 0)
+        self.problem = (
+            self.x,
+            self.y,
+            self.w,
+            np.zeros((hats.WORK_ROWS, self.n)),
+            _dense_arrays(self.x[part], self.w[part], matrix),
+            np.empty((2, self.n), np.int64),
+            np.empty((active_set.WORK_ROWS, self.n)),
+        )
+        self.signs, self._knots = np.empty(self.n, np.int64), np.zeros(self.n, bool)
+
+    def misfit(self, first: int, places: Sequence[int]) -> float:
+        fill_signs(np.array([first, *places, *places], np.int64), self.straight, self.signs)
+        misfit = fit_signs(self.problem, self.signs, self._knots)
+        if misfit == FAILED:
+            raise self.failure()
+        return misfit
+
+    def failure(self) -> ConvergenceError:
+        cure = "; method='banded' is better conditioned" * (self.method == "rank_one")
+        last = self.problem[6][VALUES] * self._unit
+        return ConvergenceError(
+            f"the active set did not reach the Kuhn-Tucker conditions{cure}", last
+        )
+
+    def curve(self, shape: Shape, proven: bool = True) -> Curve:
+        self.misfit(*shape)
+        kinks = self.problem[6][KINKS][1:-1]
+        knots = np.flatnonzero(kinks) + 1
+        spans = np.diff(self.x[np.r_[0, knots, -1]])
+        knots = knots[np.abs(kinks[knots - 1]) * np.minimum(spans[1:], spans[:-1]) > 1e-14]
+        return Curve(
+            shape, self.problem[6][VALUES] * self._unit, knots, np.sign(kinks[knots - 1]), proven
+        )

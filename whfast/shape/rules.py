@@ -1,0 +1,79 @@
+"""Rules for the number of breaks (Diewert and Wales, section 5)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.shape.fitter import Fitter
+from whfast.shape.points import Points, broken_line
+from whfast.shape.result import SpragueFit
+from whfast.shape.search import best_curve
+from whfast.shape.statistics import f_test
+from whfast.smoothing.threads import Runner
+
+RULES = ("runs", "ftest", "cv")
+
+_FEW_RUNS = -1.645  # one-sided, at 5%
+_F_LEVEL = 0.05  # over the number of points, since a break is put wherever it gains most
+_FOLDS, _FITS_FOR_A_FOLD = 10, 2000
+
+
+def by_runs(fit: Callable[[int], SpragueFit], most: int) -> int:
+    """The fewest breaks that do not leave too few runs."""
+    return next((k for k in range(most) if not fit(k).runs_test().statistic < _FEW_RUNS), most)
+
+
+def _climb(better: Callable[[int, int], bool], most: int) -> int:
+    """Add a break at an end, or a pair of them inside, while that helps."""
+    count = 0
+    while more := next((k for k in (count + 1, count + 2) if k <= most and better(k, count)), 0):
+        count = more
+    return count
+
+
+def by_f_test(fit: Callable[[int], SpragueFit], most: int) -> int:
+    def better(more: int, fewer: int) -> bool:
+        large, small = fit(more), fit(fewer)
+        added, left = large._compare(small).df
+        # A break costs its place, even when it moves knots rather than adds them.
+        df = max(added, 0) + more - fewer, left
+        return f_test((small.misfit, large.misfit), df, True).pvalue < _F_LEVEL / len(large.values)
+
+    return _climb(better, most)
+
+
+def by_cross_validation(
+    points: Points, fitter: Fitter, firsts: list[int], most: int, runner: Runner
+) -> int:
+    """Every tenth point is left out in turn, and the breaks are searched for again each time.
+
+    More breaks must predict better by a standard error. The two end points always stay in.
+    """
+    if points.matrix is not None:
+        raise InputError("breaks='cv' needs independent points, so not a matrix of weights")
+    n, errors = fitter.n, dict[int, np.ndarray]()
+    folds = [np.arange(start, n - 1, _FOLDS) for start in range(1, min(_FOLDS + 1, n - 1))]
+
+    def squared_errors(count: int) -> np.ndarray:
+        if count not in errors:
+            runner.stage(f"{count} breaks", len(folds), " folds")
+            errors[count] = np.zeros(n)
+            for out in folds:
+                x, y, w = (np.delete(a, out) for a in (fitter.x, fitter.y, fitter.w))
+                part = Fitter(x, y, w, None, fitter.straight, "banded")
+                curve = best_curve(
+                    part, firsts, min(count, max(part.n - 3, 0)), _FITS_FOR_A_FOLD, runner.inner()
+                )
+                errors[count][out] = (
+                    fitter.w[out]
+                    * (fitter.y[out] - broken_line(x, curve.values, fitter.x[out])) ** 2
+                )
+                runner.advance(1)
+        return errors[count]
+
+    def better(more: int, fewer: int) -> bool:
+        gains = squared_errors(fewer) - squared_errors(more)
+        return bool(gains.mean() > gains.std() / np.sqrt(n) + 1e-26)
+
+    return _climb(better, most)
