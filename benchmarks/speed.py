@@ -2,10 +2,15 @@
 
 from typing import ClassVar
 
-from benchmarks import cases_graduation, cases_shape, cases_smoothing
+from benchmarks import cases_graduation, cases_shape, cases_smoothing, cases_tables
 from benchmarks.racing import best_times
 
-CASES = {**cases_smoothing.CASES, **cases_graduation.CASES, **cases_shape.CASES}
+CASES = {
+    **cases_smoothing.CASES,
+    **cases_graduation.CASES,
+    **cases_shape.CASES,
+    **cases_tables.CASES,
+}
 
 
 class Speed:

@@ -12,7 +12,7 @@ from whfast import WhfastError, smooth
 LAYERS = {
     "kernels": 0,
     **dict.fromkeys(["smoothing", "jit", "cabi", "response"], 2),
-    **dict.fromkeys(["graduation", "shape"], 3),
+    **dict.fromkeys(["graduation", "shape", "tables"], 3),
     **dict.fromkeys(["cli", "__init__", "__main__"], 4),
 }
 SHARED = 1

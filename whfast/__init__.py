@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from whfast.shape.result import SpragueFit
     from whfast.smoothing.api import smooth
     from whfast.smoothing.hp import hpfilter
+    from whfast.smoothing.reweighting import Envelope, Robust
     from whfast.smoothing.stream import Stream
+    from whfast.tables.counts import graduate_counts
+    from whfast.tables.grid import smooth_grid
 
 __version__ = "0.1.0"
 
@@ -34,6 +37,7 @@ __all__ = [
     "ConvergenceError",
     "Convex",
     "Decreasing",
+    "Envelope",
     "Fit",
     "Graduation",
     "Increasing",
@@ -43,6 +47,7 @@ __all__ = [
     "MaxMisfit",
     "MaxRoughness",
     "Moments",
+    "Robust",
     "Selection",
     "SpragueFit",
     "Standard",
@@ -51,10 +56,12 @@ __all__ = [
     "WhfastWarning",
     "cabi",
     "graduate",
+    "graduate_counts",
     "hpfilter",
     "jit",
     "response",
     "smooth",
+    "smooth_grid",
     "sprague",
 ]
 
@@ -67,6 +74,10 @@ _HOMES = {
     "smooth": "smoothing.api",
     "sprague": "shape.api",
     "SpragueFit": "shape.result",
+    "Robust": "smoothing.reweighting",
+    "Envelope": "smoothing.reweighting",
+    "smooth_grid": "tables.grid",
+    "graduate_counts": "tables.counts",
     "graduate": "graduation.api",
     "Graduation": "graduation.result",
     **dict.fromkeys(["Standard", "MaxRoughness", "MaxMisfit"], "graduation.options"),

@@ -43,6 +43,12 @@ class Selection:
     correlated: Any = field(default=False, repr=False)
     warning: str | None = None
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""
+        from whfast.plots import draw_search
+
+        return draw_search(ax, self.criterion, self.lams, self.scores, self.minima)
+
 
 class Model(Protocol):
     """What a `Fit` asks of the method behind it: plain arrays, with series along the last axis."""
@@ -213,7 +219,7 @@ class Fit:
         return self._model.layout.points(curve, x)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the data, the curve and its 95% band on Matplotlib axes, and return them."""
+        """Draw the data, its gaps, the curve and its 95% band on Matplotlib axes; return them."""
         from whfast.plots import draw
 
         model = self._model
@@ -223,7 +229,10 @@ class Fit:
             band = None
         ticks = model.ticks()
         ticks = model.layout.ticks() if ticks is None else ticks
-        return draw(ax, ticks, model.data(), model.values, band)
+        return draw(ax, ticks, model.data(), model.values, band, model.log, self._marks())
+
+    def _marks(self) -> Any:
+        return None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -231,8 +240,11 @@ class Fit:
     def __repr__(self) -> str:
         shape = np.shape(self.values)
         parts = [f"n={shape[0]}" if len(shape) == 1 else f"shape={shape}"]
-        lam = "per series" if np.ndim(self.lam) else "lazy" if self._lazy else ""
-        parts += [f"lam={self.lam:.6g}" if isinstance(self.lam, float) else f"lam {lam}"]
+        if isinstance(self.lam, float | tuple):
+            numbers = ", ".join(f"{lam:.6g}" for lam in np.ravel(self.lam))
+            parts.append(f"lam=({numbers})" if np.ndim(self.lam) else f"lam={numbers}")
+        else:
+            parts.append("lam per series" if np.ndim(self.lam) else "lam lazy")
         selection = None if self._lazy else self.selection
         if selection is not None:
             bound = " at a bound" if np.all(selection.at_bound) else ""

@@ -210,11 +210,11 @@ class XarrayLayout(Layout):
         return self.coords.indexes.get(self.dim)
 
 
-def take_apart(y: Any, axis: Any) -> tuple[Any, Layout]:
+def take_apart(y: Any, axis: Any, name: str = "y") -> tuple[Any, Layout]:
     """The numbers in `y`, in the caller's order of axes, and its layout."""
-    array = bare("y", y)
+    array = bare(name, y)
     if array.ndim == 0:
-        raise InputError("y must be a series of numbers, not a single one")
+        raise InputError(f"{name} must be a series of numbers, not a single one")
     labelled = _is(y, "xarray", "DataArray")
     if labelled and axis in y.dims:
         axis = y.dims.index(axis)

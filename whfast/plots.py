@@ -1,4 +1,4 @@
-"""The picture of a fit."""
+"""Pictures: of a fit, a table, a search for lam, and the frequency response."""
 
 from typing import Any
 
@@ -10,6 +10,14 @@ from whfast.inputs import Array
 
 _MOST_POINTS = 4000
 _MOST_SERIES = 10
+_MOST_KNOTS = 150
+
+
+def axes(ax: Any) -> Any:
+    """`ax`, or new axes."""
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot").subplots(figsize=(8, 4.5), layout="constrained")[1]
 
 
 def _axis(ticks: Any, n: int) -> Array:
@@ -20,6 +28,15 @@ def _axis(ticks: Any, n: int) -> Array:
         ticks = ticks.tz_localize(None)
     x = np.asarray(ticks)
     return x if x.shape == (n,) and x.dtype.kind in "fiuM" else np.arange(n)
+
+
+def _shade_gaps(ax: Any, x: Array, missing: Array) -> None:
+    """Shade each run of missing points that is wide enough to see."""
+    edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2)
+    for k, (start, stop) in enumerate(edges[np.diff(edges)[:, 0] >= len(x) / 300]):
+        before, after = x[max(start - 1, 0)], x[min(stop, len(x) - 1)]
+        ends = before + (x[start] - before) / 2, after - (after - x[stop - 1]) / 2
+        ax.axvspan(*ends, color="0.93", zorder=0, lw=0, label=None if k else "missing")
 
 
 def _draw_series(ax: Any, x: Array, y: Array, u: Array, band: Any, alone: bool) -> None:
@@ -40,13 +57,15 @@ def _draw_series(ax: Any, x: Array, y: Array, u: Array, band: Any, alone: bool) 
         ax.fill_between(x[starts], *extremes(y, y), linewidth=0, **dots)
     else:
         ax.plot(x, y, ".", markersize=4, **dots)
+    if alone:
+        _shade_gaps(ax, x, np.isnan(y))
     if band is not None:
         band = extremes(*band)
         ax.fill_between(x[starts], *band, color=colour, alpha=0.25, lw=0, label=label("95% band"))
 
 
-def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any) -> Any:
-    """Draw each series (along the last axis) on `ax`, or on new axes."""
+def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any, log: bool, marks: Any) -> Any:
+    """Draw each series (along the last axis). `marks` is None, or the points of knots and breaks."""
     n = values.shape[-1]
     count = values.size // n
     if count > _MOST_SERIES:
@@ -54,8 +73,7 @@ def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any) -> Any:
             f"plot draws at most {_MOST_SERIES} series, and this fit has {count}; "
             "smooth the ones you want to see"
         )
-    if ax is None:
-        ax = require("matplotlib.pyplot", "plot").subplots()[1]
+    ax = axes(ax)
     x = _axis(ticks, n)
     order = np.argsort(x, kind="stable")
     y, values = (np.asarray(a).reshape(count, n)[:, order] for a in (y, values))
@@ -63,6 +81,61 @@ def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any) -> Any:
     for row in range(count):
         own = None if bands is None else bands[:, row]
         _draw_series(ax, x[order], y[row], values[row], own, count == 1)
+    if marks is not None:
+        knots, breaks = (np.argsort(order)[points] for points in marks)
+        if 0 < len(knots) <= _MOST_KNOTS:
+            ax.plot(
+                x[order][knots],
+                values[0, knots],
+                "o",
+                color="C0",
+                mfc="w",
+                ms=4,
+                zorder=4,
+                label="knots",
+            )
+        for k, at in enumerate(x[order][breaks]):
+            ax.axvline(at, color="C3", linestyle=":", label=None if k else "breaks")
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set_xlabel(getattr(ticks, "name", None))
     if count == 1:
-        ax.legend(loc="upper left")
+        ax.legend(loc="best" if n < _MOST_POINTS else "upper left")
+    return ax
+
+
+def draw_table(ax: Any, table: Any, log: bool) -> Any:
+    """A heat map, with the table's labels if it has any."""
+    ax = axes(ax)
+    image = ax.imshow(np.asarray(table), aspect="auto", origin="lower", norm="log" if log else None)
+    ax.figure.colorbar(image, ax=ax)
+    labels = getattr(table, "axes", None) or [
+        table.get_index(d) for d in getattr(table, "dims", ())
+    ]
+    for axis, index in zip((ax.yaxis, ax.xaxis), labels, strict=False):
+        shown = np.arange(0, len(index), -(-len(index) // 10))
+        axis.set_ticks(shown, [str(label) for label in index[shown]])
+        axis.set_label_text(index.name)
+    return ax
+
+
+def draw_search(ax: Any, criterion: str, lams: Array, scores: Array, minima: Array) -> Any:
+    """A criterion against lam, with its minima. For a table, the pairs that were tried."""
+    if scores.ndim > 1:
+        raise InputError("plot draws the search for one series; smooth the one you want to see")
+    ax = axes(ax)
+    ax.set_xscale("log")
+    if lams.ndim > 1:
+        ax.figure.colorbar(
+            ax.scatter(*lams.T, c=scores, vmax=np.median(scores)), label=criterion, extend="max"
+        )
+        ax.plot(*minima.T, "+", color="C3", markersize=14)
+        ax.set(xlabel="lam down", ylabel="lam across", yscale="log")
+        return ax
+    ax.plot(lams, scores, ".-", markersize=4)
+    for lam in minima:
+        ax.axvline(lam, color="C3", linestyle=":", label=f"minimum at {lam:.4g}")
+    if len(minima):
+        ax.legend()
+    ax.set(xlabel="lam", ylabel=criterion)
     return ax

@@ -13,7 +13,15 @@ from whfast import poles
 from whfast.errors import InputError
 from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
 
-__all__ = ["cutoff", "gain", "impulse", "lam_for_period", "lam_from_sigma", "sigma_from_lam"]
+__all__ = [
+    "cutoff",
+    "gain",
+    "impulse",
+    "lam_for_period",
+    "lam_from_sigma",
+    "plot",
+    "sigma_from_lam",
+]
 
 _KINDS = ("trend", "cycle")
 _ROOT2 = math.sqrt(2.0)
@@ -100,6 +108,21 @@ def lam_for_period(period: float, order: int = 2, kind: str = "cycle") -> float:
             f"shorter than {shortest:.4g} points"
         )
     return (inverse - _ROOT2 / 4**order) / (_ROOT2 - 1.0)
+
+
+def plot(lam: float, order: int = 2, ax: Any = None) -> Any:
+    """Draw the gains of the trend and the cycle against the period, and return the axes."""
+    from whfast.plots import axes
+
+    period = 2.0 * math.pi / max(cutoff(lam, order, "cycle"), 1e-12)
+    periods = np.geomspace(2, 20 * period, 400)
+    kept, ax = gain(2.0 * math.pi / periods, lam, order), axes(ax)
+    ax.plot(periods, kept, label="trend")
+    ax.plot(periods, 1.0 - kept, label="cycle")
+    ax.axvline(period, color="C3", linestyle=":", label=f"cycle's cut-off, {period:.3g} points")
+    ax.set(xscale="log", xlabel="period, in points", ylabel="gain")
+    ax.legend()
+    return ax
 
 
 def lam_from_sigma(sigma: float) -> float:

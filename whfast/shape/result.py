@@ -158,6 +158,10 @@ class SpragueFit(Fit):
             (simpler.misfit, self.misfit), df, bool(np.isin(simpler.knots, self.knots).all())
         )
 
+    def _marks(self) -> Any:
+        firsts = np.unique(self._shaped.points.nodes, return_index=True)[1]
+        return firsts[self.knots], firsts[self.breaks]
+
     def __repr__(self) -> str:
         parts = f"n={len(self.values)}, first={self.first!r}, breaks={self.breaks}"
         return f"SpragueFit({parts}, n_parameters={self.n_parameters}, proven={self.proven})"

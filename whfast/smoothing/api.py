@@ -12,6 +12,7 @@ from whfast.smoothing.call import check_call
 from whfast.smoothing.eager import fit_of, run
 from whfast.smoothing.memory import NOTHING
 from whfast.smoothing.model import Smoothed
+from whfast.smoothing.reweighting import reweighted_fit
 from whfast.smoothing.single import LONGEST_SHORT, SHORT_METHODS
 
 _DOUBLE = np.dtype(float)
@@ -53,6 +54,7 @@ def smooth(
     method: str = "auto",
     digits: int | None = None,
     lam_bounds: tuple[float, float] | None = None,
+    reweight: Any = None,
     out: Any = None,
     workers: int | None = None,
     progress: bool = False,
@@ -82,6 +84,9 @@ def smooth(
         Lets the steady-state smoother stop at this many correct digits, not at full precision.
     lam_bounds : (float, float), optional
         The range that a criterion searches.
+    reweight : Robust or Envelope, optional
+        Ignore outliers, or follow one side of the data. The result then has `weights`, `iterations`
+        and `converged`.
     out : ndarray or memmap, optional
         Receives the values. It may be `y` itself.
     workers : int, optional
@@ -108,7 +113,7 @@ def smooth(
         type(y) is np.ndarray
         and type(lam) in _NUMBERS
         and type(order) is int
-        and x is digits is lam_bounds is out is None
+        and x is digits is lam_bounds is reweight is out is None
         and (workers is None or workers == 1)
         and method == "auto"
         and axis == -1
@@ -119,6 +124,8 @@ def smooth(
         if fit is not None:
             return fit
     call = check_call(y, lam, order, weights, x, axis, method, digits, lam_bounds, workers)
+    if reweight is not None:
+        return reweighted_fit(call, reweight, out, progress)
     if is_dask(call.y) or is_dask(call.weights):
         from whfast.smoothing.lazy import lazy_fit
 

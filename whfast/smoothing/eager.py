@@ -152,13 +152,13 @@ def run(call: Call, out: Any, progress: bool, quiet: bool = False) -> Smoothed:
     return model
 
 
-def fit_of(model: Smoothed, out: Any) -> Fit:
+def fit_of(model: Smoothed, out: Any, kind: type[Fit] = Fit) -> Fit:
     """The result, with the caller's labels."""
     layout, lam = model.layout, model.lam
     array = model.values if out is None else np.moveaxis(np.asarray(out), layout.axis, -1)
     values = layout.points(array)
     if out is not None and isinstance(values, np.ndarray):
         values = out
-    return Fit(
+    return kind(
         values, layout.series(lam) if np.ndim(lam) else lam, model.order, model.method, model
     )

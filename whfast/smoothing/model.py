@@ -39,6 +39,7 @@ class Smoothed:
     options = Options()
     workers: int | None = None
     chosen: Selection | None = None
+    examined = False  # whether `chosen` has its findings
     method = "state_space"
     growth = 0.0
     log = False
@@ -102,7 +103,7 @@ class Smoothed:
 
     def settle(self) -> None:
         """Work out what is cheap to keep, before y is overwritten."""
-        self.chosen = self._examined
+        self.selection()
         self.__dict__["_scored"] = self._scored
 
     def _tally(self, other: Array, squares: bool) -> Array:
@@ -174,19 +175,16 @@ class Smoothed:
     def ticks(self) -> Any:
         return None if self.positions is None else self.positions.given
 
-    @cached_property
-    def _examined(self) -> Selection | None:
-        if self.chosen is None:
-            return None
-        try:
-            problem = self._merged()[0]
-        except WhfastError:  # the record of the search is still good
-            return self.chosen
-        merged = self.values.shape[-1] / problem.n
-        return examine(self.chosen, problem, self.lam, merged, Runner(self.workers))
-
     def selection(self) -> Selection | None:
-        return self._examined
+        if self.chosen is not None and not self.examined:
+            try:
+                problem = self._merged()[0]
+            except WhfastError:  # the record of the search is still good
+                return self.chosen
+            merged = self.values.shape[-1] / problem.n
+            self.chosen = examine(self.chosen, problem, self.lam, merged, Runner(self.workers))
+            self.examined = True
+        return self.chosen
 
     def predict(self, x: Any) -> Any:
         return interpolate(self.positions, self.values, x, self.order)

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pybaselines import Baseline
+
+from tests.helpers import sine, with_gaps
+from tests.oracles import Dense, error
+from whfast import Envelope, InputError, Robust, WhfastWarning, smooth
+
+
+def spoiled(shape, rng):
+    wild = rng.random(shape) < 0.05
+    return sine(shape, 150, 0.1) + wild * rng.choice([-1, 1, 1], shape) * rng.uniform(
+        5, 50, shape
+    ), wild
+
+
+@pytest.mark.parametrize("p", [0.01, 0.3, 0.95])
+def test_an_envelope_is_pybaselines_asls(p):
+    y = np.abs(sine((20, 400), 90)) ** 3
+    fit = smooth(y, 1e5, reweight=Envelope(p))
+    for k in (0, 7, 19):
+        baseline, notes = Baseline().asls(y[k], 1e5, p, tol=1e-14, max_iter=100)
+        assert error(fit.values[k], baseline) < 1e-8
+        assert_allclose(fit.weights[k], notes["weights"])
+        assert fit.iterations[k] == len(notes["tol_history"])
+
+
+@pytest.mark.parametrize("lam", [3000, "gcv", "reml"])
+@pytest.mark.parametrize("shape", [(600,), (5, 600), (20_000,)])
+def test_a_sine_is_recovered_from_gross_outliers(lam, shape, rng):
+    y, wild = spoiled(shape, rng)
+    fit = smooth(y, lam, reweight=Robust())
+    clean = smooth(y, lam, weights=~wild).values
+    assert np.abs(fit.values - clean).max() < 0.05
+    assert np.std(fit.values - sine(shape, 150, 0)) < 0.04
+    assert (fit.weights[wild] == 0).all()
+    assert (fit.weights[~wild] > 0).mean() > 0.995
+    assert np.all(fit.converged)
+    assert (fit.selection is None) == (lam == 3000)
+
+
+def test_the_result_is_a_fixed_point_of_the_bisquare(rng):
+    y, w, x = with_gaps(spoiled(200, rng)[0], 0.1), rng.uniform(1, 2, 200), np.arange(200) // 2 * 2
+    shuffle = rng.permutation(200)
+    y, x = y[shuffle], x[shuffle]
+    fit = smooth(pd.Series(y), 100, weights=w, x=x, reweight=Robust())
+    assert error(fit.values, Dense(y, 100, 2, fit.weights, x).values) < 1e-10
+    sizes = np.sqrt(w) * np.abs(y - fit.values)
+    bisquare = np.clip(1 - (sizes / (4.685 * 1.4826 * np.nanmedian(sizes))) ** 2, 0, None) ** 2
+    assert_allclose(fit.weights, np.nan_to_num(w * bisquare), atol=1e-3)
+
+
+def test_exact_data_loses_only_its_outlier():
+    y = np.arange(30.0)
+    y[11] = 500
+    assert_allclose(smooth(y, 100, reweight=Robust()).values, np.arange(30), atol=1e-6)
+    assert_allclose(smooth(0 * y, 100, reweight=Robust()).values, 0)
+
+
+def test_an_envelope_takes_the_plain_fits_lam():
+    assert smooth(sine(90), reweight=Envelope(0.9)).lam == smooth(sine(90)).lam
+
+
+def test_stopping_short_and_empty_series_are_reported():
+    with pytest.warns(WhfastWarning, match="not converged"):
+        assert not smooth(sine(90), 1e4, reweight=Envelope(0.01, max_iterations=2)).converged
+    y = sine((3, 50))
+    y[1] = np.nan
+    with pytest.warns(WhfastWarning, match="1 of the 3") as caught:
+        assert np.isnan(smooth(y, 10, reweight=Robust()).values[1]).all()
+    assert len(caught) == 1
+
+
+def test_bad_schemes_and_data_are_refused():
+    for bad in (
+        lambda: Envelope(1),
+        lambda: Robust(0),
+        lambda: smooth([1, 2, 3], 1, reweight="robust"),
+    ):
+        with pytest.raises(InputError):
+            bad()
+    for y, message in (([1, np.inf, 3], r"y\[1\]"), ([1, np.nan], "1 observed")):
+        with pytest.raises(InputError, match=message):
+            smooth(y, 1, reweight=Robust())

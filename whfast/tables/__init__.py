@@ -1,0 +1,1 @@
+"""Two-way tables, and counts with their exposures."""
