@@ -113,10 +113,16 @@ def draw_table(ax: Any, table: Any, log: bool) -> Any:
         table.get_index(d) for d in getattr(table, "dims", ())
     ]
     for axis, index in zip((ax.yaxis, ax.xaxis), labels, strict=False):
-        shown = np.arange(0, len(index), -(-len(index) // 10))
-        axis.set_ticks(shown, [str(label) for label in index[shown]])
-        axis.set_label_text(index.name)
+        label_cells(axis, index, index.name)
     return ax
+
+
+def label_cells(axis: Any, labels: Any, name: Any) -> None:
+    """Put some of the labels on an axis that counts from 0."""
+    step = next(s * 10**k for k in range(12) for s in (1, 2, 5) if 12 * s * 10**k >= len(labels))
+    shown = np.arange(0, len(labels), step)
+    axis.set_ticks(shown, [str(label) for label in labels[shown]])
+    axis.set_label_text(name)
 
 
 def draw_search(ax: Any, criterion: str, lams: Array, scores: Array, minima: Array) -> Any:

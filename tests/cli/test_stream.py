@@ -31,3 +31,20 @@ def test_it_answers_as_numbers_arrive_and_ends_quietly_on_a_closed_pipe():
         process.stdout.close()
         process.stdin.write(b"3\n")
         assert (process.wait(60), process.stderr.read()) == (0, b"")
+
+
+@pytest.mark.parametrize(
+    ("data", "flags"),
+    [
+        (b"1\n\n2.5\r\n\r\n#N/A\n4\n\n", []),
+        ("1 NA 2,5 . - 4".encode("utf-16"), ["--decimal", ","]),
+    ],
+)
+def test_gaps_and_spellings(data, flags):
+    done = python(*COMMAND, *flags, input=data, text=False)
+    truth = smooth([1, np.nan, 2.5, np.nan, np.nan, 4], 100).values
+    assert error(np.array(done.stdout.split(), float), truth) < 1e-11
+
+
+def test_a_comma_is_not_guessed():
+    assert "--decimal" in python(*COMMAND, input="1,234\n").stderr

@@ -2,55 +2,64 @@
 
 import sys
 from argparse import Namespace
-from pathlib import Path
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
+import whfast
 from whfast.cli.files import replacing
-from whfast.cli.table import read_table, write_table
+from whfast.cli.job import Job, refuse
+from whfast.cli.picture import Panel, check_picture, save_picture
+from whfast.cli.status import summary
+from whfast.cli.writing import suffix
 from whfast.errors import InputError
 from whfast.fit import Fit
-from whfast.inputs import result_type
-from whfast.smoothing.api import smooth
+from whfast.inputs import Array, result_type
+
+_LONG = 10**6  # points that deserve a progress bar
 
 
-def _suffix(name: str | None) -> str:
-    return Path(name or "").suffix.lower()
+def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
+    """The arguments of `smooth`, and the words for how lam was set."""
+    lam, how = "gcv" if options.lam is None else options.lam, "given"
+    if isinstance(lam, tuple) or isinstance(options.order, tuple):
+        raise InputError("a pair for --lam or --order needs a two-way table (--across)")
+    if options.period is not None:
+        lam = whfast.response.lam_for_period(options.period, options.order)
+        how = f"for a period of {options.period:g}"
+    reweight = whfast.Robust() if options.robust else None
+    if options.envelope is not None:
+        reweight = whfast.Envelope(options.envelope)
+    settings = {"lam": lam, "order": options.order, "reweight": reweight}
+    return {**settings, "lam_bounds": options.lam_bounds, "workers": options.workers}, how
 
 
-def _report(name: str, fit: Fit, *facts: str) -> None:
-    chosen = fit.selection
-    lam = "for each series" if np.ndim(fit.lam) else f"{fit.lam:.6g}"
-    how = "given" if chosen is None else f"by {chosen.criterion}"
-    if chosen is not None and np.all(chosen.at_bound):
-        how += ", at an end of its range"
-    print(f"{name}: lam {lam} ({how})", f"order {fit.order}", *facts, sep=", ", file=sys.stderr)
-    if chosen is not None and chosen.warning:
-        print(f"whfast: warning: {name}: {chosen.warning}", file=sys.stderr)
+def _smooth_columns(options: Namespace) -> None:
+    (settings, how), job = _settings(options), Job(options)
+    bar = sys.stderr.isatty() and len(job.table.rows) >= _LONG
+
+    def method(_: int, y: Array) -> Fit:
+        weights, own = job.weights(y), dict(settings)
+        if options.period is not None and weights is not None and weights.any():
+            own["lam"] *= weights[weights > 0].mean()
+        return whfast.smooth(y, weights=weights, x=job.x, progress=bar, **own)
+
+    job.fit_each(method, how, bar, filter=options.weights is settings["reweight"] is None)
 
 
-def _smooth_table(arguments: Namespace) -> None:
-    if arguments.axis is not None:
-        raise InputError("--axis is for a .npy file; a table is smoothed down its columns")
-    if _suffix(arguments.output) in (".npy", ".xlsx", ".parquet"):
-        raise InputError(f"a table is written as CSV, so cannot go to {arguments.output}")
-    table = read_table(arguments.file)
-    x = None if arguments.x is None else table.positions(arguments.x)
-    weights = None if arguments.weights is None else table.weights(arguments.weights)
-    fits = {}
-    for name in arguments.column or [table.value_column([arguments.x, arguments.weights])]:
-        y = table.numbers(name)
-        try:
-            fits[name] = smooth(y, arguments.lam, order=arguments.order, weights=weights, x=x)
-        except InputError as error:
-            raise InputError(f"column {name!r}: {error}") from None
-    write_table(
-        table, {f"{name}_smooth": fit.values for name, fit in fits.items()}, arguments.output
-    )
-    for name, fit in fits.items():
-        missing = np.isnan(fit.residuals).sum()
-        _report(name, fit, f"edf {fit.edf:.4g}", f"{missing} of {len(table.rows)} points missing")
+def _smooth_two_ways(options: Namespace) -> None:
+    refuse(options, "with --across", "period", "robust", "envelope", "lam_bounds", "workers")
+    job = Job(options, on_lattice=True)
+
+    def method(_: int, y: Array) -> Fit:
+        assert job.lattice is not None
+        weights, lam = job.weights(y), "gcv" if options.lam is None else options.lam
+        weights = None if weights is None else job.lattice.spread(weights, 0.0)
+        table = job.lattice.spread(y, np.nan)
+        return whfast.smooth_grid(table, lam, order=options.order, weights=weights)
+
+    job.fit_each(method, "given")
 
 
 def _mapped(name: str) -> Any:
@@ -60,28 +69,35 @@ def _mapped(name: str) -> Any:
         raise InputError(f"{name} is not a .npy file of numbers: {error}") from None
 
 
-def _smooth_array(arguments: Namespace) -> None:
-    if arguments.column or arguments.x:
-        raise InputError("--column and --x name columns of a table, and a .npy file has none")
-    if _suffix(arguments.output) != ".npy":
-        raise InputError("a .npy file is smoothed into another; name it, as in -o smooth.npy")
-    y = _mapped(arguments.file)
-    weights = None if arguments.weights is None else _mapped(arguments.weights)
-    with replacing(arguments.output) as draft:
+def _smooth_array(options: Namespace) -> None:
+    of_tables = "interval sheet header rows encoding delimiter decimal dates missing"
+    refuse(options, "from one .npy file to another", *of_tables.split())
+    if options.weights:
+        refuse(options, "with a file of weights; give --lam", "period")
+    if options.plot:
+        check_picture(options.plot, 1)
+    (settings, how), y = _settings(options), _mapped(options.file)
+    weights = None if options.weights is None else _mapped(options.weights)
+    with ExitStack() as files:
+        draft = files.enter_context(replacing(options.output))
         out = np.lib.format.open_memmap(draft, "w+", result_type(y), y.shape, np.isfortran(y))
-        fit = smooth(
-            y,
-            arguments.lam,
-            order=arguments.order,
-            weights=weights,
-            axis=-1 if arguments.axis is None else arguments.axis,
-            out=out,
-            progress=sys.stderr.isatty(),
-        )
+        axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
+        fit = whfast.smooth(y, weights=weights, axis=axis, out=out, progress=bar, **settings)
         out.flush()
-        _report(arguments.file, fit, f"{y.size} points")
-        del fit, out, y  # some systems cannot rename a file that is mapped
+        if options.plot:
+            picture = files.enter_context(replacing(options.plot))
+            save_picture([Panel(options.file, fit, [])], options.plot, picture)
+        flat = y.ravel("K")
+        gaps = sum(np.isnan(flat[k : k + _LONG]).sum() for k in range(0, y.size, _LONG))
+        words = summary(options.file, fit, how, f"{gaps} of {y.size} points missing", y.ndim == 1)
+        del fit, out, y, flat  # some systems cannot rename a file that is mapped
+    print(words, file=sys.stderr)
 
 
-def run(arguments: Namespace) -> None:
-    (_smooth_array if _suffix(arguments.file) == ".npy" else _smooth_table)(arguments)
+def run(options: Namespace) -> None:
+    arrays = suffix(options.file) == suffix(options.output) == ".npy"
+    if arrays and not (options.column or options.x):
+        _smooth_array(options)
+        return
+    refuse(options, "for a table, which is smoothed down its columns", "axis")
+    (_smooth_columns if options.across is None else _smooth_two_ways)(options)

@@ -1,135 +1,159 @@
-"""A CSV file with a header: its columns as numbers or dates, and its rows with more columns."""
+"""A table's columns, found by name and read as numbers or positions."""
 
-import csv
-import io
-import math
 import re
-import sys
-from pathlib import Path
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from whfast.cli.files import replacing
+from whfast.cli.dates import DateError, is_date, parse_dates
+from whfast.cli.numbers import first_doubtful, is_number, parse_number, plain_numbers, shown_marks
+from whfast.cli.splitting import sample
 from whfast.errors import InputError
 from whfast.inputs import Array
 
-_MISSING = ("", "na", "nan")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?", re.ASCII)
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def parse_number(text: str) -> float | None:
-    """A finite number, NaN for a missing one, or None for anything else."""
-    text = text.strip()
-    if text.lower() in _MISSING:
-        return math.nan
-    value = float(text) if _NUMBER.fullmatch(text) else math.inf
-    return value if math.isfinite(value) else None
+@dataclass
+class Table:
+    """Cells by column. A column is known by its number, from 0.
 
-
-class Table(NamedTuple):
-    """The cells as text. `lines` has the line of the file on which each row ends."""
+    `rows` has each row's number in the file, and `notes` what the user should know of the reading.
+    `delimiter` is None unless the file is text. `source` is the Arrow table of a Parquet file.
+    """
 
     header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
+    columns: list[Sequence[Any]]
+    rows: Sequence[int]
+    notes: list[str] = field(default_factory=list)
+    delimiter: str | None = None
+    source: Any = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: Sequence[str] = ()
 
-    def cells(self, name: str) -> list[str]:
-        if self.header.count(name) != 1:
-            cause = "more than one column" if name in self.header else "no column"
-            raise InputError(f"there is {cause} {name!r}; the columns are {', '.join(self.header)}")
-        column = self.header.index(name)
-        return [row[column] for row in self.rows]
+    def listing(self, columns: Sequence[int]) -> str:
+        names = ", ".join(f"{self.header[column]!r:.60}" for column in columns[:20])
+        return names + f" and {len(columns) - 20} more" * (len(columns) > 20)
 
-    def fault(self, name: str, row: int, cause: str) -> InputError:
-        cell = self.cells(name)[row]
-        return InputError(f"row {self.lines[row]}, column {name!r}: {cell!r:.40} {cause}")
+    def find(self, name: str) -> int:
+        """The column with this name, in any letter case; or with this number, from 1."""
+        every = range(len(self.header))
+        found = [k for k in every if self.header[k] == name]
+        found = found or [k for k in every if _folded(self.header[k]) == _folded(name)]
+        found = found or [k for k in every if name == str(k + 1)]
+        if len(found) > 1:
+            places = " or ".join(str(k + 1) for k in found)
+            raise InputError(f"more than one column is named {name!r}; give its number, {places}")
+        if not found:
+            raise InputError(f"there is no column {name!r}; the columns are {self.listing(every)}")
+        return found[0]
 
-    def numbers(self, name: str) -> Array:
-        values = [parse_number(cell) for cell in self.cells(name)]
-        if None in values:
-            raise self.fault(name, values.index(None), "is not a finite number")
-        return np.array(values)
+    def place(self, column: int, row: int) -> str:
+        return f"row {self.rows[row]}, column {self.header[column]!r}"
 
-    def weights(self, name: str) -> Array:
-        values = self.numbers(name)
-        if not (values >= 0).all():
-            raise self.fault(name, int(np.argmin(values >= 0)), "is not a weight of zero or more")
+    def fault(self, column: int, row: int, cause: str) -> InputError:
+        text = str(self.columns[column][row])
+        return InputError(f"{self.place(column, row)}: {text[:40]!r} {cause}")
+
+    def _note(self, column: int, text: str) -> None:
+        note = f"column {self.header[column]!r}: {text}"
+        self.notes += [note] * (note not in self.notes)
+
+    def mark(self, column: int) -> str:
+        """The decimal mark: as given, or as this column shows, or as the others do."""
+        cells = self.columns[column]
+        own = {self.decimal} if self.decimal else shown_marks(cells)
+        if own:
+            return "," if own == {","} else "."
+        row = first_doubtful(cells)
+        if row is None:
+            return "."
+        others = shown_marks(cell for other in self.columns[:200] for cell in sample(other))
+        pointed = "." in cells[row]
+        if len(others) == 1 and not (pointed and self.delimiter == ","):
+            mark = others.pop()
+        elif self.delimiter == "," or (
+            pointed and self.delimiter != ";" and not any(map(_is_hundreds, cells))
+        ):
+            mark = "."
+        else:
+            raise self.fault(
+                column, row, "may have a decimal mark or a thousands separator; give --decimal"
+            )
+        if mark not in cells[row]:
+            value = parse_number(cells[row], mark)
+            self._note(column, f"read {cells[row]} as {value:g}; --decimal changes that")
+        return mark
+
+    def numbers(self, column: int, open_ended: bool = False) -> Array:
+        """The column's numbers, with NaN for missing ones. `open_ended` reads 110+ as 110."""
+        cells = self.columns[column]
+        if open_ended:
+            cells = [c[:-1].strip() if isinstance(c, str) and c[1:][-1:] == "+" else c for c in cells]
+        if self.missing:
+            cells = ["" if cell in self.missing else cell for cell in cells]
+        mark = self.mark(column)
+        values = plain_numbers(cells) if mark == "." else None
+        if values is None:
+            parsed = [parse_number(cell, mark) for cell in cells]
+            if None in parsed:
+                row = parsed.index(None)
+                cause = "is not a finite number; if it marks a gap, name it with --missing"
+                if is_number(cells[row]):
+                    cause = f"does not have this column's decimal mark, {mark!r} (--decimal)"
+                raise self.fault(column, row, cause)
+            values = np.array(parsed)
+            percent = np.array([isinstance(cell, str) and "%" in cell for cell in cells])
+            if percent.any():
+                bare = ~percent & (np.abs(values) > 0)
+                if bare.any():
+                    raise self.fault(column, int(bare.argmax()), "lacks the % that others have")
+                self._note(column, "percentages were read, and are smoothed, as fractions")
+        codes = [parse_number(code, mark) for code in self.missing]
+        values[np.isin(values, [code for code in codes if code is not None])] = np.nan
         return values
 
-    def positions(self, name: str) -> Array:
-        cells = [cell.strip() for cell in self.cells(name)]
-        if not _ISO_DATE.fullmatch(cells[0]):
-            values = self.numbers(name)
-            if np.isnan(values).any():
-                raise self.fault(name, int(np.isnan(values).argmax()), "is not a position")
-            return values
-        dates = np.empty(len(cells), "datetime64[us]")
-        for row, cell in enumerate(cells):
+    def weights(self, column: int, needed: Array) -> Array:
+        """Numbers of zero or more, which may be missing (and are then zero) unless `needed`."""
+        values = self.numbers(column)
+        wrong = (values < 0) | (np.isnan(values) & needed)
+        if wrong.any():
+            raise self.fault(column, int(wrong.argmax()), "is not a number of zero or more")
+        return np.nan_to_num(values)
+
+    def positions(self, column: int) -> Array:
+        """Numbers or dates, with none missing."""
+        cells = self.columns[column]
+        some = sample(cells)
+        try:
+            if 2 * sum(is_date(cell) and not is_number(cell) for cell in some) >= len(some):
+                return parse_dates(cells, self.date_order)
+        except DateError as error:
+            raise self.fault(column, *error.args) from None
+        if all(re.fullmatch(r"\d{6}|\d{8}", str(cell)) for cell in some):
             try:
-                dates[row] = cell if _ISO_DATE.fullmatch(cell) else "?"
-            except ValueError:
-                raise self.fault(name, row, "is not a date such as 2024-01-31") from None
-        return dates
-
-    def value_column(self, taken: list[str | None]) -> str:
-        """The one column that is mostly numbers and, if there are several, is not a counter."""
-        found = {}
-        for name in dict.fromkeys(self.header):
-            values = np.array([parse_number(cell) for cell in self.cells(name)], float)
-            filled = sum(cell.strip().lower() not in _MISSING for cell in self.cells(name))
-            if name not in taken and 2 * np.isfinite(values).sum() > filled:
-                steps = np.diff(values)
-                found[name] = (
-                    len(steps) > 1 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
-                )
-        names = [name for name, counts in found.items() if not counts] or list(found)
-        if len(names) != 1:
-            advice = (
-                f"choose among {', '.join(names)} with --column" if names else "none holds numbers"
-            )
-            raise InputError(f"cannot tell which column to smooth: {advice}")
-        return names[0]
+                dates = parse_dates(cells, None, packed=True)
+                self._note(column, f"read {cells[0]} as the date {str(dates[0])[:10]}")
+                return dates
+            except DateError:
+                pass
+        row = next((k for k, cell in enumerate(cells[:50]) if not is_number(str(cell).rstrip("+"))), -1)
+        if row >= 0:
+            raise self.fault(column, row, "is not a position: a number or a date")
+        values = self.numbers(column, open_ended=True)
+        if np.isnan(values).any():
+            raise self.fault(column, int(np.isnan(values).argmax()), "is not a position")
+        if np.abs(values).max() > 2**53 and all(re.fullmatch(r"\d{1,19}", str(c)) for c in cells):
+            return np.array([int(cell) for cell in cells], np.uint64)  # clock ticks, kept exact
+        return values
 
 
-def read_table(name: str) -> Table:
-    """The table in a file, or on standard input for "-"."""
-    data = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    try:
-        reader = csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""), strict=True)
-        records = [(row, reader.line_num) for row in reader]
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{name} is not a CSV file in UTF-8: {error}") from None
-    while records and not records[-1][0]:
-        records.pop()
-    if len(records) < 2:
-        raise InputError(f"{name} has no rows of data under a header")
-    header = [cell.strip() for cell in records[0][0]]
-    if all(_NUMBER.fullmatch(cell) for cell in header):
-        raise InputError(f"row 1 of {name} must be a header that names the columns")
-    rows = [row or [""] * len(header) for row, _ in records[1:]]
-    lines = [line for _, line in records[1:]]
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) != len(header):
-            raise InputError(f"row {line} has {len(row)} cells, and the header has {len(header)}")
-    return Table(header, rows, lines)
-
-
-def write_table(table: Table, added: dict[str, Array], name: str | None) -> None:
-    """The table with more columns, as CSV in a file or on standard output."""
-    clashes = [column for column in added if column in table.header]
-    if clashes:
-        raise InputError(f"the file already has a column {clashes[0]!r}; rename or remove it")
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*table.header, *added])
-    for row, *values in zip(
-        table.rows, *(column.tolist() for column in added.values()), strict=True
-    ):
-        writer.writerow([*row, *values])
-    if name is None or name == "-":
-        sys.stdout.write(text.getvalue())
-    else:
-        with replacing(name) as draft:
-            draft.write_bytes(text.getvalue().encode())
+def _is_hundreds(cell: Any) -> bool:
+    """Beside 1.234, a cell such as 987 suggests that the point separates thousands."""
+    return re.fullmatch(r"-?\d{3}", str(cell)) is not None

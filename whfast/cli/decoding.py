@@ -1,0 +1,55 @@
+"""From the bytes of a text file to its lines."""
+
+import codecs
+import re
+
+from whfast.errors import InputError
+
+LONGEST_LINE = 10_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def evident_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if 4 * start[offset:400:2].count(0) > len(start[:400]) and any(start[1 - offset : 400 : 2]):
+            return encoding
+    return None
+
+
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = evident_encoding(data) if encoding is None else encoding
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not known; try a name like cp1250") from None
+    except UnicodeError as error:
+        if encoding is None:
+            notes.append("the file is not UTF-8 and was read as cp1252; --encoding names another")
+            return _decode(data, "cp1252", notes)
+        row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"row {row} is not text in {encoding}; name the file's encoding with --encoding"
+        ) from None
+
+
+def text_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
+    """The lines, without their ends. What had to be assumed is added to `notes`."""
+    text = _decode(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("the file is not text, .npy, .xlsx or Parquet; save or unpack it as CSV")
+    lines = (re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text).split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        row = next(k for k, line in enumerate(lines, 1) if len(line) > LONGEST_LINE)
+        raise InputError(f"row {row} is longer than the limit of {LONGEST_LINE:,} characters")
+    return lines

@@ -1,0 +1,217 @@
+"""The command's arguments and help. Nothing here imports Numba."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from whfast import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _kind(expected: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    def checked(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {expected}") from None
+
+    return checked
+
+
+def _or_word(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: text.lower() if text.isalpha() and text != "inf" else convert(text)
+
+
+def _or_pair(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: tuple(map(convert, text.split(",", 1))) if "," in text else convert(text)
+
+
+def _span(text: str) -> tuple[float, float]:
+    low, high = text.split(":")
+    return float(low or -math.inf), float(high or math.inf)
+
+
+def _delimiter(text: str) -> str:
+    (character,) = {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text).strip('"\r\n')
+    return character
+
+
+def _level(text: str) -> float:
+    if not 0 < float(text) < 1:
+        raise ValueError
+    return float(text)
+
+
+_SPAN = _kind("a range such as 10:50", _span)
+_LAM = _kind("a number or a criterion", _or_word(_or_pair(float)))
+_ORDER = _kind("a whole number", _or_pair(int))
+
+
+def _command(commands: Any, name: str, summary: str, *examples: str) -> Any:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        usage=f"whfast {name} {'FILE ' * (name != 'stream')}[options]",
+        prog=f"whfast {name}",
+        epilog="examples:\n" + "\n".join(f"  {example}" for example in examples),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def _add_table_options(parser: Any) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="CSV, TSV, aligned text, .npy, .xlsx or Parquet; - for stdin")
+    add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
+    add("--x", metavar="NAME", help="a column of positions: numbers, dates or quarters")
+    add("--weights", metavar="NAME", help="a column of weights")
+    add("-o", "--output", metavar="FILE", help=".csv, .tsv, .xlsx, .parquet or .npy; else stdout")
+    add("--plot", metavar="FILE", help="draw a picture: .png, .svg, .pdf or .jpg")
+    add(
+        "--interval",
+        nargs="?",
+        const=0.95,
+        type=_kind("a level such as 0.9", _level),
+        metavar="LEVEL",
+        help="add the columns _lower and _upper (default level 0.95)",
+    )
+    add = parser.add_argument_group("when the file leaves a doubt").add_argument
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--delimiter", type=_kind("one character", _delimiter), help="a character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
+    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--header", type=int, metavar="ROW", help="the row with the names; 0 if there is none")
+    add("--rows", type=_SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_penalty_options(parser: Any, criteria: str) -> Any:
+    """Returns the group of the ways to set lam."""
+    add = parser.add_argument
+    add("--order", type=_ORDER, default=2, help="the order of the differences (default 2)")
+    add("--across", metavar="NAME", help="a table's second axis; --lam and --order may then be A,B")
+    ways = parser.add_mutually_exclusive_group()
+    ways.add_argument("--lam", type=_LAM, help=f"a number (larger is smoother), or {criteria}")
+    return ways
+
+
+def _add_period(ways: Any) -> None:
+    ways.add_argument("--period", type=float, help="remove cycles of fewer points than this")
+
+
+def _add_smooth(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "smooth",
+        "smooth columns of a table, or a .npy array of any size",
+        "whfast smooth temperature.csv --interval --plot temperature.png",
+        "whfast smooth gdp.xlsx --column gdp --x quarter --lam 1600 -o trend.csv",
+        "whfast smooth big.npy --lam 1e4 -o smooth.npy",
+    )
+    _add_table_options(parser)
+    _add_period(_add_penalty_options(parser, "gcv (default), reml, loocv, aic, bic, vcurve"))
+    add = parser.add_argument
+    add("--lam-bounds", type=_SPAN, metavar="FROM:TO", help="the range that a criterion searches")
+    add("--axis", type=int, help="from .npy to .npy, the axis to smooth along (default: the last)")
+    add("--workers", type=int, help="the number of threads (default: every core)")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--robust", action="store_true", help="ignore outliers")
+    add("--envelope", type=float, metavar="P", help="follow the bottom (0.01) or the top (0.99)")
+
+
+def _add_graduate(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "graduate",
+        "graduate rates or counts, with a standard table, constraints or another norm",
+        "whfast graduate us_mortality.csv --column deaths --exposure alive --x age",
+        "whfast graduate rates.csv --column q --weights lives --log --increasing --where 30:",
+        "whfast graduate temperature.csv --norm 2,1 --lam 50",
+    )
+    _add_table_options(parser)
+    add = _add_penalty_options(parser, "a criterion (default gcv; for counts, reml)").add_argument
+    add("--max-roughness", type=float, metavar="S", help="the closest fit that is this smooth")
+    add("--max-misfit", type=float, metavar="F", help="the smoothest fit that is this close")
+    add = parser.add_argument_group("the model").add_argument
+    add("--exposure", metavar="NAME", help="a column of exposures: smooth counts, and give rates")
+    add("--log", action="store_true", help="graduate the logarithms")
+    add("--growth", type=_kind("a number or auto", _or_word(float)), help="Lowrie's r, or auto")
+    add("--standard", metavar="NAME", help="a column with a standard table")
+    add("--share", type=float, help="the standard's share, from 0 to 1")
+    add("--standard-weights", metavar="NAME", help="its weights (default: those of the data)")
+    add("--rescale", action="store_true", help="scale it to the data's total")
+    add("--norm", type=_kind("P or P,Q", _or_pair(float)), metavar="P[,Q]", help="from 1 to inf")
+    add("--solver", help="auto (default), newton, bfgs, highs, interior or osqp")
+    add = parser.add_argument_group("constraints").add_argument
+    add("--lower", type=float, help="the least value")
+    add("--upper", type=float, help="the greatest value")
+    for shape in ("increasing", "decreasing", "convex", "concave"):
+        add(f"--{shape}", action="store_true", help=f"keep the curve {shape}")
+    add("--where", type=_SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
+    add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
+
+
+def _add_sprague(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "sprague",
+        "fit the closest curve with few changes of curvature",
+        "whfast sprague temperature.csv --breaks 1",
+        "whfast sprague us_mortality.csv --column rate --weights alive --breaks runs",
+    )
+    _add_table_options(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--breaks",
+        type=_kind("a whole number or a rule", _or_word(int)),
+        default=0,
+        help="the most changes of curvature (default 0), or a rule: runs, ftest, cv",
+    )
+    add(
+        "--places",
+        type=_kind("a list such as 14,30", lambda text: [int(k) for k in text.split(",")]),
+        metavar="I,J,...",
+        help="the breaks' own places, counting points from 0",
+    )
+    add = parser.add_argument
+    add("--first", choices=["auto", "convex", "concave"], default="auto", help="first curvature")
+    add("--linear-ends", type=int, default=0, metavar="N", help="straighten N points at each end")
+    add("--max-fits", type=int, metavar="N", help="the limit on the search")
+
+
+def _add_stream(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "stream",
+        "smooth numbers from standard input as they arrive",
+        "sensor | whfast stream --lam 1e4 --lag 20",
+    )
+    ways = parser.add_mutually_exclusive_group(required=True)
+    ways.add_argument("--lam", type=float, help="larger is smoother")
+    _add_period(ways)
+    add = parser.add_argument
+    add("--order", type=int, default=2, help="the order of the differences (default 2)")
+    add("--lag", type=int, help="answer this many points late (default: once a value is final)")
+    add("--digits", type=int, default=12, help="digits in which a value must be final (default 12)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the input's decimal mark, . or ,")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="whfast",
+        description="Whittaker-Henderson smoothing.",
+        epilog="example: whfast smooth temperature.csv",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"whfast {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for add_command in (_add_smooth, _add_graduate, _add_sprague, _add_stream):
+        add_command(commands)
+    return parser

@@ -1,0 +1,42 @@
+"""`whfast sprague`."""
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import whfast
+from whfast.cli.job import Job
+from whfast.fit import Fit
+from whfast.inputs import Array
+
+
+def run(options: Namespace) -> None:
+    job = Job(options)
+    breaks = options.breaks if options.places is None else options.places
+    bar = sys.stderr.isatty() and options.places is None and breaks != 0
+
+    def method(_: int, y: Array) -> Fit:
+        return whfast.sprague(
+            y,
+            breaks,
+            weights=job.weights(y),
+            x=job.x,
+            first=options.first,
+            linear_ends=options.linear_ends,
+            max_fits=options.max_fits,
+            progress=bar,
+        )
+
+    def words(fit: Any) -> str:
+        how = "given" if options.places is not None else "the best" if fit.proven else "unproven"
+        how += f", their number by {breaks}" * isinstance(breaks, str)
+        at = ""
+        if job.x is not None and job.x_name != "row" and fit.breaks:
+            positions = np.unique(job.x)[fit.breaks]
+            shown = (f"{x:g}" if isinstance(x, float) else str(x)[:10] for x in positions)
+            at = f" at {job.x_name} {', '.join(shown)}"
+        return f"{fit.first} first, breaks {fit.breaks}{at} ({how})"
+
+    job.fit_each(method, words, bar)
