@@ -37,7 +37,8 @@ import gc, sys
 from whfast import *
 from numba.core.dispatcher import Dispatcher
 print(sum(len(d.signatures) for d in gc.get_objects() if isinstance(d, Dispatcher)))
-print(*{"osqp", "scipy.optimize", "pandas", "xarray", "dask", "matplotlib", "tqdm"} & {*sys.modules})
+heavy = {"osqp", "scipy.optimize", "pandas", "xarray", "dask", "matplotlib", "tqdm"}
+print(*heavy & {*sys.modules})
 """
     assert script(code).split() == ["0"]
 

@@ -65,7 +65,7 @@ class Model(Protocol):
         """The positions as the caller gave them, or None."""
 
     def scatter(self) -> Any:
-        """The sum of squares that measures the noise. It is the misfit, unless that has more in it."""
+        """The sum of squares that measures the noise: the misfit, unless that has more in it."""
 
     def residuals(self) -> Any: ...
     def observed(self) -> Any: ...

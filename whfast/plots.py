@@ -65,7 +65,7 @@ def _draw_series(ax: Any, x: Array, y: Array, u: Array, band: Any, alone: bool) 
 
 
 def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any, log: bool, marks: Any) -> Any:
-    """Draw each series (along the last axis). `marks` is None, or the points of knots and breaks."""
+    """Draw each series (the last axis). `marks` is None, or the points of knots and breaks."""
     n = values.shape[-1]
     count = values.size // n
     if count > _MOST_SERIES:

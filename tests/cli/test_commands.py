@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.helpers import ROOT, python, script, sine, table, with_gaps
 import whfast as w
+from tests.helpers import ROOT, python, script, sine, table, with_gaps
 from whfast import smooth
 from whfast.cli import status
-from whfast.cli.parser import build_parser
 from whfast.cli.main import main
+from whfast.cli.parser import build_parser
 
 
 def test_the_example_gives_nocon_and_scotts_curve():
@@ -121,7 +121,10 @@ def test_smooth_reaches_the_library(flags, options, whfast):
     [
         ("--lam 1e5 --order 3 --log", {"lam": 1e5, "order": 3, "log": True}),
         ("--lam 1e5 --growth auto", {"lam": 1e5, "growth": "auto"}),
-        ("--lam 9 --norm 1,inf --lower 0", {"lam": 9, "norm": (1, np.inf), "constraints": [w.Bounds(0)]}),
+        (
+            "--lam 9 --norm 1,inf --lower 0",
+            {"lam": 9, "norm": (1, np.inf), "constraints": [w.Bounds(0)]},
+        ),
         ("--max-roughness 1e-5", {"lam": w.MaxRoughness(1e-5)}),
         ("--lam 9 --moments 3", {"lam": 9, "constraints": [w.Moments(3)]}),
         (
@@ -203,7 +206,9 @@ def test_text_is_never_written_as_a_formula(whfast):
     assert_array_equal(result["v"], frame["v"])
     assert whfast("smooth in.csv --lam 1 -o out.xlsx").status == 0
     cells = openpyxl.load_workbook("out.xlsx").active["A"]
-    assert [(cell.value, cell.data_type) for cell in cells] == [(t, "s") for t in ["=name", *labels]]
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        (t, "s") for t in ["=name", *labels]
+    ]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.xlsx", "a.parquet", "a.npy"])

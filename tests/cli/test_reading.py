@@ -53,6 +53,7 @@ SAME = {
     "padded title": f"Sales,\n,\n{CLEAN},\nSource: none,\n",
     "export details": "Exported,2024-01-05\nRows,8\n\n" + CLEAN,
     "units": lines(head="year,sales\n,(EUR)"),
+    "dashes for units": lines(head="year,sales\n,-"),
     "total": CLEAN + "Total,12422.81\n",
     "comments": "# made 2024\n" + CLEAN.replace("2005", "# new method\n2005"),
     "no header": lines(head=None),
@@ -100,7 +101,12 @@ def test_nothing_is_skipped_or_assumed_without_a_word(name, words, whfast):
     ("text", "message", "cure", "values"),
     [
         ("t;v\n1;1.234\n2;2.500\n3;1.100\n", "--decimal", "--decimal ,", [1234, 2500, 1100]),
-        ("t\tv\n1\t1,234\n2\t2,500\n3\t1,100\n", "row 2, column 'v'", "--decimal ,", [1.234, 2.5, 1.1]),
+        (
+            "t\tv\n1\t1,234\n2\t2,500\n3\t1,100\n",
+            "row 2, column 'v'",
+            "--decimal ,",
+            [1.234, 2.5, 1.1],
+        ),
         ("t\tv\n1\t1.234\n2\t987\n3\t1.100\n", "--decimal", "--decimal .", [1.234, 987, 1.1]),
         ("v\n1,5\n7,25\n3,5\n", "--decimal for one", "--decimal ,", [1.5, 7.25, 3.5]),
         ("v\n1\ngap\n3\n", "--missing", "--missing gap", [1, 2, 3]),
@@ -162,7 +168,16 @@ DAYS = pd.to_datetime("1999-12-13") + pd.to_timedelta([0, 3, 9, 20, 21, 50, 80, 
 @pytest.mark.parametrize(
     "spelling",
     [
-        *("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d-%b-%y", "%d%b%Y"),
+        *(
+            "%Y-%m-%d",
+            "%Y/%m/%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%Y",
+            "%Y%m%d",
+            "%d-%b-%y",
+            "%d%b%Y",
+        ),
         *("%B %d, %Y", "%a, %d %b %Y", "%m/%d/%y", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M %p"),
     ],
 )
@@ -218,8 +233,9 @@ def test_a_workbook_with_a_title_typed_cells_and_two_sheets(whfast):
     for day, y in zip(DAYS.to_pydatetime(), Y, strict=True):
         book.active.append([None, day, "#N/A" if y != y else y])
     book.create_sheet("Notes").append(["none"])
+    book.create_sheet("Old").append([1])
     book.save("in.xlsx")
-    assert "--sheet: 'Data', 'Notes'" in whfast("smooth in.xlsx").error
+    assert "--sheet: 'Data', 'Old'" in whfast("smooth in.xlsx").error
     command = "smooth in.xlsx --sheet data --x day --lam 3"
     assert whfast(f"{command} -o out.xlsx").status == 0
     result = pd.read_excel("out.xlsx")
@@ -252,6 +268,8 @@ def test_any_number_survives_its_spelling(value, marks):
     assert_array_equal(parse_number(repr(value)), value)
 
 
-@pytest.mark.parametrize("text", ["1,23", "1_000", "5\u00b2", "1e999", "0x10", "1.2.3", "12 34", "e5"])
+@pytest.mark.parametrize(
+    "text", ["1,23", "1_000", "5\u00b2", "1e999", "0x10", "1.2.3", "12 34", "e5"]
+)
 def test_what_is_not_a_number(text):
     assert parse_number(text) is None

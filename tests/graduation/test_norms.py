@@ -83,9 +83,9 @@ def test_norms_combine_with_everything(norm, extra, rng):
         )
     elif extra == "standard":
         options = {"standard": Standard(s, 0.3)}
-        objective = lambda u: (
-            0.7 * size(u - y, 1.0, p) + 0.3 * size(u - s, 1.0, p) + 3 * size(K @ u, 1.0, q)
-        )
+
+        def objective(u):
+            return 0.7 * size(u - y, 1.0, p) + 0.3 * size(u - s, 1.0, p) + 3 * size(K @ u, 1.0, q)
     elif extra == "penalty":
         options, plain = {"penalty": [(1, 2), (0.1, 1)]}, objective
         objective = lambda u: plain(u) + 0.3 * size(penalty_matrix(n, 1) @ u, 1.0, q)  # noqa: E731

@@ -117,7 +117,8 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
         data, function, dense = deaths(shape, rng), graduate_counts, dense_counts
         fit = function(*data, criterion)
     else:
-        data, dense = (with_gaps(hills(shape, rng), 0.1), rng.uniform(0.5, 2, shape)), dense_grid
+        y = hills(shape, rng) + 0.5 * rng.normal(size=shape)  # enough noise for AIC to have one
+        data, dense = (with_gaps(y, 0.1), rng.uniform(0.5, 2, shape)), dense_grid
         fit = smooth_grid(data[0], criterion, weights=data[1])
     least = dense(*data, fit.lam, (2, 2))[criterion]
     assert not fit.selection.at_bound
@@ -126,6 +127,15 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
     assert fit.selection.scores[np.all(fit.selection.lams == fit.lam, axis=1)] == pytest.approx(
         least, rel=1e-3
     )
+
+
+def test_a_criterion_without_a_minimum_says_that_it_interpolates(rng):
+    y, weights = with_gaps(hills((14, 10), rng), 0.1), rng.uniform(0.5, 2, (14, 10))
+    scores = [dense_grid(y, weights, (lam, lam), (2, 2))["aic"] for lam in np.logspace(-3, 4, 15)]
+    assert (np.diff(scores) > 0).all()
+    fit = smooth_grid(y, "aic", weights=weights)
+    assert fit.selection.at_bound
+    assert "nearly interpolates" in repr(fit)
 
 
 def test_frames_keep_both_sets_of_labels(rng):

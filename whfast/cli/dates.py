@@ -73,15 +73,15 @@ def _take_clock(text: str) -> tuple[str, float, bool]:
 
 def _written(cell: Any, packed: bool = False) -> _Written | None:
     text = cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)
-    text, *clock = _take_clock(_WEEKDAY.sub("", text.lower()))
+    text, seconds, zoned = _take_clock(_WEEKDAY.sub("", text.lower()))
     if not text:
-        return _Written({"year": "1970"}, (), *clock) if ":" in str(cell)[1:] else None
+        return _Written({"year": "1970"}, (), seconds, zoned) if ":" in str(cell)[1:] else None
     if found := _UNORDERED.fullmatch(text):
-        return _Written({}, found.group(1, 3, 4), *clock)
+        return _Written({}, found.group(1, 3, 4), seconds, zoned)
     for spelling in [_PACKED] if packed else _SPELLINGS:
         found = spelling.fullmatch(text)
         if found and found.groupdict().get("name", "may") in _MONTH_NUMBERS:
-            return _Written(found.groupdict(), (), *clock)
+            return _Written(found.groupdict(), (), seconds, zoned)
     return None
 
 

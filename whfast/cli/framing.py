@@ -137,12 +137,17 @@ def _find_end(sheet: _Sheet, first: int) -> int:
 def _is_indexed(rows: list[Row]) -> bool:
     """Whether the first column names the rows, so that a row without it is no observation."""
     cells = [row[0] for row in rows[:200] if any(cell != "" for cell in row)]
-    if len(rows[0]) == 1 or any(map(is_missing, cells)):
+    if max(map(len, rows[:200])) < 2 or any(map(is_missing, cells)):
         return False
     if not all(map(is_number, cells)):
         return True
     whole = [int(float(cell)) for cell in cells if re.fullmatch(r"-?\d+(\.0)?", str(cell))]
     return len(whole) == len(cells) and sorted(whole) in (whole, whole[::-1])
+
+
+def _is_filler(row: Row, below: list[Row]) -> bool:
+    """Whether a row under the header, such as dashes for units, has neither label nor value."""
+    return all(map(is_missing, row)) and bool(below) and _is_indexed(below)
 
 
 def _listed(numbers: Sequence[int]) -> str:
@@ -203,7 +208,7 @@ def find_frame(
         chosen = [k for k in range(first, len(rows)) if low <= numbers[k] <= high]
         end = chosen[-1] + 1 if chosen and high < numbers[-1] else span.stop
         span = range(chosen[0] if chosen else end, end)
-    while span and sheet.width > 1 and sheet.blank(span[0]):
+    while span and sheet.width > 1 and _is_filler(rows[span[0]], rows[span.start + 1 : span.stop]):
         span = span[1:]
     if not span:
         raise InputError("there are no rows of data" + " within --rows" * bool(row_range))
@@ -214,9 +219,8 @@ def find_frame(
     header = [] if head is None else [str(cell) for cell in rows[head]]
     if header:
         header[0] = re.sub(r"^#\s+(?=\S)|^#(?=[^\W\d])", "", header[0])
-    while sheet.width > 1 and not any(
-        rows[k][sheet.width - 1 :] not in ([], [""]) for k in ([head] if header else []) + [*span]
-    ):
+    used = [header, *rows[span.start : span.stop]]
+    while sheet.width > 1 and all(row[sheet.width - 1 :] in ([], [""]) for row in used):
         sheet.width -= 1  # a delimiter that ends each row
     kept = _body(sheet, span, numbers, notes)
     header = (header + [""] * sheet.width)[: sheet.width * bool(header)]

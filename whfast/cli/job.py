@@ -138,8 +138,8 @@ class Job:
             if title in self.table.header or title in self._added:
                 raise InputError(f"the file already has a column {title!r}; rename or remove it")
             self._added[title] = values if self.lattice is None else self.lattice.by_row(values)
-        axes = [(self.x_name, None)] if self.lattice is None else self.lattice.labels(self.x_name)
-        self._panels.append(Panel(name, fit, axes, filter))
+        axes = self.lattice.labels(self.x_name) if self.lattice else None
+        self._panels.append(Panel(name, fit, axes or [(self.x_name, None)], filter))
         missing = np.isnan(fit.residuals)
         self._summaries.append(
             summary(name, fit, how, f"{missing.sum()} of {missing.size} points missing")

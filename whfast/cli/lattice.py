@@ -27,7 +27,8 @@ class Lattice:
             raise table.fault(
                 axes[0][0] or 0,
                 int(again[0]),
-                "repeats an earlier row's position" + "; a two-way table needs --across" * (len(axes) == 1),
+                "repeats an earlier row's position"
+                + "; a two-way table needs --across" * (len(axes) == 1),
             )
 
     def _steps(self, column: int | None, x: Array) -> Array:

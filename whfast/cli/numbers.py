@@ -15,7 +15,7 @@ from whfast.inputs import Array
 
 _MISSING = re.compile(r"|#?n/?a|n\.a\.|<na>|[+-]?nan|nat|null|none|[.*-]+|[:?\u2013\u2014\u2026]")
 _PLAIN = re.compile(r"[0-9.eE+\n-]*")
-_TIDY = {
+_TIDY: dict[int, int | str] = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
     **dict.fromkeys(map(ord, "\u00a0\u2009\u202f"), " "),
     **dict.fromkeys(map(ord, "\u2212\u2013"), "-"),

@@ -37,7 +37,9 @@ def _span(text: str) -> tuple[float, float]:
 
 
 def _delimiter(text: str) -> str:
-    (character,) = {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text).strip('"\r\n')
+    character = {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
+    if len(character) != 1 or character in '"\r\n':
+        raise ValueError
     return character
 
 

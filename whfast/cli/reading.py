@@ -11,7 +11,7 @@ import numpy as np
 
 from whfast.cli.decoding import text_lines
 from whfast.cli.framing import MOST_COLUMNS, find_frame
-from whfast.cli.splitting import Row, split_lines
+from whfast.cli.splitting import Row, sample, split_lines, usual_width
 from whfast.cli.table import Table
 from whfast.errors import InputError
 from whfast.extras import require
@@ -68,7 +68,7 @@ def _workbook(data: bytes, options: Namespace) -> Table:
             sheets = {name: _sheet_rows(*(book[name] for book in books)) for name in asked}
     except Exception as error:  # openpyxl has no error class of its own
         raise InputError(f"the file is not a readable .xlsx workbook: {error}") from None
-    filled = [name for name, rows in sheets.items() if rows] or asked[:1]
+    filled = [name for name, rows in sheets.items() if usual_width(sample(rows))] or asked[:1]
     if len(filled) != 1:
         raise InputError(f"choose a sheet with --sheet: {', '.join(map(repr, filled or names))}")
     rows = sheets[filled[0]]

@@ -28,7 +28,7 @@ def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
     if options.period is not None:
         lam = whfast.response.lam_for_period(options.period, options.order)
         how = f"for a period of {options.period:g}"
-    reweight = whfast.Robust() if options.robust else None
+    reweight: Any = whfast.Robust() if options.robust else None
     if options.envelope is not None:
         reweight = whfast.Envelope(options.envelope)
     settings = {"lam": lam, "order": options.order, "reweight": reweight}

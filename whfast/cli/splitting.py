@@ -115,7 +115,9 @@ def _aligned(lines: list[str]) -> list[Row]:
 
     width = usual_width(sample(rows))
     first, last = (
-        next((k for k in ks if holds_data(k) and (len(rows[k]) >= width or is_value(rows[k][0]))), 0)
+        next(
+            (k for k in ks if holds_data(k) and (len(rows[k]) >= width or is_value(rows[k][0]))), 0
+        )
         for ks in (range(len(rows)), range(len(rows) - 1, -1, -1))
     )
     head = next((k for k in range(first - 1, -1, -1) if re.search(r"\w", lines[k])), None)

@@ -47,7 +47,9 @@ def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> st
         if isinstance(fit.lam, float | tuple):
             lam = " and ".join(f"{lam:.6g}" for lam in np.ravel(fit.lam))
         if chosen is not None:
-            how = f"by {chosen.criterion}" + ", at an end of its range" * bool(np.all(chosen.at_bound))
+            how = f"by {chosen.criterion}" + ", at an end of its range" * bool(
+                np.all(chosen.at_bound)
+            )
         facts = [f"lam {lam} ({how})", f"order {fit.order}"]
     try:
         facts += [f"edf {fit.edf:.4g}"] if edf else []

@@ -51,7 +51,9 @@ def run(options: Namespace) -> None:
         if plain is None:
             # Unless the decimal mark is given, 1,234 could be either of two numbers, or both.
             values = [
-                None if "," in w and not options.decimal else parse_number(w, options.decimal or ".")
+                None
+                if "," in w and not options.decimal
+                else parse_number(w, options.decimal or ".")
                 for w in words
             ]
             good = values.index(None) if None in values else len(values)

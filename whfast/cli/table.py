@@ -95,7 +95,9 @@ class Table:
         """The column's numbers, with NaN for missing ones. `open_ended` reads 110+ as 110."""
         cells = self.columns[column]
         if open_ended:
-            cells = [c[:-1].strip() if isinstance(c, str) and c[1:][-1:] == "+" else c for c in cells]
+            cells = [
+                c[:-1].strip() if isinstance(c, str) and c[1:][-1:] == "+" else c for c in cells
+            ]
         if self.missing:
             cells = ["" if cell in self.missing else cell for cell in cells]
         mark = self.mark(column)
@@ -143,7 +145,9 @@ class Table:
                 return dates
             except DateError:
                 pass
-        row = next((k for k, cell in enumerate(cells[:50]) if not is_number(str(cell).rstrip("+"))), -1)
+        row = next(
+            (k for k, cell in enumerate(cells[:50]) if not is_number(str(cell).rstrip("+"))), -1
+        )
         if row >= 0:
             raise self.fault(column, row, "is not a position: a number or a date")
         values = self.numbers(column, open_ended=True)

@@ -48,7 +48,7 @@ def is_optimal(programme: Programme, solution: Solution, tolerance: float) -> bo
     objective = max(programme.cost(v), 1e-6 * rows.n)
     unbalanced, held = rows.transposed_dot(y), np.concatenate((h, np.zeros(rows.count - smooth)))
     if not np.isin(programme.power, (1, math.inf)).any():
-        gap += 0.5 * unbalanced @ Factor(rows, held).solve_bands(unbalanced)
+        gap += 0.5 * float(unbalanced @ Factor(rows, held).solve_bands(unbalanced))
     else:
         held[: rows.banded] *= rows.short[1] == 1
         stiffness = rows.transposed_dot(held)

@@ -181,10 +181,10 @@ class Moments(Constraint):
         whole_number("degree", self.degree, 0, 100)
 
     def limits(self, table: Table) -> list[Limits]:
-        """In polynomials that are orthogonal under the weights: powers of x would lose everything."""
+        """In polynomials orthogonal under the weights: powers of x would lose everything."""
         y, w, _ = table.data
         weights = table.gather(w)
-        count = min(self.degree + 1, np.count_nonzero(weights))
+        count = min(self.degree + 1, int(np.count_nonzero(weights)))
         rows, totals = np.empty((count, table.n)), np.empty(count)
         orthonormal_rows(
             table.places, weights, table.gather(w * y), np.empty((2, table.n)), rows, totals

@@ -35,7 +35,7 @@ class Conditioned(NamedTuple):
 
 
 def independent_conditions(limits: list[Limits], n: int, scale: float) -> Conditions | None:
-    """The equalities among `limits` without their redundancy; None if there are none or too many."""
+    """The equalities among `limits` without redundancy; None if there are none or too many."""
     equal = [part.lower == part.upper for part in limits]
     count = sum(int(which.sum()) for which in equal)
     if not 0 < count <= min(_MOST_CONDITIONS, MOST_DENSE_ENTRIES // n):

@@ -14,7 +14,7 @@ from whfast.kernels import interior as steps
 from whfast.kernels.interior import LAG, LIVE, MULTIPLIER, PUSH, RATIO, SLACK
 
 _MOST_ITERATIONS = 200
-# Multipliers shrink quickly and grow slowly, so an attempt that crawls starts again with larger ones.
+# Multipliers shrink quickly and grow slowly, so an attempt that crawls restarts with larger ones.
 _HEFTS = (1.0, 1e4, 1e8, 1e14, 1e22)
 # Gaps are relative to the objective. Where squares fix the values, their error is the root of the
 # gap, so it is driven much further than the objective alone would need.
@@ -47,7 +47,7 @@ def _first_state(programme: Programme, heft: float) -> Array:
 
 
 class _Maxima:
-    """The shared t of each maximum, eliminated from the Newton equations by its Schur complement."""
+    """The shared t of each maximum, eliminated from the Newton equations by a Schur complement."""
 
     def __init__(self, programme: Programme, state: Array, factor: Factor, h: Array) -> None:
         self.state, smooth = state, programme.smooth
@@ -164,7 +164,7 @@ def _attempt(
             break
         if gap > 1e-4 * rows.n and left > 1e-9:
             continue
-        parabolas = level + v[:smooth] @ (slope + 0.5 * curvature * v[:smooth])
+        parabolas = float(level + v[:smooth] @ (slope + 0.5 * curvature * v[:smooth]))
         objective = max(programme.cost(v, smooth=False) + max(parabolas, 0.0), 1e-6 * rows.n)
         error = max(gap / objective, left if left > 1e-14 else 0.0)
         idle = 0 if error < 0.7 * best[0] else idle + 1

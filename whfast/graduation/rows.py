@@ -57,7 +57,7 @@ def split(matrix: Any) -> list[tuple[Band | Array, Array]]:
     if not short.all():
         if (~short).sum() * max(n, (~short).sum()) > MOST_DENSE_ENTRIES:
             raise InputError(
-                f"{(~short).sum()} constraints each span more than {WIDEST_BAND} of the {n} points; "
+                f"{(~short).sum()} constraints each span over {WIDEST_BAND} of the {n} points; "
                 f"their number times the points may be at most {MOST_DENSE_ENTRIES:.0e}"
             )
         blocks.append((matrix[~short].toarray(), np.flatnonzero(~short)))

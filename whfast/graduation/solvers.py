@@ -180,7 +180,8 @@ class Task:
             if breach > 1e-10 * max(self.scale, programme.unit):
                 subject = "curve without roughness" if lam == math.inf else "curve"
                 raise InfeasibleError(
-                    f"no {subject} meets all the constraints: each breaks one by {breach:.3g} or more"
+                    f"no {subject} meets all the constraints: "
+                    f"each breaks one by {breach:.3g} or more"
                 )
         last = self.table.spread(np.exp(values) if self.table.log else values)
         raise ConvergenceError(

@@ -39,7 +39,7 @@ def standard_form(programme: Programme) -> Form:
             costs.append(scale[part])
         elif term.power == math.inf:
             column[part], give[part] = count, scale[part].max() / scale[part]
-            costs.append([scale[part].max()])
+            costs.append(scale[part].max(keepdims=True))
         count = sum(map(len, costs))
     used = np.flatnonzero(give[smooth:])
     t = sparse.csr_matrix(

@@ -42,7 +42,7 @@ class Squares:
         self.y, self.weights = problem.y, np.asarray(problem.weights)
         self.on_engine = penalty.growth is not None
         self.free = penalty.order if self.on_engine else penalty.freedom(table.n)
-        self.known = np.count_nonzero(self.weights)
+        self.known = int(np.count_nonzero(self.weights))
         self.observed = self.known if self.repeats is None else int(self.repeats.observed)
         if self.known < max(self.free, 1):
             raise TooFewPointsError.of(self.known, max(self.free, 1))
@@ -66,7 +66,7 @@ class Squares:
 
     @cached_property
     def _stack(self) -> tuple[Rows, Array]:
-        """A row for each node and then the penalty's, with the coefficient of each of the latter."""
+        """A row for each node and then the penalty's, with the coefficients of the latter."""
         n, bands = self.table.n, self.penalty.bands(self.table)
         rows = Rows([Band(np.arange(n), np.ones(1)), *(band for _, band in bands)], n)
         return rows, np.repeat([c for c, _ in bands], [len(band.start) for _, band in bands])

@@ -85,7 +85,7 @@ class Table:
         source = _source("values", values, weights, share, standard.weights is not None)
         if standard.rescale:
             common = np.isfinite(values)
-            y, w, _ = (np.asarray(a)[common] if np.ndim(a) else a for a in self.data)
+            y, w = self.data.values[common], self.data.weights[common]
             expected = w @ values[common]
             if expected == 0:
                 raise InputError("rescale needs a standard whose weighted total is not zero")

@@ -37,7 +37,7 @@ def _regress(problem: Any, count: int) -> bool:
 
 @kernel
 def _settle(problem: Any, signs: Any, count: int) -> int:
-    """Drop knots until the regression has the right signs. Returns their number, or 0 on failure."""
+    """Drop knots until the regression has the right signs. Returns their number; 0 on failure."""
     active, kinks, trial = problem[5][0], problem[6][KINKS], problem[6][_TRIAL]
     while _regress(problem, count):
         step = 2.0

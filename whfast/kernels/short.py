@@ -14,8 +14,8 @@ from whfast.kernels.survey import FAINT, measure_gaps, tally_survey, units_for
 BY_LDL, BY_STATE_SPACE, NEEDS_WIDE = 0, -1, -2
 BAD_ORDER, BAD_LAM, BAD_WEIGHTS, BAD_VALUES, TOO_FEW_POINTS = 1, 2, 3, 4, 5
 
-# L D L' is kept when its estimated error is below this. The true error is 3 to 30 times smaller.
-_LDL_TOLERANCE = 2e-11
+# L D L' is kept when its estimated error is below this. The true error is mostly under a tenth.
+_LDL_TOLERANCE = 1e-11
 # A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.
 _LONGEST_MEMORY = 2.5e5
 

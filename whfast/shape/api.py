@@ -29,8 +29,8 @@ def _check_method(method: Any, points: Points) -> str:
         raise InputError("method='banded' needs diagonal weights; a matrix needs method='rank_one'")
     if method == "rank_one" and len(points.x) > _LONGEST_RANK_ONE:
         raise InputError(
-            f"method='rank_one', which a matrix of weights needs, takes at most {_LONGEST_RANK_ONE} "
-            f"positions, and there are {len(points.x)}"
+            f"method='rank_one', which a matrix of weights needs, takes at most "
+            f"{_LONGEST_RANK_ONE} positions, and there are {len(points.x)}"
         )
     return str(method)
 
@@ -38,7 +38,8 @@ def _check_method(method: Any, points: Points) -> str:
 def _check_places(breaks: Any, n: int) -> list[int]:
     if np.ndim(breaks) != 1:
         raise InputError(
-            f"breaks must be a whole number, a list of places, or one of {RULES}, not {breaks!r:.40}"
+            f"breaks must be a whole number, a list of places, or one of {RULES}, "
+            f"not {breaks!r:.40}"
         )
     places = [whole_number("a place in breaks", place, 2, n - 2) for place in breaks]
     if places != sorted(set(places)):
@@ -128,6 +129,7 @@ def sprague(
         fit = search(count, limit)
     if not fit.proven:
         warn(
-            f"the search for {count} breaks stopped after {limit} fits, so better places may exist; raise max_fits"
+            f"the search for {count} breaks stopped after {limit} fits, "
+            "so better places may exist; raise max_fits"
         )
     return fit

@@ -45,8 +45,8 @@ class Points:
         check_entries(data, w)
         self.seen = seen = ~np.isnan(data) if w is None else ~np.isnan(data) & (w > 0)
         self.data = np.where(seen, data, np.nan)
-        shuffled = positions is not None and positions.index is not None
-        self.nodes = positions.index if shuffled else np.arange(len(data))  # type: ignore[union-attr]
+        index = None if positions is None else positions.index
+        self.nodes: Array = np.arange(len(data)) if index is None else index
         count = len(data) if positions is None else len(positions.nodes)
         steps = None if positions is None else positions.steps
         self.places = np.arange(float(count)) if steps is None else np.r_[0.0, np.cumsum(steps)]

@@ -137,11 +137,13 @@ class SpragueFit(Fit):
         if min(result.df) <= 0:
             warn(
                 f"the models are not nested, or leave no freedom: they have {simpler.n_parameters} "
-                f"and {self.n_parameters} parameters for {self._shaped.observed()} points, so there is no F test"
+                f"and {self.n_parameters} parameters for {self._shaped.observed()} points, "
+                "so there is no F test"
             )
         elif not result.nested:
             warn(
-                "the models are not nested: the simpler has knots that the other lacks, so the F test is not valid"
+                "the models are not nested: the simpler has knots that the other lacks, "
+                "so the F test is not valid"
             )
         return result
 

@@ -181,6 +181,7 @@ def reweighted_fit(call: Call, scheme: Any, out: Any, progress: bool) -> Fit:
     if (counts < 0).any():
         which = f" in {(counts < 0).sum()} of {counts.size} series" * bool(counts.ndim)
         warn(
-            f"the weights had not converged after {scheme.max_iterations} iterations{which}; raise max_iterations"
+            f"the weights had not converged after {scheme.max_iterations} iterations{which}; "
+            "raise max_iterations"
         )
     return fit

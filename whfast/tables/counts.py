@@ -216,7 +216,7 @@ def graduate_counts(events: Any, exposure: Any, lam: Any = "reml", *, order: Any
     if poisson.surface is not None:
         poisson.surface.check_determined(seen)
     elif seen.sum() < order:
-        raise TooFewPointsError.of(seen.sum(), order)
+        raise TooFewPointsError.of(int(seen.sum()), order)
     selection = None
     if isinstance(lam, str):
         lam, selection = poisson.choose(lam)

@@ -72,7 +72,8 @@ def smooth_grid(y: Any, lam: Any = "gcv", *, order: Any = 2, weights: Any = None
 
     Examples
     --------
-    >>> smooth_grid([[1.0, 2.0, 3.0], [2.0, float("nan"), 6.0], [3.0, 6.0, 9.0]], 5).values.round(6)[1]
+    >>> table = [[1.0, 2.0, 3.0], [2.0, float("nan"), 6.0], [3.0, 6.0, 9.0]]
+    >>> smooth_grid(table, 5).values.round(6)[1]
     array([2., 4., 6.])
     """
     lam, (given, layout) = lam_pair(lam), take_table("y", y)

@@ -12,6 +12,7 @@ import numpy as np
 
 from whfast.fit import Selection
 from whfast.inputs import Array
+from whfast.smoothing.doubts import with_findings
 from whfast.tables.surface import Pair, Surface
 
 _DIAGONAL_SCAN, _AXIS_SCAN, _PROBE, _MOST_STEPS = 11, 6, 0.15, 25
@@ -84,6 +85,6 @@ def choose_pair(
     at_bound = bool(((at <= lower) | (at >= upper)).any())
     lams, tried = (math.exp(at[0]), math.exp(at[1])), sorted(trials)
     minima = np.empty((0, 2)) if at_bound else np.array([lams])
-    return lams, Selection(
-        criterion, np.array(tried), np.array([trials[t] for t in tried]), minima, at_bound
-    )
+    scores = np.array([trials[pair] for pair in tried])
+    selection = Selection(criterion, np.array(tried), scores, minima, at_bound)
+    return lams, with_findings(selection, np.asarray((at <= lower).all()), np.asarray(False))

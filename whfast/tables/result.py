@@ -84,7 +84,7 @@ class Tabulated:
 
 
 class TableFit(Fit):
-    """A `Fit` whose `lam`, `order` and `roughness` are pairs if it is a table: down, then across."""
+    """A `Fit` whose `lam`, `order` and `roughness` are pairs for a table: down, then across."""
 
     def __init__(self, model: Tabulated) -> None:
         method = "banded" if model.values.ndim > 1 else "state_space"

@@ -104,7 +104,7 @@ class Surface:
         return spectra
 
     def log_penalty(self, lams: Pair) -> tuple[float, int]:
-        """The log of the product of the penalty's eigenvalues that are not zero; and the others' number."""
+        """The sum of the logs of the penalty's positive eigenvalues; and the number of zeros."""
         sums = np.add.outer(lams[0] * self._spectra[0], lams[1] * self._spectra[1])
         return float(np.log(sums[sums > 0]).sum()), int(np.count_nonzero(sums == 0))
 
@@ -173,6 +173,6 @@ class Sheet:
 
 
 def trace(surface: Surface, weights: Array, lams: Pair, sheet: Sheet) -> float:
-    """The edf, as the slope of the determinant in the scale of the weights: good enough to search."""
+    """The edf, as the slope of the determinant in the scale of the weights, for a search."""
     step = 1e-3
     return (Sheet(surface, weights * math.exp(step), lams).logdet() - sheet.logdet()) / step
