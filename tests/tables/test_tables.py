@@ -117,8 +117,8 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
         data, function, dense = deaths(shape, rng), graduate_counts, dense_counts
         fit = function(*data, criterion)
     else:
-        y = hills(shape, rng) + 0.5 * rng.normal(size=shape)  # enough noise for AIC to have one
-        data, dense = (with_gaps(y, 0.1), rng.uniform(0.5, 2, shape)), dense_grid
+        shape = (26, 20) if criterion == "aic" else shape  # on a small table AIC has no minimum
+        data, dense = (with_gaps(hills(shape, rng), 0.1), rng.uniform(0.5, 2, shape)), dense_grid
         fit = smooth_grid(data[0], criterion, weights=data[1])
     least = dense(*data, fit.lam, (2, 2))[criterion]
     assert not fit.selection.at_bound

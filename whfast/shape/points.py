@@ -60,11 +60,9 @@ class Points:
             pick = np.eye(len(self.known))[column]
             self.matrix = pick.T @ self.weights @ pick
             self.w = np.diag(self.matrix).copy()
-            self.y = (
-                np.linalg.solve(self.matrix, pick.T @ self.weights @ data[seen])
-                if shuffled
-                else data[seen]
-            )
+            self.y: Array = data[seen]
+            if index is not None:
+                self.y = np.linalg.solve(self.matrix, pick.T @ self.weights @ self.y)
         else:
             self.weights = np.ones(len(column)) if w is None else w[seen]
             self.w = np.bincount(column, self.weights)
