@@ -60,12 +60,15 @@ def central_weight(lam: float, order: int) -> float:
 
 def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
     """The coefficients that `kernels.steady` takes."""
-    result = []
+    result: list[tuple[float, ...]] = []
     for k, gap in enumerate(pole_gaps(lam, order)):
         pole = 1.0 - gap
+        share = multiplicities(order)[k] / (1.0 + pole)
         # From the pole as rounded, so that a constant comes through exactly.
-        weight = multiplicities(order)[k] * (1.0 - pole) / (1.0 + pole)
-        parts = [(z.real, z.imag) for z in (pole, weight, weight * pole)]
-        size = 2 if k < order // 2 else 1
-        result.append(tuple(x for part in parts for x in part[:size]))
+        weight = share * (1.0 - pole)
+        if k < order // 2:
+            parts = share, weight * pole.conjugate(), share * pole, weight * abs(pole) ** 2
+            result.append((abs(pole) ** 2, abs(1.0 - pole) ** 2, *(part.real for part in parts)))
+        else:
+            result.append((pole.real, weight.real, (weight * pole).real))
     return tuple(result)

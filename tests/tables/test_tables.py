@@ -117,8 +117,10 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
         data, function, dense = deaths(shape, rng), graduate_counts, dense_counts
         fit = function(*data, criterion)
     else:
-        shape = (26, 20) if criterion == "aic" else shape  # on a small table AIC has no minimum
-        data, dense = (with_gaps(hills(shape, rng), 0.1), rng.uniform(0.5, 2, shape)), dense_grid
+        y = hills(shape, rng)
+        if criterion == "aic":  # it has a minimum only on a larger and noisier table
+            y = hills((26, 20), rng) + rng.normal(size=(26, 20))
+        data, dense = (with_gaps(y, 0.1), rng.uniform(0.5, 2, y.shape)), dense_grid
         fit = smooth_grid(data[0], criterion, weights=data[1])
     least = dense(*data, fit.lam, (2, 2))[criterion]
     assert not fit.selection.at_bound

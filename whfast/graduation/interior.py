@@ -11,7 +11,8 @@ from whfast.graduation.programme import LIMITS, Programme, Solution
 from whfast.graduation.rows import Factor
 from whfast.inputs import Array
 from whfast.kernels import interior as steps
-from whfast.kernels.interior import LAG, LIVE, MULTIPLIER, PUSH, RATIO, SLACK
+from whfast.kernels.interior import LAG, MULTIPLIER, PUSH, RATIO, SLACK
+from whfast.kernels.symbols import LANES
 
 _MOST_ITERATIONS = 200
 # Multipliers shrink quickly and grow slowly, so an attempt that crawls restarts with larger ones.
@@ -26,7 +27,7 @@ def _first_state(programme: Programme, heft: float) -> Array:
     paired = slice(programme.smooth, None)
     room = np.stack((programme.upper[paired], -programme.lower[paired]))
     state = np.zeros((len(steps.FIELDS), *room.shape))
-    state[LIVE] = live = np.isfinite(room)
+    live = np.isfinite(room)
     room[~live] = 1.0
     for term, whole in programme.located():
         if whole.start >= programme.smooth:
@@ -129,10 +130,12 @@ def _attempt(
 ) -> tuple[Solution, Array]:
     rows, smooth = programme.rows, programme.smooth
     own, state = programme.power[smooth:] == 1, _first_state(programme, heft)
-    sides, has_maxima = state[LIVE].sum(), bool(programme.groups)
+    sides, has_maxima = np.count_nonzero(state[MULTIPLIER]), bool(programme.groups)
+    flat, flags, sums = state.ravel(), own.astype(float), np.empty((3, LANES))
     u, v, h, y = np.zeros(rows.n), np.zeros(rows.count), np.empty(rows.count), np.empty(rows.count)
     h[:smooth], no_shift = curvature, np.zeros(len(own))
-    gap, left = steps.move(state, 0.0), 1.0  # `left` is the share that remains of the first errors
+    # `left` is the share that remains of the first errors.
+    gap, left = steps.move(flat, len(own), 0.0, sums), 1.0
     equal = np.flatnonzero(
         (programme.power == LIMITS)[smooth:] & (programme.lower == programme.upper)[smooth:]
     )
@@ -140,24 +143,24 @@ def _attempt(
     level = programme.cost(v) - programme.cost(v, smooth=False)
     best, idle, kept = (math.inf, u, v), 0, None
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        steps.weigh(state, own, h[smooth:])
+        steps.weigh(flat, flags, h[smooth:])
         factor = Factor(rows, h)
         maxima = _Maxima(programme, state, factor, h) if has_maxima else None
         y[:smooth] = slope + curvature * v[:smooth]
         target = bend = 0.0
         for _ in range(2):  # predict, and then correct
-            steps.pull(state, own, target, bend, y[smooth:])
+            steps.pull(flat, flags, target, bend, y[smooth:])
             du, dv = factor.respond(y)
             shift = no_shift if maxima is None else maxima.complete(du, dv)
-            worst, linear, quadratic = steps.direct(state, own, dv[smooth:], shift)
+            worst, linear, quadratic = steps.direct(flat, flags, dv[smooth:], shift, sums)
             step = 1.0 / max(worst, 1.0)
             share = min(max(gap + step * (linear + step * quadratic), 0.0) / gap, 1.0)
             target, bend = share**3 * gap / sides, 1.0 if step > 0.1 else step
         if not (math.isfinite(linear + quadratic) and gap < 1e60):
             break
         step = min(1.0, 0.995 / max(worst, 1e-9))
-        gap, left = steps.move(state, step), left * (1.0 - step)
-        u, v = u + step * du, v + step * dv
+        gap, left = steps.move(flat, len(own), step, sums), left * (1.0 - step)
+        u, v = u + step * du, np.add(v, np.multiply(dv, step, out=dv), out=dv)
         if len(equal):
             _deflate(state, equal, common)
         if left > 0.5 * 0.85**iteration and iteration >= 6 and heft < _HEFTS[-1] and left > 1e-3:

@@ -1,17 +1,80 @@
-"""The weights of asymmetric least squares."""
+"""Asymmetric least squares: a point's weight depends on its side of the curve."""
 
 from typing import Any
 
-from whfast.kernels.compiler import kernel
+from whfast.kernels.compiler import Order, kernel
+from whfast.kernels.lanes import Grid, gather, scatter
+from whfast.kernels.staging import staged
+from whfast.kernels.state_space import clear_state, filter_forward, sweep_backward
+from whfast.kernels.survey import tally_survey, units_for
+from whfast.kernels.symbols import LANES, where
+
+
+@staged
+def _take_side(y: Any, base: Any, u: Any, above: Any, weights: Any, t: Any, changed: Any) -> Any:
+    weight = base[t] * where(y[t] > u[t], above, 1.0 - above)
+    changed = where(abs(weight - weights[t]) > 0.0, 1.0, changed)
+    weights[t] = weight
+    return changed
+
+
+@staged
+def _none_changed(like: Any) -> Any:
+    return like.cast(0.0)
 
 
 @kernel
-def take_sides(y: Any, base: Any, u: Any, above: float, weights: Any, changed: Any) -> None:
-    """Weigh each point by `above` or 1 - `above` times `base`, and count each row's changes."""
+def take_sides(y: Any, base: Any, u: Any, above: float, weights: Any) -> Any:
+    """Weigh each point by `above` or 1 - `above` times `base`. Gives 1 if any weight changed."""
+    changed = _none_changed(y)
+    for t in range(len(y)):
+        changed = _take_side(y, base, u, above, weights, t, changed)
+    return changed
+
+
+@kernel
+def take_sides_in_rows(y: Any, base: Any, u: Any, above: float, weights: Any, changed: Any) -> None:
     for i in range(len(y)):
-        count = 0
-        for t in range(y.shape[1]):
-            weight = base[i, t] * (above if y[i, t] > u[i, t] else 1.0 - above)
-            count += weight != weights[i, t]
-            weights[i, t] = weight
-        changed[i] = count
+        changed[i] = take_sides(y[i], base[i], u[i], above, weights[i]) > 0.0
+
+
+@staged
+def _units(totals: Any, lam: Any) -> Any:
+    return units_for(totals, lam[0])
+
+
+@staged
+def _count(changes: Any, changed: Any) -> None:
+    changes[0], changes[1] = changes[0] + changed, changed
+
+
+@kernel
+def settle_rows(
+    order: Order, problem: Any, rows: int, tiles: Any, scheme: Any, out: Grid, changes: Any
+) -> None:
+    """Smooth and take sides until the weights settle, with each group of series kept in cache.
+
+    `problem` is the grids of y, the base weights and lam; `tiles` is (y, base, weights, u, trail,
+    state, lam); and `scheme` is (above, the most fits). The final weights go to `out`. `changes`
+    starts as zeros of the shape (groups, 2, LANES), and ends with the number of fits that changed
+    each series' weights, and whether the last one did.
+    """
+    y, base, weights, u, trail, state, lam = tiles
+    for group in range(len(changes)):
+        first, own = group * LANES, changes[group]
+        count = min(LANES, rows - first)
+        for grid, tile in ((problem[0], y), (problem[1], base), (problem[1], weights)):
+            gather(grid, first, count, tile)
+        gather(problem[2], first, count, lam)
+        units = _units(tally_survey(y, base), lam)
+        for _ in range(scheme[1]):
+            clear_state(order, state)
+            filter_forward(order, y, weights, None, units, state, trail, False, ())
+            sweep_backward(order, None, units, state, trail, False, True, u)
+            _count(own, take_sides(y, base, u, scheme[0], weights))
+            moving = 0.0
+            for lane in range(LANES):
+                moving += own[1, lane]
+            if moving == 0.0:
+                break
+        scatter(out, first, count, weights)

@@ -9,29 +9,76 @@ For a constraint t is zero. For c |v - b| the row has a t of its `own`, and m[0]
 maximum, t is shared by a group of rows, and the caller solves for it. Eliminating s, m and an own
 t leaves weighted least squares for the change in u, which `band` solves.
 
-`state` has the shape (len(FIELDS), 2, rows). A side that has no bound has LIVE = 0 and m = 0.
+`state` has the shape (len(FIELDS), 2, rows), and comes here flat. A side that has no bound has
+m = 0. `own` is 1 or 0 for each row. Long problems wait for memory, so each step is a single pass
+that recomputes what it can. `sums` is a (3, LANES) array of scratch.
 """
 
 from typing import Any
 
 from whfast.kernels.compiler import kernel
+from whfast.kernels.lanes import read_lanes, write_lanes
+from whfast.kernels.staging import staged
+from whfast.kernels.symbols import LANES, larger, smaller, where
 
 # LAG is what the slack lacks of its definition. It is carried along, and never measured again,
 # because its rounding would be multiplied by m / s.
-FIELDS = SLACK, MULTIPLIER, LAG, LIVE, INVERSE, RATIO, PUSH, SLACK_STEP, MULTIPLIER_STEP = range(9)
+FIELDS = SLACK, MULTIPLIER, LAG, RATIO, PUSH, SLACK_STEP, MULTIPLIER_STEP = range(7)
+
+_IN_LANES, _ALONE = (0,), ()
+
+
+class _Rows:
+    """Row i, or LANES rows from i on. Indexing by a field gives its two sides."""
+
+    def __init__(self, state: Any, count: Any, i: Any, in_lanes: Any) -> None:
+        self.state, self.count, self.i, self.in_lanes = state, count, i, bool(in_lanes)
+
+    def read(self, cells: Any, origin: Any = 0) -> Any:
+        return read_lanes(cells, origin + self.i) if self.in_lanes else cells[origin + self.i]
+
+    def write(self, cells: Any, number: Any, origin: Any = 0) -> None:
+        if self.in_lanes:
+            write_lanes(cells, origin + self.i, number)
+        else:
+            cells[origin + self.i] = number
+
+    def __getitem__(self, field: int) -> list[Any]:
+        return [self.read(self.state, (2 * field + side) * self.count) for side in (0, 1)]
+
+    def __setitem__(self, field: int, sides: list[Any]) -> None:
+        for side, number in enumerate(sides):
+            self.write(self.state, number, (2 * field + side) * self.count)
+
+
+@staged
+def _weigh(state: Any, own: Any, h: Any, i: Any, in_lanes: Any) -> None:
+    rows = _Rows(state, own.length, i, in_lanes)
+    up, down = rows[RATIO] = [m / s for s, m in zip(rows[SLACK], rows[MULTIPLIER], strict=True)]
+    rows.write(h, where(rows.read(own) > 0.0, 4.0 * up * (down / (up + down)), up + down))
 
 
 @kernel
 def weigh(state: Any, own: Any, h: Any) -> None:
     """Start an iteration: fill `h` with each row's weight in the least-squares problem."""
-    s, m, inverse, ratio = state[SLACK], state[MULTIPLIER], state[INVERSE], state[RATIO]
-    for side in range(2):
-        for i in range(len(h)):
-            inverse[side, i] = 1.0 / s[side, i]
-            ratio[side, i] = m[side, i] * inverse[side, i]
-    for i in range(len(h)):
-        total = ratio[0, i] + ratio[1, i]
-        h[i] = 4.0 * ratio[0, i] * (ratio[1, i] / total) if own[i] else total
+    whole = len(own) // LANES * LANES
+    for i in range(0, whole, LANES):
+        _weigh(state, own, h, i, _IN_LANES)
+    for i in range(whole, len(own)):
+        _weigh(state, own, h, i, _ALONE)
+
+
+@staged
+def _pull(state: Any, own: Any, aim: Any, out: Any, i: Any, in_lanes: Any) -> None:
+    rows, (target, bend), push = _Rows(state, own.length, i, in_lanes), aim, []
+    fields = SLACK, MULTIPLIER, LAG, SLACK_STEP, MULTIPLIER_STEP
+    for s, m, lag, ds, dm in zip(*(rows[field] for field in fields), strict=True):
+        push.append((where(m > 0.0, target, 0.0) - bend * ds * dm - m * lag) / s - m)
+    m = rows[MULTIPLIER]
+    up, down = (m / s for s, m in zip(rows[SLACK], m, strict=True))
+    mixed = 2.0 * (push[0] * down - push[1] * up) / (up + down)
+    rows[PUSH] = push
+    rows.write(out, m[0] - m[1] + where(rows.read(own) > 0.0, mixed, push[0] - push[1]))
 
 
 @kernel
@@ -40,57 +87,78 @@ def pull(state: Any, own: Any, target: float, bend: float, out: Any) -> None:
 
     `bend` is the share of the previous direction's second-order term to allow for.
     """
-    m, ratio, push = state[MULTIPLIER], state[RATIO], state[PUSH]
-    for side in range(2):
-        ds, dm = state[SLACK_STEP, side], state[MULTIPLIER_STEP, side]
-        live, inverse, lag = state[LIVE, side], state[INVERSE, side], state[LAG, side]
-        for i in range(len(out)):
-            aim = (live[i] * target - bend * ds[i] * dm[i]) * inverse[i]
-            push[side, i] = aim - m[side, i] - ratio[side, i] * lag[i]
-    for i in range(len(out)):
-        up, down = push[0, i], push[1, i]
-        mixed = 2.0 * (up * ratio[1, i] - down * ratio[0, i]) / (ratio[0, i] + ratio[1, i])
-        out[i] = m[0, i] - m[1, i] + (mixed if own[i] else up - down)
+    whole = len(own) // LANES * LANES
+    for i in range(0, whole, LANES):
+        _pull(state, own, (target, bend), out, i, _IN_LANES)
+    for i in range(whole, len(own)):
+        _pull(state, own, (target, bend), out, i, _ALONE)
+
+
+@staged
+def _direct(state: Any, own: Any, changes: Any, sums: Any, i: Any, in_lanes: Any) -> None:
+    rows = _Rows(state, own.length, i, in_lanes)
+    s, m, push, lag = rows[SLACK], rows[MULTIPLIER], rows[PUSH], rows[LAG]
+    dv, dt = map(rows.read, changes)
+    ratio = [m[0] / s[0], m[1] / s[1]]
+    share, has_own = 1.0 / (ratio[0] + ratio[1]), rows.read(own) > 0.0
+    (worst, linear, quadratic), ds, dm = sums.read(0, 3), [], []
+    for k, along in enumerate((-dv, dv)):
+        moved = where(has_own, (push[0] + push[1] + 2.0 * ratio[1 - k] * along) * share, dt + along)
+        ds.append(where(m[k] > 0.0, moved, 0.0) + lag[k])
+        dm.append(push[k] - ratio[k] * moved)
+        worst = larger(-smaller(ds[k] / s[k], dm[k] / (m[k] + 1e-300)), worst)
+        linear = linear + (s[k] * dm[k] + m[k] * ds[k])
+        quadratic = quadratic + ds[k] * dm[k]
+    rows[SLACK_STEP], rows[MULTIPLIER_STEP] = ds, dm
+    sums.write(0, (worst, linear, quadratic))
 
 
 @kernel
-def direct(state: Any, own: Any, dv: Any, dt: Any) -> tuple[float, float, float]:
+def direct(state: Any, own: Any, dv: Any, dt: Any, sums: Any) -> tuple[float, float, float]:
     """Work out the steps of s and m from those of v and the shared t.
 
     Returns the inverse of the longest step that keeps them positive, and the linear and quadratic
     terms of the sum of s m along the step.
     """
-    s, m, ratio, push = state[SLACK], state[MULTIPLIER], state[RATIO], state[PUSH]
-    ds, dm, lag, live = state[SLACK_STEP], state[MULTIPLIER_STEP], state[LAG], state[LIVE]
-    for i in range(len(dv)):
-        up, down, both = ratio[0, i], ratio[1, i], push[0, i] + push[1, i]
-        share = 1.0 / (up + down)
-        first = (both - 2.0 * down * dv[i]) * share if own[i] else dt[i] - dv[i]
-        second = (both + 2.0 * up * dv[i]) * share if own[i] else dt[i] + dv[i]
-        ds[0, i], ds[1, i] = live[0, i] * first + lag[0, i], live[1, i] * second + lag[1, i]
-        dm[0, i], dm[1, i] = push[0, i] - up * first, push[1, i] - down * second
+    whole = len(own) // LANES * LANES
+    for k in range(3 * LANES):
+        sums[k // LANES, k % LANES] = 0.0
+    for i in range(0, whole, LANES):
+        _direct(state, own, (dv, dt), sums, i, _IN_LANES)
     worst = linear = quadratic = 0.0
-    inverse = state[INVERSE]
-    for i in range(len(dv)):
-        near = -min(ds[0, i] * inverse[0, i], ds[1, i] * inverse[1, i])
-        near = max(near, -min(dm[0, i] / (m[0, i] + 1e-300), dm[1, i] / (m[1, i] + 1e-300)))
-        worst = max(worst, near)
-        linear += s[0, i] * dm[0, i] + m[0, i] * ds[0, i] + s[1, i] * dm[1, i] + m[1, i] * ds[1, i]
-        quadratic += ds[0, i] * dm[0, i] + ds[1, i] * dm[1, i]
-    return worst, linear, quadratic
+    for k in range(LANES):
+        worst, linear, quadratic = (
+            max(worst, sums[0, k]),
+            linear + sums[1, k],
+            quadratic + sums[2, k],
+        )
+    first = sums[0]
+    first[0], first[1], first[2] = worst, linear, quadratic
+    for i in range(whole, len(own)):
+        _direct(state, own, (dv, dt), first, i, _ALONE)
+    return first[0], first[1], first[2]
+
+
+@staged
+def _move(state: Any, count: Any, step: Any, gap: Any, i: Any, in_lanes: Any) -> None:
+    rows = _Rows(state, count, i, in_lanes)
+    for field, change in ((SLACK, SLACK_STEP), (MULTIPLIER, MULTIPLIER_STEP)):
+        rows[field] = [x + step * dx for x, dx in zip(rows[field], rows[change], strict=True)]
+    rows[LAG] = [lag * (1.0 - step) for lag in rows[LAG]]
+    s, m = rows[SLACK], rows[MULTIPLIER]
+    gap[0] = gap[0] + (s[0] * m[0] + s[1] * m[1])
 
 
 @kernel
-def move(state: Any, step: float) -> float:
+def move(state: Any, count: int, step: float, sums: Any) -> float:
     """Take a step along the direction, and return the sum of s m."""
-    for side in range(2):
-        s, m, lag = state[SLACK, side], state[MULTIPLIER, side], state[LAG, side]
-        ds, dm = state[SLACK_STEP, side], state[MULTIPLIER_STEP, side]
-        for i in range(len(s)):
-            s[i] += step * ds[i]
-            m[i] += step * dm[i]
-            lag[i] *= 1.0 - step
-    s, m, gap = state[SLACK], state[MULTIPLIER], 0.0
-    for i in range(s.shape[1]):
-        gap += s[0, i] * m[0, i] + s[1, i] * m[1, i]
+    whole, first, gap = count // LANES * LANES, sums[0], 0.0
+    for k in range(LANES):
+        first[k] = 0.0
+    for i in range(0, whole, LANES):
+        _move(state, count, step, sums, i, _IN_LANES)
+    for i in range(whole, count):
+        _move(state, count, step, first, i, _ALONE)
+    for k in range(LANES):
+        gap += first[k]
     return gap

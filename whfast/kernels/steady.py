@@ -9,7 +9,13 @@ pole gives one complex first-order recursion running forwards and one running ba
 The series is cut into segments, one in each vector lane. A recursion starts from zero a `halo`
 of points outside its segment, and has forgotten that start by the time it gets there.
 
-A section is (Re r, Im r, Re c, Im c, Re cr, Im cr), or (r, c, cr) for a real pole.
+A complex s is carried as two real numbers, a level and its scaled change, in half the operations:
+
+    d[t] = |r|^2 d[t-1] + y[t] - v[t-1],    v[t] = v[t-1] + |1 - r|^2 d[t],
+    s[t] = v[t] / (1 - r) + conj(r) d[t].
+
+A section is (|r|^2, |1 - r|^2), then the weights of v and d in the forward term of u, then those in
+the backward term. For a real pole it is (r, c, cr).
 """
 
 import math
@@ -28,8 +34,9 @@ def _step(sections: Any, states: Any, y: Any) -> Any:
         if len(state) == 1:
             moved.append((section[0] * state[0] + y,))
         else:
-            (re, im), (a, b) = section[:2], state
-            moved.append((re * a + (y - im * b), re * b + im * a))
+            level, change = state
+            change = section[0] * change + y - level
+            moved.append((level + section[1] * change, change))
     return tuple(moved)
 
 
@@ -37,9 +44,8 @@ def _output(sections: Any, states: Any, backward: bool, total: Any = None) -> An
     for section, state in zip(sections, states, strict=True):
         size = len(state)
         c = section[2 * size :] if backward else section[size : 2 * size]
-        total = c[0] * state[0] if total is None else total + c[0] * state[0]
-        if size == 2:
-            total = total - c[1] * state[1]
+        for weight, part in zip(c, state, strict=True):
+            total = weight * part if total is None else total + weight * part
     return total
 
 

@@ -9,11 +9,17 @@ import numpy as np
 from whfast.errors import InputError, warn
 from whfast.fit import Fit
 from whfast.inputs import Array, check_entries, one_number, whole_number
-from whfast.kernels.envelope import take_sides
+from whfast.kernels.compiler import ORDERS
+from whfast.kernels.envelope import settle_rows, take_sides_in_rows
+from whfast.kernels.short import longest_plain_gap
+from whfast.kernels.state_space import state_size
+from whfast.kernels.symbols import LANES
 from whfast.labels import is_dask
 from whfast.smoothing.batch import solve, survey_batch
 from whfast.smoothing.call import Call
 from whfast.smoothing.eager import fit_of, run
+from whfast.smoothing.lanes import LONGEST_ROW
+from whfast.smoothing.memory import grid, tiles
 from whfast.smoothing.problem import InvalidEntryError, Problem
 from whfast.smoothing.sample import Block, each_block, merge
 from whfast.smoothing.single import Options
@@ -79,9 +85,20 @@ class Envelope:
             raise InputError(f"p must be between 0 and 1, such as 0.01, not {self.p!r}")
 
     def _update(self, y: Array, base: Array, u: Array, weights: Array, *_: Any) -> Array:
-        changed = np.empty(len(y), np.int64)
-        take_sides(y, base, u, float(self.p), weights, changed)
-        return changed > 0
+        changed = np.empty(len(y), bool)
+        take_sides_in_rows(y, base, u, float(self.p), weights, changed)
+        return changed
+
+    def _settle(self, y: Array, base: Array, lams: Array, order: int) -> tuple[Array, Array]:
+        """`_iterate` for a block of short, even series, in one call of a kernel."""
+        (rows, n), weights = y.shape, np.empty(y.shape)
+        changes = np.zeros((-(-rows // LANES), 2, LANES))
+        scratch = tuple(tiles(n, n, n, n, n * (order + 1), state_size(order), 1))
+        scheme = float(self.p), int(self.max_iterations)
+        problem = grid(y), grid(base), (lams, 1, 0)
+        settle_rows(ORDERS[order], problem, rows, scratch, scheme, grid(weights), changes)
+        count, moving = (changes[:, k].ravel()[:rows] for k in (0, 1))
+        return weights, np.where(moving, -count, count + 1)
 
 
 class ReweightedFit(Fit):
@@ -100,18 +117,33 @@ class ReweightedFit(Fit):
     converged: Any
 
 
+def _suits_lanes(call: Call, block: Block, lams: Array) -> bool:
+    n, totals = block.problem.n, block.totals
+    even = call.positions is None or call.positions.steps is call.positions.index is None
+    if not (even and len(lams) > 1 and n <= LONGEST_ROW and call.method != "ldl"):
+        return False
+    limit = longest_plain_gap(call.order, n, totals.observed, totals.weight, lams)
+    return bool((n - totals.observed <= limit).all())
+
+
 def _iterate(
     call: Call, points: Problem, lam: Any, scheme: Robust | Envelope, runner: Runner
 ) -> tuple[Array, Array]:
     """The final weights, and the fits that each series took (negative if it did not settle)."""
     shape, n = points.y.shape[:-1], points.n
     final, counts = np.zeros((math.prod(shape), n)), np.zeros(math.prod(shape), int)
-    lams, options = np.broadcast_to(lam, shape).ravel(), Options(call.method, call.digits)
+    lams, options = (
+        np.broadcast_to(lam, shape).astype(float).ravel(),
+        Options(call.method, call.digits),
+    )
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
         seen, given = block.problem.seen(), block.problem.weights
         y = np.ascontiguousarray(np.where(seen, block.problem.y, 0.0), float)
         base = np.ascontiguousarray(seen if given is None else np.where(seen, given, 0.0), float)
+        if isinstance(scheme, Envelope) and _suits_lanes(call, block, lams[numbers]):
+            final[numbers], counts[numbers] = scheme._settle(y, base, lams[numbers], call.order)
+            return
         weights, scale = base.copy(), np.empty(len(y))
         for step in range(1, scheme.max_iterations + 1):
             problem = merge(Problem(y, weights, None, call.order), call.positions)[0]
