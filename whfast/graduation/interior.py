@@ -131,11 +131,11 @@ def _attempt(
     rows, smooth = programme.rows, programme.smooth
     own, state = programme.power[smooth:] == 1, _first_state(programme, heft)
     sides, has_maxima = np.count_nonzero(state[MULTIPLIER]), bool(programme.groups)
-    flat, flags, sums = state.ravel(), own.astype(float), np.empty((3, LANES))
+    flat, flags, sums = state.ravel(), own.astype(float), np.empty((steps.SUMS, LANES))
     u, v, h, y = np.zeros(rows.n), np.zeros(rows.count), np.empty(rows.count), np.empty(rows.count)
     h[:smooth], no_shift = curvature, np.zeros(len(own))
     # `left` is the share that remains of the first errors.
-    gap, left = steps.move(flat, len(own), 0.0, sums), 1.0
+    gap, left = steps.move(flat, len(own), (0.0, 0.0), sums), 1.0
     equal = np.flatnonzero(
         (programme.power == LIMITS)[smooth:] & (programme.lower == programme.upper)[smooth:]
     )
@@ -152,15 +152,19 @@ def _attempt(
             steps.pull(flat, flags, target, bend, y[smooth:])
             du, dv = factor.respond(y)
             shift = no_shift if maxima is None else maxima.complete(du, dv)
-            worst, linear, quadratic = steps.direct(flat, flags, dv[smooth:], shift, sums)
-            step = 1.0 / max(worst, 1.0)
-            share = min(max(gap + step * (linear + step * quadratic), 0.0) / gap, 1.0)
+            *nearest, by_ds, by_dm, by_both = steps.direct(flat, flags, dv[smooth:], shift, sums)
+            if smooth:  # squares tie the values to the multipliers, so both take one length
+                nearest = [max(nearest)] * 2
+            primal, dual = (1.0 / max(near, 1.0) for near in nearest)
+            reached = gap + primal * by_ds + dual * by_dm + primal * dual * by_both
+            share, step = min(max(reached, 0.0) / gap, 1.0), min(primal, dual)
             target, bend = share**3 * gap / sides, 1.0 if step > 0.1 else step
-        if not (math.isfinite(linear + quadratic) and gap < 1e60):
+        if not (math.isfinite(reached) and gap < 1e60):
             break
-        step = min(1.0, 0.995 / max(worst, 1e-9))
-        gap, left = steps.move(flat, len(own), step, sums), left * (1.0 - step)
-        u, v = u + step * du, np.add(v, np.multiply(dv, step, out=dv), out=dv)
+        primal, dual = (min(1.0, 0.995 / max(near, 1e-9)) for near in nearest)
+        step = min(primal, dual)
+        gap, left = steps.move(flat, len(own), (primal, dual), sums), left * (1.0 - step)
+        u, v = u + primal * du, np.add(v, np.multiply(dv, primal, out=dv), out=dv)
         if len(equal):
             _deflate(state, equal, common)
         if left > 0.5 * 0.85**iteration and iteration >= 6 and heft < _HEFTS[-1] and left > 1e-3:

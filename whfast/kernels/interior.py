@@ -11,7 +11,7 @@ t leaves weighted least squares for the change in u, which `band` solves.
 
 `state` has the shape (len(FIELDS), 2, rows), and comes here flat. A side that has no bound has
 m = 0. `own` is 1 or 0 for each row. Long problems wait for memory, so each step is a single pass
-that recomputes what it can. `sums` is a (3, LANES) array of scratch.
+that recomputes what it can. `sums` is a (SUMS, LANES) array of scratch.
 """
 
 from typing import Any
@@ -19,11 +19,13 @@ from typing import Any
 from whfast.kernels.compiler import kernel
 from whfast.kernels.lanes import read_lanes, write_lanes
 from whfast.kernels.staging import staged
-from whfast.kernels.symbols import LANES, larger, smaller, where
+from whfast.kernels.symbols import LANES, larger, where
 
 # LAG is what the slack lacks of its definition. It is carried along, and never measured again,
 # because its rounding would be multiplied by m / s.
 FIELDS = SLACK, MULTIPLIER, LAG, RATIO, PUSH, SLACK_STEP, MULTIPLIER_STEP = range(7)
+
+SUMS = 5
 
 _IN_LANES, _ALONE = (0,), ()
 
@@ -101,64 +103,60 @@ def _direct(state: Any, own: Any, changes: Any, sums: Any, i: Any, in_lanes: Any
     dv, dt = map(rows.read, changes)
     ratio = [m[0] / s[0], m[1] / s[1]]
     share, has_own = 1.0 / (ratio[0] + ratio[1]), rows.read(own) > 0.0
-    (worst, linear, quadratic), ds, dm = sums.read(0, 3), [], []
+    (primal, dual, by_ds, by_dm, by_both), ds, dm = sums.read(0, SUMS), [], []
     for k, along in enumerate((-dv, dv)):
         moved = where(has_own, (push[0] + push[1] + 2.0 * ratio[1 - k] * along) * share, dt + along)
         ds.append(where(m[k] > 0.0, moved, 0.0) + lag[k])
         dm.append(push[k] - ratio[k] * moved)
-        worst = larger(-smaller(ds[k] / s[k], dm[k] / (m[k] + 1e-300)), worst)
-        linear = linear + (s[k] * dm[k] + m[k] * ds[k])
-        quadratic = quadratic + ds[k] * dm[k]
+        primal, dual = larger(-ds[k] / s[k], primal), larger(-dm[k] / (m[k] + 1e-300), dual)
+        by_ds, by_dm, by_both = by_ds + m[k] * ds[k], by_dm + s[k] * dm[k], by_both + ds[k] * dm[k]
     rows[SLACK_STEP], rows[MULTIPLIER_STEP] = ds, dm
-    sums.write(0, (worst, linear, quadratic))
+    sums.write(0, (primal, dual, by_ds, by_dm, by_both))
 
 
 @kernel
-def direct(state: Any, own: Any, dv: Any, dt: Any, sums: Any) -> tuple[float, float, float]:
+def direct(state: Any, own: Any, dv: Any, dt: Any, sums: Any) -> tuple[float, ...]:
     """Work out the steps of s and m from those of v and the shared t.
 
-    Returns the inverse of the longest step that keeps them positive, and the linear and quadratic
-    terms of the sum of s m along the step.
+    Returns the inverses of the longest steps that keep s and m positive, and the sums of m ds,
+    s dm and ds dm.
     """
-    whole = len(own) // LANES * LANES
-    for k in range(3 * LANES):
+    whole, first = len(own) // LANES * LANES, sums[0]
+    for k in range(SUMS * LANES):
         sums[k // LANES, k % LANES] = 0.0
     for i in range(0, whole, LANES):
         _direct(state, own, (dv, dt), sums, i, _IN_LANES)
-    worst = linear = quadratic = 0.0
-    for k in range(LANES):
-        worst, linear, quadratic = (
-            max(worst, sums[0, k]),
-            linear + sums[1, k],
-            quadratic + sums[2, k],
-        )
-    first = sums[0]
-    first[0], first[1], first[2] = worst, linear, quadratic
+    for k in range(SUMS):
+        total = 0.0
+        for lane in range(LANES):
+            total = max(total, sums[k, lane]) if k < 2 else total + sums[k, lane]
+        first[k] = total
     for i in range(whole, len(own)):
         _direct(state, own, (dv, dt), first, i, _ALONE)
-    return first[0], first[1], first[2]
+    return first[0], first[1], first[2], first[3], first[4]
 
 
 @staged
-def _move(state: Any, count: Any, step: Any, gap: Any, i: Any, in_lanes: Any) -> None:
+def _move(state: Any, count: Any, lengths: Any, gap: Any, i: Any, in_lanes: Any) -> None:
     rows = _Rows(state, count, i, in_lanes)
-    for field, change in ((SLACK, SLACK_STEP), (MULTIPLIER, MULTIPLIER_STEP)):
+    pairs = (SLACK, SLACK_STEP), (MULTIPLIER, MULTIPLIER_STEP)
+    for (field, change), step in zip(pairs, lengths, strict=True):
         rows[field] = [x + step * dx for x, dx in zip(rows[field], rows[change], strict=True)]
-    rows[LAG] = [lag * (1.0 - step) for lag in rows[LAG]]
+    rows[LAG] = [lag * (1.0 - lengths[0]) for lag in rows[LAG]]
     s, m = rows[SLACK], rows[MULTIPLIER]
     gap[0] = gap[0] + (s[0] * m[0] + s[1] * m[1])
 
 
 @kernel
-def move(state: Any, count: int, step: float, sums: Any) -> float:
-    """Take a step along the direction, and return the sum of s m."""
+def move(state: Any, count: int, lengths: tuple[float, float], sums: Any) -> float:
+    """Step s and m along the direction by these lengths, and return the sum of s m."""
     whole, first, gap = count // LANES * LANES, sums[0], 0.0
     for k in range(LANES):
         first[k] = 0.0
     for i in range(0, whole, LANES):
-        _move(state, count, step, sums, i, _IN_LANES)
+        _move(state, count, lengths, sums, i, _IN_LANES)
     for i in range(whole, count):
-        _move(state, count, step, first, i, _ALONE)
+        _move(state, count, lengths, first, i, _ALONE)
     for k in range(LANES):
         gap += first[k]
     return gap

@@ -20,6 +20,7 @@ from whfast.kernels.state_space import (
     turn_around,
 )
 from whfast.kernels.subnormals import flush_subnormals, restore_mode
+from whfast.kernels.survey import Units
 
 
 @staged
@@ -72,14 +73,15 @@ def _best(carried: Any) -> Any:
 
 @kernel
 def follow(
-    order: Order, y: Any, weights: Any, units: Any, state: Any, ring: Any, recent: Any, out: Any
+    order: Order, y: Any, weights: Any, scales: Any, state: Any, ring: Any, recent: Any, out: Any
 ) -> int:
     """The fixed-lag smoother. Fills the start of `out`, and returns the number of values.
 
     `recent` holds the number of points so far, the number observed, and then the last lag + 1
     observations. `ring` holds their trail. Point t takes the slot t % (lag + 1) of both.
+    `scales` is the `Units` as a plain tuple, which Numba takes from Python much more quickly.
     """
-    mode = flush_subnormals(y)
+    mode, units = flush_subnormals(y), Units(scales[0], scales[1], scales[2])
     slots, taken, count = len(recent) - 2, int(recent[0]), 0
     carried, slot = load_state(order, state), taken % slots
     for t in range(len(y)):

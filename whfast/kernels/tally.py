@@ -3,24 +3,36 @@
 from typing import Any
 
 from whfast.kernels.compiler import kernel
+from whfast.kernels.staging import staged
+from whfast.kernels.symbols import where
 
-_RUN = 256  # summing in runs keeps rounding from building up
+
+@staged
+def _load(out: Any) -> Any:
+    return out.read(0, 2)
+
+
+@staged
+def _store(sums: Any, out: Any) -> None:
+    out.write(0, sums)
+
+
+@staged
+def _add(sums: Any, y: Any, weights: Any, other: Any, squares: Any, t: Any) -> Any:
+    weight, residual = weights.get(t, 1.0), y[t] - other[t]
+    seen = (weight > 0.0) & (abs(y[t]) >= 0.0)
+    term = where(squares, weight * residual * residual, weight * other[t])
+    return sums[0] + where(seen, 1.0, 0.0), sums[1] + where(seen, term, 0.0)
 
 
 @kernel
 def tally(y: Any, weights: Any, other: Any, squares: bool, out: Any) -> None:
     """Add the number of observed points to out[0], and a weighted sum over them to out[1].
 
-    The sum is of (y - other)^2 if `squares`, else of `other`. Empty weights mean ones.
+    The sum is of (y - other)^2 if `squares`, else of `other`. Empty weights mean ones. The arrays
+    are all vectors, or all tiles.
     """
-    for start in range(0, len(y), _RUN):
-        count, total = 0, 0.0
-        for t in range(start, min(start + _RUN, len(y))):
-            weight = weights[t] if len(weights) else 1.0
-            residual = y[t] - other[t]
-            term = weight * residual * residual if squares else weight * other[t]
-            seen = (weight > 0.0) & (y[t] == y[t])
-            count += seen
-            total += term if seen else 0.0
-        out[0] += count
-        out[1] += total
+    sums = _load(out)
+    for t in range(len(y)):
+        sums = _add(sums, y, weights, other, squares, t)
+    _store(sums, out)

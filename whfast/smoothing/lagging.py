@@ -23,13 +23,13 @@ class Lagging:
         self.state = np.zeros(state_size(order), kind)
         self.ring = np.zeros((lag + 1) * (order + 1), kind)
         self.recent = np.zeros(lag + 3)
-        self._one = np.empty(1)
+        self._one, self._scales = np.empty(1), tuple(self.units)
 
     def take_one(self, value: float) -> Array:
         self._one[0] = value
         out = np.empty(1)
         count = follow(
-            self.order, self._one, NOTHING, self.units, self.state, self.ring, self.recent, out
+            self.order, self._one, NOTHING, self._scales, self.state, self.ring, self.recent, out
         )
         return out if count else out[:0]
 
@@ -41,7 +41,7 @@ class Lagging:
             arrays = self.state.copy(), self.ring.copy(), self.recent.copy()
         out, count = np.empty(len(y)), 0
         for a, b in pieces:
-            count += follow(self.order, y[a:b], weights[a:b], self.units, *arrays, out[count:])
+            count += follow(self.order, y[a:b], weights[a:b], self._scales, *arrays, out[count:])
         self.state, self.ring, self.recent = arrays
         return out[:count]
 

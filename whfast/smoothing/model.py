@@ -9,6 +9,7 @@ from whfast.errors import WhfastError
 from whfast.fit import Selection
 from whfast.inputs import Array
 from whfast.interpolation import interpolate
+from whfast.kernels.symbols import LANES
 from whfast.kernels.tally import tally
 from whfast.labels import Layout
 from whfast.positions import Positions
@@ -18,7 +19,7 @@ from whfast.smoothing.memory import doubles, spans
 from whfast.smoothing.problem import PIECE, Problem
 from whfast.smoothing.sample import Block, Repeats, each_block, merge
 from whfast.smoothing.scoring import score
-from whfast.smoothing.single import Options
+from whfast.smoothing.single import LONGEST_SHORT, Options
 from whfast.smoothing.threads import Runner
 from whfast.smoothing.truncated import steady_edf
 
@@ -109,8 +110,15 @@ class Smoothed:
     def _tally(self, other: Array, squares: bool) -> Array:
         points, sums = self.points, np.zeros(2)
         for start, stop in spans(0, points.n, PIECE):
-            y, weights, _ = points.read(start, stop)
-            tally(y, weights, doubles(other[start:stop]), squares, sums)
+            arrays = (*points.read(start, stop)[:2], doubles(other[start:stop]))
+            dealt = (stop - start) // LANES * LANES if stop - start > LONGEST_SHORT else 0
+            if dealt:
+                lanes = np.zeros((2, LANES))
+                y, weights, part = (a[:dealt].reshape(-1, LANES) for a in arrays)
+                tally(y, weights, part, squares, lanes)
+                sums += lanes.sum(axis=1)
+            y, weights, part = (a[dealt:] for a in arrays)
+            tally(y, weights, part, squares, sums)
         return sums
 
     @cached_property
