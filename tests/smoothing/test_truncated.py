@@ -76,7 +76,7 @@ def test_a_short_series_falls_back_to_the_full_recursion():
 
 
 def test_equal_weights_are_steady_and_unequal_ones_refused():
-    y, w = sine(9000), np.full(9000, 4.0)
+    y, w = sine(19_000), np.full(19_000, 4.0)
     fit, unit = smooth(y, 400, weights=w, method="steady"), smooth(y, 100)
     assert fit.method == "steady"
     assert_allclose([fit.values, fit.se], [unit.values, unit.se], atol=1e-13)

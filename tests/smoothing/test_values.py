@@ -29,7 +29,11 @@ def test_every_small_size_matches_a_dense_solve(order, method, rng):
 
 @pytest.mark.parametrize("order", range(1, 7))
 @pytest.mark.parametrize("lam", [1e-6, 1, 1e4, 1e8, 1e12, 1e16, 1e20])
-def test_the_accuracy_promise_holds_at_every_lam(order, lam, rng):
+@pytest.mark.parametrize("as_if_long", [False, True])
+def test_the_accuracy_promise_holds_at_every_lam(order, lam, as_if_long, rng, monkeypatch):
+    if as_if_long:  # the oracle is too slow for a series that really is
+        for module in ("api", "single"):
+            monkeypatch.setattr(f"whfast.smoothing.{module}.LONGEST_SHORT", 1000)
     n = 4500 if order < 4 else 1500
     y = sine(n, 700)
     for weights in (None, 1e5 * rng.uniform(0.01, 2, n)):
@@ -71,11 +75,11 @@ def test_nocon_and_scotts_unconstrained_columns(case):
 
 
 def test_statsmodels_gives_the_same_trend():
-    y = np.cumsum(sine(6000))
+    y = np.cumsum(sine(17_000))
     assert error(smooth(y, 1600).values, hpfilter(y, 1600)[1]) < 1e-11
 
 
-@pytest.mark.parametrize("n", [30, 9000])
+@pytest.mark.parametrize("n", [30, 17_000])
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_the_ends_of_lam_interpolate_and_regress(n, order, rng):
     y, w, t = with_gaps(sine(n), 0.2), rng.uniform(0.5, 2, n), np.linspace(-1, 1, n)
@@ -110,14 +114,14 @@ def test_ldl_owns_up_to_lost_digits():
 
 
 def test_a_gap_beyond_all_precision_is_reported():
-    y = np.ones(6000)
+    y = np.ones(17_000)
     y[100:-100] = np.nan
     with pytest.warns(WhfastWarning, match="gap is too long"):
         smooth(y, 1, order=10)
 
 
 problems = st.tuples(
-    st.sampled_from([8, 31, 300, 6000]),
+    st.sampled_from([8, 31, 300, 17_000]),
     st.integers(1, 4),
     st.floats(-3, 12).map(lambda power: 10**power),
     st.integers(0, 10**6),

@@ -119,7 +119,7 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
     else:
         y = hills(shape, rng)
         if criterion == "aic":  # it has a minimum only on a larger and noisier table
-            y = hills((26, 20), rng) + rng.normal(size=(26, 20))
+            y = hills((36, 28), rng) + rng.normal(size=(36, 28))
         data, dense = (with_gaps(y, 0.1), rng.uniform(0.5, 2, y.shape)), dense_grid
         fit = smooth_grid(data[0], criterion, weights=data[1])
     least = dense(*data, fit.lam, (2, 2))[criterion]

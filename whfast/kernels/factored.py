@@ -15,6 +15,9 @@ from whfast.kernels.state_space import emit_value, spans
 from whfast.kernels.subnormals import flush_subnormals, restore_mode
 from whfast.kernels.symbols import LANES, larger, where
 
+_RUN = (0,) * 8  # the points that `apply_across` takes while a state is in registers
+_AHEAD = 8  # groups to prefetch
+
 
 def table_size(n: int, order: int) -> int:
     """The cells that a table for n points takes."""
@@ -109,13 +112,17 @@ def _at(grid: Any, group: Any, t: Any) -> tuple[Any, Any]:
 
 
 @staged
-def _absorb_across(order: Any, table: Any, grids: Any, steps: Any, states: Any, at: Any) -> None:
-    group, t = at
-    for flat, _, step in grids:
-        fetch_ahead(((flat.start(), group * LANES, step),), t + 1)
+def _absorb_across(
+    order: Any, table: Any, grids: Any, steps: Any, states: Any, at: Any, run: Any
+) -> None:
+    group, start = at
     *b, peak = states.read(group, len(order) + 1)
-    b, offset = _absorbed(tuple(b), table, read_lanes(*_at(grids[0], *at)), steps, t)
-    write_lanes(*_at(grids[1], *at), offset)
+    for k in range(len(run)):
+        t = start + k
+        for flat, _, step in grids:
+            fetch_ahead(((flat.start(), (group + _AHEAD) * LANES, step),), t)
+        b, offset = _absorbed(tuple(b), table, read_lanes(*_at(grids[0], group, t)), steps, t)
+        write_lanes(*_at(grids[1], group, t), offset)
     states.write(group, (*b, peak))
 
 
@@ -126,13 +133,18 @@ def _turn_across(order: Any, table: Any, n: Any, states: Any, group: Any) -> Non
 
 
 @staged
-def _retreat_across(order: Any, table: Any, out: Any, steps: Any, states: Any, at: Any) -> None:
-    (group, t), p = at, len(order)
+def _retreat_across(
+    order: Any, table: Any, out: Any, steps: Any, states: Any, at: Any, run: Any
+) -> None:
+    (group, start), p = at, len(order)
     *z, peak = states.read(group, p + 1)
-    offset = read_lanes(*_at(out, *at))
-    write_lanes(*_at(out, *at), z[0])
-    before = retreat(tuple(z), _record(table, t, p)[2], offset, spans(steps, t, p))
-    states.write(group, (*before, larger(abs(z[0]), peak)))
+    for k in reversed(range(len(run))):
+        t = start + k
+        fetch_ahead(((out[0].start(), (group + _AHEAD) * LANES, out[2]),), t)
+        offset, peak = read_lanes(*_at(out, group, t)), larger(abs(z[0]), peak)
+        write_lanes(*_at(out, group, t), z[0])
+        z = list(retreat(tuple(z), _record(table, t, p)[2], offset, spans(steps, t, p)))
+    states.write(group, (*z, peak))
 
 
 @kernel
@@ -146,12 +158,17 @@ def apply_across(
     """
     mode = flush_subnormals(states)
     groups = len(states) // (len(order) + 1)
-    for t in range(n):
+    whole = n // len(_RUN) * len(_RUN)
+    for t in range(0, whole, len(_RUN)):
         for group in range(groups):
-            _absorb_across(order, table, (y, out), steps, states, (group, t))
+            _absorb_across(order, table, (y, out), steps, states, (group, t), _RUN)
     for group in range(groups):
+        for t in range(whole, n):
+            _absorb_across(order, table, (y, out), steps, states, (group, t), (0,))
         _turn_across(order, table, n, states, group)
-    for t in range(n - 1, -1, -1):
+        for t in range(n - 1, whole - 1, -1):
+            _retreat_across(order, table, out, steps, states, (group, t), (0,))
+    for t in range(whole - len(_RUN), -1, -len(_RUN)):
         for group in range(groups):
-            _retreat_across(order, table, out, steps, states, (group, t))
+            _retreat_across(order, table, out, steps, states, (group, t), _RUN)
     restore_mode(mode)

@@ -16,7 +16,7 @@ from whfast.smoothing.windows import solve_windows
 
 METHODS = ("auto", "ldl", "steady", "state_space")
 
-LONGEST_SHORT = 4096  # up to here, a series is not worth cutting into segments or windows
+LONGEST_SHORT = 1 << 14  # up to here, a series is not worth cutting into segments or windows
 SHORT_METHODS = {BY_LDL: "ldl", BY_STATE_SPACE: "state_space"}
 
 
