@@ -18,6 +18,7 @@ from whfast.kernels.band import (
 
 WIDEST_BAND = 64
 MOST_DENSE_ENTRIES = 10**8
+_WIDEST_UNROLLED = 5
 
 
 class Band(NamedTuple):
@@ -76,6 +77,7 @@ class Rows:
             part, width = slice(at, at + len(band.start)), band.entries.shape[-1]
             length[part], entries[part, :width], at = width, band.entries, part.stop
         self.short = (start, length, entries)
+        self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
         self.banded = len(start)
         self.count = self.banded + len(self.dense)
@@ -86,14 +88,14 @@ class Rows:
 
     def dot(self, u: Array) -> Array:
         out = np.empty(self.count)
-        multiply(self.short, u, out)
+        multiply(self.narrow, self.short, u, out)
         if len(self.dense):
             out[self.banded :] = self.dense @ u
         return out
 
     def transposed_dot(self, y: Array) -> Array:
         out = np.empty(self.n)
-        multiply_transposed(self.short, y, out)
+        multiply_transposed(self.narrow, self.short, y, out)
         return out + y[self.banded :] @ self.dense if len(self.dense) else out
 
     def matrix(self) -> Any:
@@ -111,7 +113,7 @@ class Factor:
 
     def __init__(self, rows: Rows, h: Array) -> None:
         self.rows, self.lines = rows, np.empty((rows.n, rows.width))
-        factor_rows(rows.short, rows.sequence, h, np.empty(rows.width), self.lines)
+        factor_rows(rows.narrow, rows.short, rows.sequence, h, np.empty(rows.width), self.lines)
         if len(rows.dense):
             self._give = 1.0 / np.maximum(h[rows.banded :], 1e-200)
             self._reach = np.array([self.solve_bands(row) for row in rows.dense])
@@ -123,16 +125,16 @@ class Factor:
     def solve_bands(self, right: Array) -> Array:
         """The solution without the dense rows."""
         x = right.copy()
-        solve_factor(self.lines, x)
+        solve_factor(self.rows.narrow, self.lines, x)
         return x
 
     def respond(self, y: Array, nearly_balanced: bool = False) -> tuple[Array, Array]:
         """The change x that balances a force y on each row, A'(y + h A x) = 0; and A x."""
         rows, x = self.rows, np.empty(self.rows.n)
-        multiply_transposed(rows.short, y, x)
+        multiply_transposed(rows.narrow, rows.short, y, x)
         np.negative(x, out=x)
         if not len(rows.dense):
-            solve_factor(self.lines, x)
+            solve_factor(rows.narrow, self.lines, x)
             return x, rows.dot(x)
         own, right, force = y[rows.banded :], x, y[rows.banded :] * nearly_balanced
         for _ in range(2):  # the second round knows the dense rows' forces, and cancels nothing

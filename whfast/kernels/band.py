@@ -6,6 +6,9 @@ eps sqrt(lam), not eps lam.
 
 `rows` is (start, length, entries): row i of A holds entries[i, :length[i]] from column start[i]
 on. A factor has a line for each column t: d[t], and then R[t, t + 1], R[t, t + 2], ...
+
+`narrow` is a tuple as long as the band is wide, for which the loops are then unrolled; or it is
+empty, and one compilation serves every width.
 """
 
 import math
@@ -17,50 +20,55 @@ _LEAST_PIVOT = 1e-290
 
 
 @kernel
-def multiply(rows: Any, u: Any, out: Any) -> None:
+def multiply(narrow: Any, rows: Any, u: Any, out: Any) -> None:
     """The start of `out` becomes A u."""
     start, length, entries = rows
     for i in range(len(start)):
-        at, total = start[i], 0.0
-        for k in range(length[i]):
-            total += entries[i, k] * u[at + k]
+        at, total = max(start[i], 0), 0.0  # an index known not to be negative is not checked
+        for k in range(len(narrow) or length[i]):
+            if k < length[i]:
+                total += entries[i, k] * u[at + k]
         out[i] = total
 
 
 @kernel
-def multiply_transposed(rows: Any, y: Any, out: Any) -> None:
+def multiply_transposed(narrow: Any, rows: Any, y: Any, out: Any) -> None:
     """`out` becomes A' y."""
     start, length, entries = rows
     for t in range(len(out)):
         out[t] = 0.0
     for i in range(len(start)):
-        at, value = start[i], y[i]
-        for k in range(length[i]):
-            out[at + k] += entries[i, k] * value
+        at, value, count = max(start[i], 0), y[i], length[i]
+        for k in range(len(narrow) or count):
+            if k < count:
+                out[at + k] += entries[i, k] * value
 
 
 @kernel
-def factor_rows(rows: Any, sequence: Any, h: Any, scratch: Any, factor: Any) -> None:
+def factor_rows(narrow: Any, rows: Any, sequence: Any, h: Any, scratch: Any, factor: Any) -> None:
     """Rotate the rows in, without square roots (Gentleman 1973).
 
     `sequence` orders them by their last column, so that none fills in beyond its own end.
     """
     start, length, entries = rows
+    width = len(narrow) or factor.shape[1]
     for t in range(len(factor)):
-        factor[t, 0] = _LEAST_PIVOT
-        for k in range(1, factor.shape[1]):
-            factor[t, k] = 0.0
+        for k in range(width):
+            factor[t, k] = 0.0 if k else _LEAST_PIVOT
     for i in sequence:
-        at, last, weight = start[i], length[i] - 1, h[i]
-        for k in range(last + 1):
+        at, last, weight = max(start[i], 0), length[i] - 1, h[i]
+        reach = len(narrow) or last + 1
+        for k in range(reach):
             scratch[k] = entries[i, k]
-        for j in range(last):
+        for j in range(reach - 1):
+            if j >= last:
+                break
             lead, before = scratch[j], factor[at + j, 0]
             total = before + weight * lead * lead
             inverse = 1.0 / total
             keep, take = before * inverse, weight * lead * inverse
             factor[at + j, 0] = total
-            for k in range(1, last + 1 - j):
+            for k in range(1, reach - j):
                 entry, old = scratch[j + k], factor[at + j, k]
                 scratch[j + k] = entry - lead * old
                 factor[at + j, k] = keep * old + take * entry
@@ -69,19 +77,21 @@ def factor_rows(rows: Any, sequence: Any, h: Any, scratch: Any, factor: Any) -> 
 
 
 @kernel
-def solve_factor(factor: Any, x: Any) -> None:
-    """Replace `x` with (R' diag(d) R)^-1 x."""
-    n, width = factor.shape
+def solve_factor(narrow: Any, factor: Any, x: Any) -> None:
+    """Replace `x` with (R' diag(d) R)^-1 x. The `latest` value waits in a register."""
+    n, width, latest = len(factor), len(narrow) or factor.shape[1], 0.0
     for t in range(n):
         total = x[t]
-        for k in range(min(width - 1, t), 0, -1):
-            total -= factor[t - k, k] * x[t - k]
-        x[t] = total
+        for k in range(width - 1, 0, -1):
+            if k <= t:
+                total -= factor[t - k, k] * (latest if k == 1 else x[t - k])
+        x[t] = latest = total
     for t in range(n - 1, -1, -1):
         total = x[t] / factor[t, 0]
-        for k in range(min(width - 1, n - 1 - t), 0, -1):
-            total -= factor[t, k] * x[t + k]
-        x[t] = total
+        for k in range(width - 1, 0, -1):
+            if t + k < n:
+                total -= factor[t, k] * (latest if k == 1 else x[t + k])
+        x[t] = latest = total
 
 
 @kernel

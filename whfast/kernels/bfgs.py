@@ -48,7 +48,7 @@ def _two_loops(factor: Any, pairs: Any, count: int, notes: Any, d: Any) -> None:
     for k in range(count - 1, oldest - 1, -1):
         notes[1, k % slots] = _dot(pairs[k % slots, 0], d) / notes[0, k % slots]
         _add(d, -notes[1, k % slots], pairs[k % slots, 1])
-    solve_factor(factor, d)
+    solve_factor((), factor, d)
     for k in range(oldest, count):
         back = _dot(pairs[k % slots, 1], d) / notes[0, k % slots]
         _add(d, notes[1, k % slots] - back, pairs[k % slots, 0])
@@ -69,7 +69,7 @@ def iterate(rows: Any, terms: Any, factor: Any, memory: Any, count: int, limit: 
         for i in range(len(x)):
             g[i] = signed_power(x[i], p[i] - 1.0)
             dx[i] = p[i] * scale[i] * g[i]
-        multiply_transposed(rows, dx, spare)
+        multiply_transposed((), rows, dx, spare)
         if moved:
             s, q = pairs[count % len(pairs), 0], pairs[count % len(pairs), 1]
             for t in range(len(u)):
@@ -87,7 +87,7 @@ def iterate(rows: Any, terms: Any, factor: Any, memory: Any, count: int, limit: 
             d[t] = -_dot(full[t], spare) if len(full) else -spare[t]
         if not len(full):
             _two_loops(factor, pairs, count, notes, d)
-        multiply(rows, d, dx)
+        multiply((), rows, d, dx)
         for i in range(len(x)):
             dx[i] *= scale[i]
         step = search_line(x, dx, p, g, 0.0, 1e30, 0.9)

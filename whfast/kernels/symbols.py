@@ -101,6 +101,14 @@ class Symbol:
         """A rounded product that the compiler may not fuse into a later sum."""
         return self.new(self.builder.fmul(*self.alike(factor)))
 
+    def total(self) -> "Symbol":
+        """The sum over the lanes."""
+        value, size = self.value, LANES
+        while size := size // 2:
+            halves = (shuffle(self.builder, value, value, [*range(k, k + size)]) for k in (0, size))
+            value = self.builder.fadd(*halves)
+        return self.new(self.builder.extract_element(value, _INT32(0)))
+
     def log(self) -> "Symbol":
         return self._call("log")
 
@@ -183,6 +191,10 @@ class Cells:
     def _cast(self, number: Any) -> Symbol:
         value = number.value if isinstance(number, Symbol) else DOUBLE(number)
         return Symbol(self.builder, _spread(self.builder, value) if self.kind == VECTOR else value)
+
+    def lanes(self, number: float) -> Symbol:
+        """`number` in every lane."""
+        return Symbol(self.builder, _spread(self.builder, DOUBLE(number)))
 
     def cast(self, number: Any) -> Any:
         """`number` as the kind of number that this array holds."""

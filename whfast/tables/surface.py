@@ -1,8 +1,8 @@
 """Weighted smoothing of a table, with an order and a lam for each axis.
 
-With the cells numbered along the shorter side, W + lam0 P0 + lam1 P1 is banded, and LAPACK factors
-it. Normal equations lose lam * eps, so each solution is refined against exact differences. Beyond
-a cap, lam is left out of the factor and reached by the method of multipliers; so is infinity.
+With the cells numbered along the shorter side, W + lam0 P0 + lam1 P1 is banded. Normal equations
+lose lam * eps, so each solution is refined against exact differences. Beyond a cap, lam is left out
+of the factor and reached by the method of multipliers; so is infinity.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from whfast.errors import ConvergenceError, InputError
 from whfast.inputs import Array
-from whfast.kernels.selected_inverse import selected_diagonal
+from whfast.kernels.cholesky import PADDING, PANEL, factor_band, selected_diagonal, solve_band
 
 MOST_BAND_ENTRIES = 5 * 10**7  # 400 MB
 _STIFFEST = 1e11  # lam 4^order over the mean weight
@@ -116,8 +116,6 @@ class Sheet:
     """A surface factored for some weights and lams."""
 
     def __init__(self, surface: Surface, weights: Array, lams: Pair) -> None:
-        from scipy.linalg import lapack
-
         self.surface, self.weights = surface, weights
         mean = float(weights.mean())
         self.held = [min(lam, surface.stiffest(mean, axis)) for axis, lam in enumerate(lams)]
@@ -128,18 +126,19 @@ class Sheet:
         self.share = [
             min(held / lam, 1.0) if lam else 1.0 for held, lam in zip(self.held, lams, strict=True)
         ]
-        bands = np.zeros((weights.size, surface.width))
-        bands[:, 0] = surface.flat(weights)
+        n = weights.size
+        self._lines = lines = np.zeros((n + -n % PANEL, surface.width + PADDING))
+        lines[:n, 0], lines[n:, 0] = surface.flat(weights), 1.0
         for axis, offset, entries in surface.diagonals:
-            bands[:, offset] += self.held[axis] * entries
-        self._lower, failed = lapack.dpbtrf(bands.T, lower=1, overwrite_ab=1)
-        if failed:
+            lines[:n, offset] += self.held[axis] * entries
+        if not factor_band(lines, lines.ravel(), surface.width):
             raise InputError(f"the observed cells hold the surface too weakly at lam {lams}")
 
     def _solve(self, right: Array) -> Array:
-        from scipy.linalg import lapack
-
-        return self.surface.table(lapack.dpbtrs(self._lower, self.surface.flat(right), lower=1)[0])
+        x = np.zeros(sum(self._lines.shape))
+        x[: right.size] = self.surface.flat(right)
+        solve_band(self._lines, self.surface.width, x)
+        return self.surface.table(x[: right.size])
 
     def smooth(self, y: Array, tolerance: float = 1e-11) -> Array:
         """The values, for a `y` that is finite throughout."""
@@ -164,11 +163,11 @@ class Sheet:
         raise ConvergenceError("the table is too ill-conditioned at this lam and order", u)
 
     def logdet(self) -> float:
-        return float(2.0 * np.log(self._lower[0]).sum())
+        return float(2.0 * np.log(self._lines[:, 0]).sum())
 
     def variances(self) -> Array:
         out, width = np.empty(self.weights.size), self.surface.width
-        selected_diagonal(self._lower.T, np.zeros((width, width)), np.empty(width), out)
+        selected_diagonal(self._lines, np.zeros((width, width)), np.empty(width), out)
         return self.surface.table(out)
 
 
