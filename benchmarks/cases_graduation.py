@@ -69,8 +69,11 @@ def _norm(norm: Any) -> Race:
 
 
 def _tenfold(norm: Any) -> Race:
+    """Ten short runs, so that both timings last as long, and are as likely to be disturbed."""
+    short = _norm(norm).ours
     return Race(
-        partial(graduate, data.noisy_sine(200_000), 100, norm=norm), lambda: _norm(norm).ours
+        partial(graduate, data.noisy_sine(200_000), 100, norm=norm),
+        lambda: lambda: [short().lam for _ in range(10)],
     )
 
 
@@ -84,7 +87,7 @@ CASES = {
         for norm, required in ((1.5, 50), (3, 50), (1, 10), ((2, 1), 10))
     },
     **{
-        f"norm {norm}, 200,000 points": Case("20,000 points", 1 / 20, partial(_tenfold, norm))
+        f"norm {norm}, 200,000 points": Case("10 x 20,000 points", 1 / 2, partial(_tenfold, norm))
         for norm in (1.5, 1)
     },
 }

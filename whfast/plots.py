@@ -52,7 +52,11 @@ def _draw_series(ax: Any, x: Array, y: Array, u: Array, band: Any, alone: bool) 
     curve = np.column_stack(extremes(u, u)).ravel() if len(starts) < len(x) else u
     at = x[starts].repeat(len(curve) // len(starts))
     colour = ax.plot(at, curve, zorder=3, label=label("smooth"))[0].get_color()
-    dots = {"color": "0.6" if alone else colour, "alpha": 0.6, "label": label("data")}
+    dots = {
+        "color": ("0.6" if len(starts) < len(x) else "0.3") if alone else colour,
+        "alpha": 0.6,
+        "label": label("data"),
+    }
     if len(starts) < len(x):
         ax.fill_between(x[starts], *extremes(y, y), linewidth=0, **dots)
     else:
@@ -99,8 +103,13 @@ def draw(ax: Any, ticks: Any, y: Any, values: Any, band: Any, log: bool, marks: 
     if log:
         ax.set_yscale("log", nonpositive="mask")
     ax.set_xlabel(getattr(ticks, "name", None))
+    if x.dtype.kind == "M":
+        dates = require("matplotlib.dates", "plot")
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    elif not (x % 1).any():
+        ax.locator_params("x", integer=True)
     if count == 1:
-        ax.legend(loc="best" if n < _MOST_POINTS else "upper left")
+        ax.legend(loc="best" if n < _MOST_POINTS else "upper left", fontsize="small")
     return ax
 
 
@@ -142,6 +151,6 @@ def draw_search(ax: Any, criterion: str, lams: Array, scores: Array, minima: Arr
     for lam in minima:
         ax.axvline(lam, color="C3", linestyle=":", label=f"minimum at {lam:.4g}")
     if len(minima):
-        ax.legend()
+        ax.legend(fontsize="small")
     ax.set(xlabel="lam", ylabel=criterion)
     return ax

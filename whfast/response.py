@@ -119,9 +119,9 @@ def plot(lam: float, order: int = 2, ax: Any = None) -> Any:
     kept, ax = gain(2.0 * math.pi / periods, lam, order), axes(ax)
     ax.plot(periods, kept, label="trend")
     ax.plot(periods, 1.0 - kept, label="cycle")
-    ax.axvline(period, color="C3", linestyle=":", label=f"cycle's cut-off, {period:.3g} points")
+    ax.axvline(period, color="C3", linestyle=":", label=f"cut-off, {period:.3g}")
     ax.set(xscale="log", xlabel="period, in points", ylabel="gain")
-    ax.legend()
+    ax.legend(loc="center right", fontsize="small")
     return ax
 
 

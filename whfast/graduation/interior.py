@@ -131,11 +131,13 @@ def _attempt(
     rows, smooth = programme.rows, programme.smooth
     own, state = programme.power[smooth:] == 1, _first_state(programme, heft)
     sides, has_maxima = np.count_nonzero(state[MULTIPLIER]), bool(programme.groups)
-    flat, flags, sums = state.ravel(), own.astype(float), np.empty((steps.SUMS, LANES))
+    wanted = {LAG: not own.all(), RATIO: not own.all(), PUSH: has_maxima}
+    arrays = state.ravel(), own.astype(float), tuple(int(wanted.get(f, 1)) for f in steps.FIELDS)
+    sums = np.empty((steps.SUMS, LANES))
     u, v, h, y = np.zeros(rows.n), np.zeros(rows.count), np.empty(rows.count), np.empty(rows.count)
     h[:smooth], no_shift = curvature, np.zeros(len(own))
     # `left` is the share that remains of the first errors.
-    gap, left = steps.move(flat, len(own), (0.0, 0.0), sums), 1.0
+    gap, left = steps.move(arrays, sums, (0.0, 0.0)), 1.0
     equal = np.flatnonzero(
         (programme.power == LIMITS)[smooth:] & (programme.lower == programme.upper)[smooth:]
     )
@@ -143,16 +145,18 @@ def _attempt(
     level = programme.cost(v) - programme.cost(v, smooth=False)
     best, idle, kept = (math.inf, u, v), 0, None
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        steps.weigh(flat, flags, h[smooth:])
+        steps.weigh(arrays, h[smooth:])
         factor = Factor(rows, h)
         maxima = _Maxima(programme, state, factor, h) if has_maxima else None
         y[:smooth] = slope + curvature * v[:smooth]
         target = bend = 0.0
         for _ in range(2):  # predict, and then correct
-            steps.pull(flat, flags, target, bend, y[smooth:])
+            steps.pull(arrays, (target, bend), y[smooth:])
             du, dv = factor.respond(y)
             shift = no_shift if maxima is None else maxima.complete(du, dv)
-            *nearest, by_ds, by_dm, by_both = steps.direct(flat, flags, dv[smooth:], shift, sums)
+            *nearest, by_ds, by_dm, by_both = steps.direct(
+                arrays, sums, (target, bend), dv[smooth:], shift
+            )
             if smooth:  # squares tie the values to the multipliers, so both take one length
                 nearest = [max(nearest)] * 2
             primal, dual = (1.0 / max(near, 1.0) for near in nearest)
@@ -163,7 +167,7 @@ def _attempt(
             break
         primal, dual = (min(1.0, 0.995 / max(near, 1e-9)) for near in nearest)
         step = min(primal, dual)
-        gap, left = steps.move(flat, len(own), (primal, dual), sums), left * (1.0 - step)
+        gap, left = steps.move(arrays, sums, (primal, dual)), left * (1.0 - step)
         u, v = u + primal * du, np.add(v, np.multiply(dv, primal, out=dv), out=dv)
         if len(equal):
             _deflate(state, equal, common)

@@ -71,12 +71,16 @@ class Rows:
     def __init__(self, blocks: Sequence[Band | Array], n: int) -> None:
         bands = [block for block in blocks if isinstance(block, Band)]
         self.n, self.width = n, max(band.entries.shape[-1] for band in bands)
-        start = np.concatenate([band.start for band in bands]).astype(np.int64)
-        length, entries, at = np.empty_like(start), np.zeros((len(start), self.width)), 0
-        for band in bands:
-            part, width = slice(at, at + len(band.start)), band.entries.shape[-1]
-            length[part], entries[part, :width], at = width, band.entries, part.stop
-        self.short = (start, length, entries)
+        start = np.concatenate([band.start for band in bands]).astype(np.int32)
+        counts, widths = zip(*((len(b.start), b.entries.shape[-1]) for b in bands), strict=True)
+        stored = [np.atleast_2d(band.entries) for band in bands]
+        firsts = np.cumsum([0, *map(len, stored)])
+        entries, source = np.zeros((firsts[-1], self.width)), []
+        for own, first, count in zip(stored, firsts, counts, strict=False):
+            entries[first : first + len(own), : own.shape[1]] = own
+            source.append(first + np.arange(count) * (len(own) > 1))
+        length = np.repeat(np.array(widths, np.int32), counts)
+        self.short = (start, length, np.concatenate(source, dtype=np.int32), entries)
         self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
         self.banded = len(start)
@@ -84,7 +88,7 @@ class Rows:
 
     @cached_property
     def sequence(self) -> Array:
-        return np.argsort(self.short[0] + self.short[1], kind="stable")
+        return np.argsort(self.short[0] + self.short[1], kind="stable").astype(np.uint32)
 
     def dot(self, u: Array) -> Array:
         out = np.empty(self.count)
@@ -102,7 +106,7 @@ class Rows:
         """The rows as a sparse matrix."""
         from scipy import sparse
 
-        start, _, entries = self.short
+        start, entries = self.short[0], self.short[3][self.short[2]]
         row, k = np.nonzero(entries)
         short = sparse.csr_matrix((entries[row, k], (row, start[row] + k)), (self.banded, self.n))
         return sparse.vstack([short, sparse.csr_matrix(self.dense)], "csr")

@@ -4,8 +4,8 @@ This serves what the state-space smoother cannot express: general stencils, cons
 weights that span thirty decades. The normal equations are never formed, so the error grows like
 eps sqrt(lam), not eps lam.
 
-`rows` is (start, length, entries): row i of A holds entries[i, :length[i]] from column start[i]
-on. A factor has a line for each column t: d[t], and then R[t, t + 1], R[t, t + 2], ...
+`rows` is (start, length, source, entries): row i of A holds entries[source[i], :length[i]] from
+column start[i] on. A factor has a line for each column t: d[t], then R[t, t + 1], R[t, t + 2], ...
 
 `narrow` is a tuple as long as the band is wide, for which the loops are then unrolled; or it is
 empty, and one compilation serves every width.
@@ -22,26 +22,26 @@ _LEAST_PIVOT = 1e-290
 @kernel
 def multiply(narrow: Any, rows: Any, u: Any, out: Any) -> None:
     """The start of `out` becomes A u."""
-    start, length, entries = rows
+    start, length, source, entries = rows
     for i in range(len(start)):
         at, total = max(start[i], 0), 0.0  # an index known not to be negative is not checked
         for k in range(len(narrow) or length[i]):
             if k < length[i]:
-                total += entries[i, k] * u[at + k]
+                total += entries[max(source[i], 0), k] * u[at + k]
         out[i] = total
 
 
 @kernel
 def multiply_transposed(narrow: Any, rows: Any, y: Any, out: Any) -> None:
     """`out` becomes A' y."""
-    start, length, entries = rows
+    start, length, source, entries = rows
     for t in range(len(out)):
         out[t] = 0.0
     for i in range(len(start)):
-        at, value, count = max(start[i], 0), y[i], length[i]
+        at, value, count, own = max(start[i], 0), y[i], length[i], max(source[i], 0)
         for k in range(len(narrow) or count):
             if k < count:
-                out[at + k] += entries[i, k] * value
+                out[at + k] += entries[own, k] * value
 
 
 @kernel
@@ -50,7 +50,7 @@ def factor_rows(narrow: Any, rows: Any, sequence: Any, h: Any, scratch: Any, fac
 
     `sequence` orders them by their last column, so that none fills in beyond its own end.
     """
-    start, length, entries = rows
+    start, length, source, entries = rows
     width = len(narrow) or factor.shape[1]
     for t in range(len(factor)):
         for k in range(width):
@@ -59,7 +59,7 @@ def factor_rows(narrow: Any, rows: Any, sequence: Any, h: Any, scratch: Any, fac
         at, last, weight = max(start[i], 0), length[i] - 1, h[i]
         reach = len(narrow) or last + 1
         for k in range(reach):
-            scratch[k] = entries[i, k]
+            scratch[k] = entries[max(source[i], 0), k]
         for j in range(reach - 1):
             if j >= last:
                 break
