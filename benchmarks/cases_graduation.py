@@ -68,15 +68,6 @@ def _norm(norm: Any) -> Race:
     return Race(ours, rival)
 
 
-def _tenfold(norm: Any) -> Race:
-    """Ten short runs, so that both timings last as long, and are as likely to be disturbed."""
-    short = _norm(norm).ours
-    return Race(
-        partial(graduate, data.noisy_sine(200_000), 100, norm=norm),
-        lambda: lambda: [short().lam for _ in range(10)],
-    )
-
-
 CASES = {
     "Lowrie's model, 1e6 points": Case("bands, solveh_banded", 3, _lowrie),
     "Moments(3), 1e6 points": Case("the plain fit", 1 / 10, _moments),
@@ -85,9 +76,5 @@ CASES = {
     **{
         f"norm {norm}, 20,000 points": Case("CVXPY, Clarabel", required, partial(_norm, norm))
         for norm, required in ((1.5, 50), (3, 50), (1, 10), ((2, 1), 10))
-    },
-    **{
-        f"norm {norm}, 200,000 points": Case("10 x 20,000 points", 1 / 2, partial(_tenfold, norm))
-        for norm in (1.5, 1)
     },
 }

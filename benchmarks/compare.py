@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from benchmarks import accuracy, memory, peers, startup
+from benchmarks import accuracy, memory, peers, scaling, startup
 from benchmarks.racing import best_times
 from benchmarks.speed import CASES
 from whfast import smooth
@@ -61,6 +61,12 @@ def _memory(case: str) -> list[str]:
         bench.teardown(case)
 
 
+def _scaling(case: str) -> list[str]:
+    bench = scaling.Scaling()
+    bench.setup(case)
+    return [f"{track(case):.1f}x" for track in (bench.track_time, bench.track_memory)]
+
+
 def _startup(case: str) -> list[str]:
     ours, trivial = startup.times(case)
     return [_time(ours), _time(trivial), f"{ours / trivial:.2g}"]
@@ -70,6 +76,7 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
     "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
     "speed": (["whfast", "beside", "its time", "ratio", "required"], CASES, _speed),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),
+    "ten times the data": (["time", "memory"], scaling.CASES, _scaling),
     "start-up": (
         ["whfast", "trivial Numba function", "ratio"],
         startup.Startup.params[0],

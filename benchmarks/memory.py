@@ -2,7 +2,6 @@
 
 import tempfile
 import tracemalloc
-from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -10,9 +9,17 @@ import numpy as np
 
 from benchmarks import data
 from benchmarks.racing import Call
-from whfast import Stream, graduate, smooth
+from whfast import Stream, smooth
 
 _PIECE = 65_536
+
+
+def allocated(call: Call) -> float:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def _stream(n: int) -> Call:
@@ -45,10 +52,6 @@ CASES = {
     "float32 memmap of 1e7, 1% missing": lambda folder: _mapped(folder, 10**7, 1600, 0.01),
     "float32 memmap of 1e8, 1% missing": lambda folder: _mapped(folder, 10**8, 1600, 0.01),
     "float32 memmap of 1e8, lam by GCV": lambda folder: _mapped(folder, 10**8, "gcv", 0.0),
-    "norm 1, 20,000 points": lambda folder: partial(graduate, data.noisy_sine(20_000), 100, norm=1),
-    "norm 1, 200,000 points": lambda folder: partial(
-        graduate, data.noisy_sine(200_000), 100, norm=1
-    ),
 }
 
 
@@ -69,10 +72,6 @@ class Memory:
         self.call()
 
     def track_allocated(self, case: str) -> float:
-        tracemalloc.start()
-        self.call()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak / 1e6
+        return allocated(self.call)
 
     track_allocated.unit = "MB"  # type: ignore[attr-defined]

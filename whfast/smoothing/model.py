@@ -150,7 +150,8 @@ class Smoothed:
             lam = self.lam / (1.0 if problem.weights is None else float(problem.weights[0]))
             halo = self.options.halo(problem.n, lam, self.order)
             return steady_edf(problem.n, lam, self.order, halo, Runner(1))
-        if self.values.size > _MOST_VARIANCES and self.options.method != "ldl":
+        at_hand = "_variances" in self.__dict__ or self.options.method == "ldl"
+        if self.values.size > _MOST_VARIANCES and not at_hand:
             return self._scored[3]
         return self._tally(self._variances, squares=False)[1]
 
