@@ -1,5 +1,6 @@
 """The diagnostics of a least-squares fit, each computed when first asked for."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -108,18 +109,25 @@ class Smoothed:
         self.__dict__["_scored"] = self._scored
 
     def _tally(self, other: Array, squares: bool) -> Array:
-        points, sums = self.points, np.zeros(2)
-        for start, stop in spans(0, points.n, PIECE):
-            arrays = (*points.read(start, stop)[:2], doubles(other[start:stop]))
-            dealt = (stop - start) // LANES * LANES if stop - start > LONGEST_SHORT else 0
-            if dealt:
-                lanes = np.zeros((2, LANES))
-                y, weights, part = (a[:dealt].reshape(-1, LANES) for a in arrays)
-                tally(y, weights, part, squares, lanes)
-                sums += lanes.sum(axis=1)
-            y, weights, part = (a[dealt:] for a in arrays)
-            tally(y, weights, part, squares, sums)
-        return sums
+        points = self.points
+        pieces = spans(0, points.n, PIECE)
+        sums = np.zeros((len(pieces), 2))
+
+        def work(queue: Iterator[int]) -> None:
+            for k in queue:
+                start, stop = pieces[k]
+                arrays = (*points.read(start, stop)[:2], doubles(other[start:stop]))
+                dealt = (stop - start) // LANES * LANES if stop - start > LONGEST_SHORT else 0
+                if dealt:
+                    lanes = np.zeros((2, LANES))
+                    y, weights, part = (a[:dealt].reshape(-1, LANES) for a in arrays)
+                    tally(y, weights, part, squares, lanes)
+                    sums[k] = lanes.sum(axis=1)
+                y, weights, part = (a[dealt:] for a in arrays)
+                tally(y, weights, part, squares, sums[k])
+
+        Runner(self.workers if len(pieces) > 2 else 1).share(work, range(len(pieces)))
+        return np.asarray(sums.sum(axis=0))
 
     @cached_property
     def _tallied(self) -> Array:
