@@ -111,3 +111,14 @@ def test_the_whole_is_never_copied(axis):
     out = np.empty_like(y)
     assert allocated(lambda: smooth(y, 10, axis=axis, out=out, workers=2)) < 8
     assert_array_equal(out, smooth(y, 10, axis=axis, workers=1).values)
+
+
+@pytest.mark.parametrize("shape", [(5, 16), (43, 37), (21, 6, 11), (40, 30_001)])
+@pytest.mark.parametrize("gap", [False, True])
+def test_columns_give_what_rows_give(shape, gap, rng):
+    y, w = rng.normal(size=shape), rng.uniform(0.5, 2, shape[0])
+    y.reshape(len(y), -1)[0, 3] = np.nan if gap else 1.0
+    rows = np.ascontiguousarray(np.moveaxis(y, 0, -1))
+    for weights in (None, w):
+        truth = np.moveaxis(smooth(rows, 30, weights=weights).values, -1, 0)
+        assert error(smooth(y, 30, weights=weights, axis=0).values, truth) < 1e-13

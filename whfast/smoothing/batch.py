@@ -20,10 +20,12 @@ from whfast.smoothing.threads import Runner
 from whfast.smoothing.truncated import SAFE_RANGE
 
 _BLOCK_POINTS = 1 << 19
+_ACROSS_POINTS = 1 << 22
 _WIDE_PANEL = 64
+_PAGE = 4096
 
 
-def _blocks(n: int, *arrays: Array | None) -> list[list[Any]]:
+def _blocks(n: int, *arrays: Array | None, points: int = _BLOCK_POINTS) -> list[list[Any]]:
     """Cut arrays of one shape into matching matrices of rows, each followed by the rows' numbers.
 
     The rows run along the leading axis that is fastest in memory, with any others merged into it.
@@ -46,7 +48,7 @@ def _blocks(n: int, *arrays: Array | None) -> list[list[Any]]:
         None if a is None else np.moveaxis(a.transpose(*axes, -1).reshape(*sizes, -1), along, -2)
         for a in (*arrays, numbers)
     ]
-    rows = spans(0, sizes.pop(along), LANES * max(1, _BLOCK_POINTS // (LANES * n)))
+    rows = spans(0, sizes.pop(along), LANES * max(1, points // (LANES * n)))
     return [
         [None if panel is None else panel[index][start:stop] for panel in panels]
         for index in np.ndindex(*sizes)
@@ -115,18 +117,40 @@ def _shared_table(problem: Problem, lam: Array) -> tuple[Array, float]:
     return table, float(totals.observed)
 
 
-def _solve_across(problem: Problem, table: Array, out: Array) -> bool:
-    """Smooth complete series that lie side by side. On False, `out` is unfinished."""
-    y, p, groups = problem.y, problem.order, len(out) // LANES
-    if len(out) % LANES or not all(fits_grid(a) and a.strides[0] == 8 for a in (y, out)):
+def _lie_side_by_side(y: Array, out: Array) -> bool:
+    """Whether the series are neighbours in memory, and show no early sign of gaps."""
+    if not all(fits_grid(a) and 8 in a.strides[:-1] and a.strides[-1] > 8 for a in (y, out)):
         return False
-    if np.isnan(y[:, problem.n // 2]).any():  # an early sign of gaps
-        return False
+    return not np.isnan(y[..., y.shape[-1] // 2]).any()
+
+
+def _claim_pages(out: Array, runner: Runner) -> None:
+    """Have the system clear a new array now, a part in each thread.
+
+    Where narrow blocks of series lie side by side, every thread would wait for every page.
+    """
+    side_by_side = out.strides[-1] > out.itemsize
+    if out.base is None and out.size > _BLOCK_POINTS and side_by_side and runner.workers > 1:
+        marks = out.ravel("K")[:: _PAGE // out.itemsize]
+
+        def work(queue: Iterator[tuple[int, int]]) -> None:
+            for start, stop in queue:
+                marks[start:stop] = 0
+
+        runner.share(work, spans(0, len(marks), 1024))
+
+
+def _solve_across(problem: Problem, table: Array, out: Array) -> int:
+    """Smooth whole groups of complete series that lie side by side. Returns how many series."""
+    p, groups = problem.order, len(out) // LANES
+    y, out = problem.y[: groups * LANES], out[: groups * LANES]
+    if not (groups and y.strides[0] == out.strides[0] == 8):
+        return 0
     (states,) = tiles(groups * (p + 1))
     states[:] = 0.0
     apply_across(ORDERS[p], table, problem.n, grid(y), problem.steps, grid(out), states)
     peaks = states[p :: p + 1]
-    return bool((((peaks > SAFE_RANGE[0]) & (peaks < SAFE_RANGE[1])) | (peaks == 0)).all())
+    return len(y) * bool((((peaks > SAFE_RANGE[0]) & (peaks < SAFE_RANGE[1])) | (peaks == 0)).all())
 
 
 def _solve_in_lanes(
@@ -136,16 +160,22 @@ def _solve_in_lanes(
     table = NO_TABLE if variances else _shared_table(problem, lam)
     jump = problem.longest_step()
     gaps = bool(longest_plain_gap(order, n, order, n, 0.0) < max(n, jump))
-    across = (
-        table[1] >= order and not in_place and not (gaps and (jump or problem.weights is not None))
-    )
+    plain = table[1] >= order and not (gaps and (jump or problem.weights is not None))
+    across, points = plain and not in_place and _lie_side_by_side(problem.y, out), _BLOCK_POINTS
+    if across:  # wide blocks write each page of `out` while it is still in the cache
+        points = min(max(out.size // runner.workers + LANES * n, points), _ACROSS_POINTS)
+    elif not in_place:
+        _claim_pages(out, runner)
 
     def work(queue: Iterator[list[Any]]) -> None:
         lanes = Lanes(problem, n)
         for y, weights, place, numbers in queue:
-            if across and _solve_across(problem._replace(y=y), table[0], place):
-                runner.advance(y.size)
-                continue
+            if across and (done := _solve_across(problem._replace(y=y), table[0], place)):
+                runner.advance(done * n)
+                if done == len(y):
+                    continue
+                y, place, numbers = y[done:], place[done:], numbers[done:]
+                weights = None if weights is None else weights[done:]
             lams = lam[numbers[:, 0]]
             y = y.copy() if in_place and gaps else y
             results = place if fits_grid(place) else np.empty(place.shape)
@@ -167,7 +197,7 @@ def _solve_in_lanes(
                 place[...] = results
             runner.advance(y.size)
 
-    runner.share(work, _blocks(n, problem.y, problem.weights, out))
+    runner.share(work, _blocks(n, problem.y, problem.weights, out, points=points))
     return int(sum(empty))
 
 

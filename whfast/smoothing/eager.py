@@ -1,7 +1,6 @@
 """Carry out a checked call of `smooth` on arrays in memory or on disk."""
 
 import os
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from whfast.smoothing.single import Options
 from whfast.smoothing.threads import Runner
 
 _MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
-_PAGE = 4096
 
 
 def _mapping(array: Any) -> tuple[Any, int] | None:
@@ -72,21 +70,6 @@ def _keep_observed(problem: Problem, lam: Any, out: Array) -> None:
             np.copyto(place, part.y, where=exact & part.seen() & ~np.isnan(place))
 
 
-def _claim_pages(values: Array, runner: Runner) -> None:
-    """Have the system clear a new array now, a part in each thread.
-
-    Where series lie side by side, every thread would otherwise wait for every page.
-    """
-    if values.size > _MOST_COPIED and values.strides[-1] > values.itemsize and runner.workers > 1:
-        marks = values.ravel("K")[:: _PAGE // values.itemsize]
-
-        def work(queue: Iterator[tuple[int, int]]) -> None:
-            for start, stop in queue:
-                marks[start:stop] = 0
-
-        runner.share(work, spans(0, len(marks), 1024))
-
-
 def _fill(model: Smoothed, call: Call, overwrites: bool, runner: Runner) -> int:
     """Choose lam if asked, and fill the model's values. Returns the number of empty series."""
     points, positions = model.points, call.positions
@@ -131,8 +114,6 @@ def run(call: Call, out: Any, progress: bool, quiet: bool = False) -> Smoothed:
     model.options = Options(call.method, call.digits, in_place, on_disk)
     try:
         with Runner(call.workers, progress) as runner:
-            if values is not target:
-                _claim_pages(values, runner)
             empty = _fill(model, call, overwrites, runner)
     except InvalidEntryError:
         check_entries(*model.points[:2], call.layout.axis)
