@@ -36,8 +36,9 @@ def _mapping(array: Any) -> tuple[Any, int] | None:
 
 
 def _may_share(a: Array, b: Array) -> bool:
+    effort: Any = 1000  # some of NumPy's stubs allow only two values
     try:
-        return np.shares_memory(a, b, 1000)
+        return np.shares_memory(a, b, effort)
     except np.exceptions.TooHardError:
         return True
 
