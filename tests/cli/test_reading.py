@@ -54,7 +54,10 @@ SAME = {
     "export details": "Exported,2024-01-05\nRows,8\n\n" + CLEAN,
     "units": lines(head="year,sales\n,(EUR)"),
     "dashes for units": lines(head="year,sales\n,-"),
-    "total": CLEAN + "Total,12422.81\n",
+    "total": CLEAN + "Total,12522.81\n",
+    "bare total": CLEAN + ",12522.81\n",
+    "from R": lines('"{x}" {y}', '"sales"'),
+    "labels like notes": lines("Note #{x}: a,{y}", "name,sales"),
     "comments": "# made 2024\n" + CLEAN.replace("2005", "# new method\n2005"),
     "no header": lines(head=None),
     "empty rows": CLEAN.replace("2003", "\n,\n  \n2003"),
@@ -126,6 +129,7 @@ def test_a_doubt_names_the_flag_that_settles_it(text, message, cure, values, whf
     [
         (CLEAN.replace("1234.5", "about 5"), "row 2, column 'sales': 'about 5'"),
         (CLEAN.replace("2900", "about 5"), "row 9, column 'sales': 'about 5'"),
+        (CLEAN + "\n2009,soon\n", "row 11, column 'sales'"),
         (CLEAN.replace("2500", "#DIV/0!"), "row 6, column 'sales'"),
         (CLEAN.replace("2500", "25%"), "lacks the %"),
         (CLEAN.replace("2500", '"25,5"'), "row 6, column 'sales': '25,5' does not have"),
@@ -157,9 +161,16 @@ def test_a_code_for_gaps(whfast):
     assert_allclose(result["sales_smooth"], smooth(Y, 3).values)
 
 
-def test_a_row_of_gaps_is_kept_when_nothing_labels_the_rows(whfast):
-    result = whfast(f"{COMMAND} --column a", pd.DataFrame({"a": Y, "b": -Y})).frame
-    assert_allclose(result["a_smooth"], smooth(Y, 3).values)
+@pytest.mark.parametrize("columns", [["a"], ["a", "b"]])
+def test_rows_of_gaps_are_kept_when_nothing_labels_the_rows(columns, whfast):
+    y = np.r_[np.nan, Y, np.nan]
+    result = whfast(f"{COMMAND} --column a", pd.DataFrame(dict.fromkeys(columns, y))).frame
+    assert_allclose(result["a_smooth"], smooth(y, 3).values)
+
+
+def test_other_columns_pass_through_as_they_were(whfast):
+    out = whfast(f"{COMMAND} --column v", "part;code;v\n1.10;007;5\n1.20;x;2\n2.1;9;4\n").out
+    assert out.splitlines()[1].startswith("1.10,007,5,")
 
 
 DAYS = pd.to_datetime("1999-12-13") + pd.to_timedelta([0, 3, 9, 20, 21, 50, 80, 81], "D")

@@ -1,10 +1,11 @@
 """Find the table among a file's rows: its header, its data, and the notes around them."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from whfast.cli.numbers import is_missing, is_number
+from whfast.cli.numbers import is_missing, is_number, parse_number, shown_marks
 from whfast.cli.splitting import Row, is_value, sample, usual_width
 from whfast.errors import InputError
 
@@ -72,6 +73,8 @@ class _Sheet:
     def remark(self, k: int) -> bool:
         """Whether it reads as a note or a total."""
         label = self.label(k)
+        if self.fits(k):  # a row of data may have any other label
+            return bool(_TOTAL.fullmatch(label) or label.startswith("# "))
         return bool(_COMMENT.match(label) or _NOTE.match(label) or _TOTAL.fullmatch(label))
 
 
@@ -102,8 +105,8 @@ def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int
                 return nearest - 1, nearest + 1
             if wanted & set(upper):
                 return nearest - 1, nearest + (sheet.width > 1)
-        ruled = all(_RULE.fullmatch(str(cell)) for cell in sheet.rows[nearest + 1] if cell != "")
-        return nearest, nearest + 1 + (ruled and nearest + 1 < first)
+        ruled = nearest + 1 < first and _RULE.fullmatch(sheet.label(nearest + 1))
+        return nearest, nearest + 1 + bool(ruled)
     if not above or _COMMENT.match(sheet.label(above[0])):
         return None, first
     k, row = above[0], sheet.rows[above[0]]
@@ -117,14 +120,31 @@ def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int
     return None, first
 
 
+def _is_sum(sheet: _Sheet, first: int, k: int) -> bool:
+    """Whether row k has no label, where the others do, and holds the sum of a column above it."""
+    above, column = sheet.rows[first:k], max(sheet.valued, default=0)
+    if sheet.rows[k][0] != "" or len(above) < 2 or not _is_indexed(above):
+        return False
+    cells = [row[column] for row in (*above, sheet.rows[k]) if len(row) > column]
+    mark = min(shown_marks(cells), default=".")
+    *parts, total = (parse_number(cell, mark) or 0.0 for cell in cells)
+    return math.isclose(math.fsum(part for part in parts if part == part), total, rel_tol=1e-6)
+
+
 def _find_end(sheet: _Sheet, first: int) -> int:
     """One past the last row of data."""
     end = len(sheet.rows)
-    while end > first + 1 and (not sheet.fits(end - 1) or sheet.remark(end - 1)):
-        end -= 1
+    for k in range(end - 1, first, -1):
+        numbered = sheet.width > 1 and sheet.wide(k) and is_value(sheet.rows[k][0])
+        if numbered or (sheet.fits(k) and not sheet.remark(k) and not _is_sum(sheet, first, k)):
+            break
+        end = k
     # What follows directly is a faulty or an unobserved row, unless it reads as a note.
-    while end < len(sheet.rows) and not (sheet.blank(end) or sheet.remark(end)):
+    indexed = _is_indexed(sheet.rows[first:end])
+    while end < len(sheet.rows) and not (sheet.remark(end) or sheet.fits(end)):
         row = sheet.rows[end]
+        if sheet.blank(end) and (indexed or len(row) < sheet.width):
+            break
         prose = not is_value(row[0]) and (
             not sheet.wide(end) or (sheet.width > 1 and 0 in sheet.valued and not any(row[1:]))
         )
@@ -161,7 +181,7 @@ def _body(sheet: _Sheet, span: range, numbers: list[int], notes: list[str]) -> l
     odd = [k for k in span if len(rows[k]) != width or not str(rows[k][0])[:1].isdigit()]
     empty = [k for k in odd if sheet.blank(k)]
     dropped = {k for k in odd if _COMMENT.match(sheet.label(k)) and not sheet.fits(k)}
-    spaced = len(empty) > 2 and empty == list(span[1::2])
+    spaced = len(empty) > 2 and empty in (list(span[::2]), list(span[1::2]))
     if empty and (spaced or _is_indexed(rows[span.start : span.stop])):
         dropped.update(empty)
     elif width > 1:

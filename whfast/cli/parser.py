@@ -24,7 +24,10 @@ def _kind(expected: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def _or_word(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    return lambda text: text.lower() if text.isalpha() and text != "inf" else convert(text)
+    def either(text: str) -> Any:
+        return text.lower() if text.isalpha() and text.lower() != "inf" else convert(text)
+
+    return either
 
 
 def _or_pair(convert: Callable[[str], Any]) -> Callable[[str], Any]:

@@ -55,7 +55,9 @@ def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
     rows = [list(map(content, *pair)) for pair in zip(values.rows, formulas.rows, strict=True)]
     used = [k for row in rows for k, cell in enumerate(row) if cell != ""]
     start, stop = min(used, default=0), max(used, default=-1) + 1
-    return [(row + [""] * (stop - len(row)))[start:stop] for row in rows if used]
+    while rows and rows[-1].count("") == len(rows[-1]):
+        rows.pop()
+    return [(row + [""] * (stop - len(row)))[start:stop] for row in rows]
 
 
 def _workbook(data: bytes, options: Namespace) -> Table:

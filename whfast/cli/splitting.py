@@ -63,7 +63,10 @@ def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> boo
         return False
     firsts = [line.partition(delimiter)[0] for line in body]
     steps = set(np.diff([int(first) for first in firsts if re.fullmatch(r"-?\d{1,9}", first)]))
-    if steps in ({1}, {-1}) and all(delimiter in line for line in body):  # a counter and a value
+    counts = steps in ({1}, {-1}) or (len(body) > 3 and len(steps) == 1 and steps != {0})
+    if (
+        counts and decimal != delimiter and all(delimiter in line for line in body)
+    ):  # and then a value
         return False
     if decimal is None and not all(re.search(r"\.\d", line) and start for line in body):
         example = next((line for line in body if delimiter in line), body[0])
@@ -124,10 +127,13 @@ def _aligned(lines: list[str]) -> list[Row]:
     if head is not None and rows[head][0] == "#":
         rows[head] = rows[head][1:] if len(rows[head]) == width + 1 else ["#" + lines[head]]
         head = None
+    if head is not None and len(rows[head]) == width - 1 and lines[first].startswith('"'):
+        rows[head].insert(0, "")  # R gives its row names no header
     block = [k for k in (head, *range(first, last + 1)) if k is not None and rows[k]]
     if any(len(rows[k]) != width for k in block):
         spans = _spans("" if head is None else lines[head], lines[first : last + 1])
-        for k in block if len(spans) > 1 else []:
+        lined_up = len(spans) > 1 and any(is_value(lines[first][a:b].strip()) for a, b in spans)
+        for k in block if lined_up else []:
             rows[k] = [lines[k][start:stop].strip() for start, stop in spans]
     return rows
 
@@ -139,7 +145,7 @@ def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, Row]]:
         for row in reader:
             if reader.line_num > len(lines):
                 break
-            yield number, [cell.strip() for cell in row]
+            yield number, [cell.strip() for cell in row] if lines[number - 1].strip(" ") else []
             number = reader.line_num + 1
     except csv.Error:
         pass

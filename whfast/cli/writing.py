@@ -7,12 +7,13 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from whfast.cli.numbers import is_missing, is_number, parse_number, plain_numbers
+from whfast.cli.numbers import is_missing, is_number
 from whfast.cli.splitting import sample
 from whfast.cli.table import Table
 from whfast.errors import InputError
@@ -52,11 +53,9 @@ def _as_text(cell: Any) -> Any:
 def _for_text(table: Table, column: int) -> Sequence[Any]:
     """The cells as they were, except that numbers with commas get the added columns' notation."""
     cells = table.columns[column]
-    if plain_numbers(cells) is not None and table.delimiter == ",":
-        return cells
-    marked = (c for c in cells if isinstance(c, str) and ("," in c or "." in c))
-    if any("," in c or parse_number(c) is None or table.delimiter == ";" for c in marked):
-        cells = _typed(table, column)
+    with suppress(InputError):  # a column that leaves a doubt stays as it is
+        if any(isinstance(c, str) and "," in c for c in cells) or table.mark(column) == ",":
+            cells = _typed(table, column)
     return [_as_text(cell) for cell in cells]
 
 
