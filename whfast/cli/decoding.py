@@ -47,7 +47,8 @@ def text_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]
     """The lines, without their ends. What had to be assumed is added to `notes`."""
     text = _decode(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise InputError("the file is not text, .npy, .xlsx or Parquet; save or unpack it as CSV")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"row {row} holds a zero byte, so is not text; save or unpack it as CSV")
     lines = (re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text).split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         row = next(k for k, line in enumerate(lines, 1) if len(line) > LONGEST_LINE)

@@ -148,7 +148,7 @@ def _find_end(sheet: _Sheet, first: int) -> int:
         prose = not is_value(row[0]) and (
             not sheet.wide(end) or (sheet.width > 1 and 0 in sheet.valued and not any(row[1:]))
         )
-        if prose or _RULE.fullmatch(sheet.label(end)):
+        if (prose and not sheet.blank(end)) or _RULE.fullmatch(sheet.label(end)):
             break
         end += 1
     return end

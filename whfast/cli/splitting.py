@@ -64,10 +64,8 @@ def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> boo
     firsts = [line.partition(delimiter)[0] for line in body]
     steps = set(np.diff([int(first) for first in firsts if re.fullmatch(r"-?\d{1,9}", first)]))
     counts = steps in ({1}, {-1}) or (len(body) > 3 and len(steps) == 1 and steps != {0})
-    if (
-        counts and decimal != delimiter and all(delimiter in line for line in body)
-    ):  # and then a value
-        return False
+    if counts and decimal != delimiter and all(delimiter in line for line in body):
+        return False  # a counter, and then a value
     if decimal is None and not all(re.search(r"\.\d", line) and start for line in body):
         example = next((line for line in body if delimiter in line), body[0])
         flag = "space" if delimiter == " " else delimiter
