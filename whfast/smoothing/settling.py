@@ -66,10 +66,15 @@ class Settling:
     def waiting(self) -> int:
         return len(self.y) - self.behind
 
-    def extended(self, pieces: list[tuple[Array, Array | None]]) -> "Settling":
-        """A copy that also holds `pieces`. No array is ever changed in place."""
+    def extended(
+        self, pieces: list[tuple[Array, Array | None]], scratch: Array | None = None
+    ) -> "Settling":
+        """A copy that also holds `pieces`; in `scratch`, if given, until `release` is called.
+
+        No other array is ever changed in place.
+        """
         pieces, result = [(self.y, self.weights), *pieces], copy.copy(self)
-        result.y = np.concatenate([y for y, _ in pieces])
+        result.y = np.concatenate([y for y, _ in pieces], out=scratch)
         if any(weights is not None for _, weights in pieces):
             result.weights = np.concatenate(
                 [np.ones(len(y)) if w is None else w for y, w in pieces]
@@ -101,8 +106,8 @@ class Settling:
                 out[:] = y
             at = len(y)
         self.behind = min(at, block)
+        self.y = y[at - self.behind :].copy() if at > start or y.base is not None else y
         if at > start:
-            self.y = y[at - self.behind :].copy()
             weights = None if self.weights is None else self.weights[at - self.behind :]
             self.weights = None if weights is None or (weights == 1).all() else weights.copy()
         return out[: at - start] if 2 * (at - start) > len(out) else out[: at - start].copy()

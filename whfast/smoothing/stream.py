@@ -17,6 +17,9 @@ from whfast.smoothing.threads import Runner
 FORMAT_VERSION = 1
 
 _LARGEST = 1e250  # a stream cannot scale data that it has not seen
+# Pieces are joined in a kept array up to this long. With a new one for each push, the allocator
+# hands its pages back to the system every time, which costs more than the smoothing.
+_MOST_SCRATCH = 1 << 19
 _ALONE = Runner(1)
 
 
@@ -35,7 +38,9 @@ def _checked(y: Any, weights: Any) -> tuple[Array, Array | None]:
     if values.ndim != 1:
         raise InputError(f"y must be one number or a 1-D array, not of shape {values.shape}")
     values = doubles(np.asarray(values))
-    if not len(values):
+    if not len(values) or (
+        weights is None and -_LARGEST <= values.min() <= values.max() <= _LARGEST
+    ):
         return values, None
     try:
         totals = survey_series(Problem(values, weights, None, 1), _ALONE)
@@ -115,7 +120,7 @@ class Stream:
             self._engine = Settling(lam, order, digits, block_length(lam, order, digits))
         else:
             self._engine = Lagging(lam, order, lag)
-        self._lagged, self._ended = lag is not None, False
+        self._lagged, self._ended, self._scratch = lag is not None, False, np.empty(0)
         self._restock()
 
     def _restock(self) -> None:
@@ -152,7 +157,12 @@ class Stream:
             self._pieces += [(y.copy(), weights)] if len(y) else []
             self._room -= len(y)
             return np.empty(0)
-        engine = self._engine.extended([*self._put_by(), (y, weights)])
+        pieces = [*self._put_by(), (y, weights)]
+        size = len(self._engine.y) + sum(len(piece) for piece, _ in pieces)
+        if len(self._scratch) < size <= _MOST_SCRATCH:
+            self._scratch = np.empty(size + size // 8)
+        scratch = self._scratch[:size] if size <= len(self._scratch) else None
+        engine = self._engine.extended(pieces, scratch)
         values, limit = engine.release(final=False), self._settings["max_buffer"]
         if engine.waiting > (limit if np.isnan(y[-1]) else 2 * limit):
             raise InputError(
