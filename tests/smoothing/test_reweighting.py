@@ -84,3 +84,24 @@ def test_bad_schemes_and_data_are_refused():
     for y, message in (([1, np.inf, 3], r"y\[1\]"), ([1, np.nan], "1 observed")):
         with pytest.raises(InputError, match=message):
             smooth(y, 1, reweight=Robust())
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_envelopes_in_lanes_are_those_of_single_series(order, rng):
+    y, w = with_gaps(sine((19, 150)), 0.1), rng.uniform(0.5, 2, (19, 150))
+    lams, scheme = np.geomspace(1, 1e5, 19), Envelope(0.05)
+    batch = smooth(y, lams, order=order, weights=w, reweight=scheme)
+    for k in range(len(y)):
+        alone = smooth(y[k], lams[k], order=order, weights=w[k], reweight=scheme)
+        assert_allclose(batch.values[k], alone.values, atol=1e-10)
+        assert_allclose(batch.weights[k], alone.weights)
+        assert batch.iterations[k] == alone.iterations
+
+
+@pytest.mark.parametrize("shape", [(50,), (3, 50)])
+@pytest.mark.parametrize("lam", [0, 100, 1e4])
+def test_the_envelope_of_a_line_settles_at_once(shape, lam):
+    y = np.broadcast_to(0.37 * np.arange(50) - 3.7, shape)
+    fit = smooth(y, lam, reweight=Envelope(0.01))
+    assert np.all(fit.iterations == 2)
+    assert_allclose(fit.values, y, atol=1e-10)

@@ -212,3 +212,9 @@ def test_rates_that_have_no_maximum_raise():
 def test_bad_tables_are_refused(function, arguments, message):
     with pytest.raises(InputError, match=re.escape(message)):
         function(*arguments)
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_the_lams_of_a_table_do_not_depend_on_its_unit(scale, rng):
+    y = hills((14, 10), rng)
+    assert_allclose(smooth_grid(scale * y).lam, smooth_grid(y).lam, rtol=1e-3)

@@ -9,10 +9,13 @@ from whfast.kernels.state_space import clear_state, filter_forward, sweep_backwa
 from whfast.kernels.survey import tally_survey, units_for
 from whfast.kernels.symbols import LANES, where
 
+_ROUNDING = 2e-12  # a point this near the curve counts as below it, or it would never settle
+
 
 @staged
-def _take_side(y: Any, base: Any, u: Any, above: Any, weights: Any, t: Any, changed: Any) -> Any:
-    weight = base[t] * where(y[t] > u[t], above, 1.0 - above)
+def _take_side(y: Any, base: Any, u: Any, rule: Any, weights: Any, t: Any, changed: Any) -> Any:
+    above, peak = rule
+    weight = base[t] * where(y[t] - u[t] > _ROUNDING * peak, above, 1.0 - above)
     changed = where(abs(weight - weights[t]) > 0.0, 1.0, changed)
     weights[t] = weight
     return changed
@@ -24,18 +27,22 @@ def _none_changed(like: Any) -> Any:
 
 
 @kernel
-def take_sides(y: Any, base: Any, u: Any, above: float, weights: Any) -> Any:
-    """Weigh each point by `above` or 1 - `above` times `base`. Gives 1 if any weight changed."""
+def take_sides(y: Any, base: Any, u: Any, rule: Any, weights: Any) -> Any:
+    """Weigh each point by `above` or 1 - `above` times `base`. Gives 1 if any weight changed.
+
+    `rule` is (above, the largest |y|).
+    """
     changed = _none_changed(y)
     for t in range(len(y)):
-        changed = _take_side(y, base, u, above, weights, t, changed)
+        changed = _take_side(y, base, u, rule, weights, t, changed)
     return changed
 
 
 @kernel
 def take_sides_in_rows(y: Any, base: Any, u: Any, above: float, weights: Any, changed: Any) -> None:
     for i in range(len(y)):
-        changed[i] = take_sides(y[i], base[i], u[i], above, weights[i]) > 0.0
+        rule = above, tally_survey(y[i], base[i]).peak
+        changed[i] = take_sides(y[i], base[i], u[i], rule, weights[i]) > 0.0
 
 
 @staged
@@ -66,12 +73,13 @@ def settle_rows(
         for grid, tile in ((problem[0], y), (problem[1], base), (problem[1], weights)):
             gather(grid, first, count, tile)
         gather(problem[2], first, count, lam)
-        units = _units(tally_survey(y, base), lam)
+        totals = tally_survey(y, base)
+        units = _units(totals, lam)
         for _ in range(scheme[1]):
             clear_state(order, state)
             filter_forward(order, y, weights, None, units, state, trail, False, ())
             sweep_backward(order, None, units, state, trail, False, True, u)
-            _count(own, take_sides(y, base, u, scheme[0], weights))
+            _count(own, take_sides(y, base, u, (scheme[0], totals.peak), weights))
             moving = 0.0
             for lane in range(LANES):
                 moving += own[1, lane]

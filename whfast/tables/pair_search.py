@@ -42,7 +42,7 @@ def _descend(height: Callable[[Array], float], at: Array, lower: Array, upper: A
             break
         sizes, axes = np.linalg.eigh(bend * np.outer(free, free))
         along = (slope * free) @ axes
-        step = -axes @ (along / np.maximum(np.abs(sizes), np.abs(along) / radius + 1e-300))
+        step = -axes @ (along / np.maximum(np.abs(sizes), np.abs(along) / radius + 5e-324))
         trials = (np.clip(at + share * step, lower, upper) for share in (1, 0.3, 0.1))
         before, at = at, next((trial for trial in trials if height(trial) < here), at)
         if np.abs(at - before).max() < 0.1:
