@@ -21,7 +21,8 @@ def _time(seconds: float) -> str:
 
 
 def _ratio(ratio: float) -> str:
-    return f"{ratio:.3g}x as fast" if ratio >= 1 else f"{1 / ratio:.3g}x the time"
+    size = float(f"{max(ratio, 1 / ratio):.3g}")
+    return f"{size:g}x {'as fast' if ratio >= 1 else 'the time'}"
 
 
 def _peers(case: str) -> Iterator[str]:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 Call = Callable[[], Any]
 
+_ROUNDS = 5
+
 
 class Race(NamedTuple):
     """A call of whfast, and a function that prepares the rival's call."""
@@ -23,16 +25,16 @@ class Case(NamedTuple):
     prepare: Callable[[], Race]
 
 
-def best_times(*calls: Call, seconds: float = 1.0) -> list[float]:
+def best_times(*calls: Call, seconds: float = 1.5) -> list[float]:
     """The least time of each call, warmed up and then run by turns, so that all meet one noise."""
     for call in calls:
         call()
     best = [math.inf] * len(calls)
     counts = [1] * len(calls)
-    for _ in range(3):
+    for _ in range(_ROUNDS):
         for k, call in enumerate(calls):
             spent = 0.0
-            while spent < seconds / 3:
+            while spent < seconds / _ROUNDS:
                 time = timeit.timeit(call, number=counts[k])
                 spent, best[k] = spent + time, min(best[k], time / counts[k])
                 counts[k] = max(1, int(1e-3 / best[k]))

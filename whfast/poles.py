@@ -59,16 +59,7 @@ def central_weight(lam: float, order: int) -> float:
 
 
 def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
-    """The coefficients that `kernels.steady` takes."""
-    result: list[tuple[float, ...]] = []
-    for k, gap in enumerate(pole_gaps(lam, order)):
-        pole = 1.0 - gap
-        share = multiplicities(order)[k] / (1.0 + pole)
-        # From the pole as rounded, so that a constant comes through exactly.
-        weight = share * (1.0 - pole)
-        if k < order // 2:
-            parts = share, weight * pole.conjugate(), share * pole, weight * abs(pole) ** 2
-            result.append((abs(pole) ** 2, abs(1.0 - pole) ** 2, *(part.real for part in parts)))
-        else:
-            result.append((pole.real, weight.real, (weight * pole).real))
-    return tuple(result)
+    """The coefficients that `kernels.steady` takes, the least resonant first."""
+    gaps = pole_gaps(lam, order)
+    pairs = [(abs(1.0 - gap) ** 2, abs(gap) ** 2) for gap in gaps[: order // 2]]
+    return (*[(gap.real,) for gap in gaps[order // 2 :]], *pairs[::-1])

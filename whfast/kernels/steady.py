@@ -1,21 +1,17 @@
 """The steady-state smoother (Weinert 2007, sections 4 and 6), for unit weights and any order.
 
-Far from the ends the smoother is a fixed filter. With one term for each pole r inside the unit
-circle (see `whfast.poles`), its weight at lag j is the real part of the sum of c r^|j|. So each
-pole gives one complex first-order recursion running forwards and one running backwards:
+Far from the ends the smoother is a fixed filter, which runs forwards over y and then backwards over
+the result. It is a chain of sections, one for each conjugate pair of poles r inside the unit circle
+(see `whfast.poles`). A section turns x into v by way of a scaled change d, a form that keeps its
+digits when r is near 1:
 
-    s[t] = r s[t-1] + y[t],    a[t] = r a[t+1] + y[t],    u[t] = Re sum c (s[t] + r a[t+1]).
+    d[t] = |r|^2 d[t-1] + x[t] - v[t-1],        v[t] = v[t-1] + |1 - r|^2 d[t].
 
-The series is cut into segments, one in each vector lane. A recursion starts from zero a `halo`
-of points outside its segment, and has forgotten that start by the time it gets there.
+It is given as (|r|^2, |1 - r|^2). A real pole is (1 - r,), and v[t] - v[t-1] is that share of
+x[t] - v[t-1].
 
-A complex s is carried as two real numbers, a level and its scaled change, in half the operations:
-
-    d[t] = |r|^2 d[t-1] + y[t] - v[t-1],    v[t] = v[t-1] + |1 - r|^2 d[t],
-    s[t] = v[t] / (1 - r) + conj(r) d[t].
-
-A section is (|r|^2, |1 - r|^2), then the weights of v and d in the forward term of u, then those in
-the backward term. For a real pole it is (r, c, cr).
+The series is cut into segments, one in each vector lane. A sweep starts from zero a `halo` of
+points outside its segment, and has forgotten that start by the time it gets there.
 """
 
 import math
@@ -28,25 +24,17 @@ from whfast.kernels.subnormals import flush_subnormals, restore_mode
 from whfast.kernels.symbols import LANES, larger, where
 
 
-def _step(sections: Any, states: Any, y: Any) -> Any:
+def _step(sections: Any, states: Any, x: Any) -> Any:
+    """The next states, each (v, d) or (v,). The chain's result is the last v."""
     moved: list[Any] = []
     for section, state in zip(sections, states, strict=True):
         if len(state) == 1:
-            moved.append((section[0] * state[0] + y,))
+            moved.append((state[0] + section[0] * (x - state[0]),))
         else:
-            level, change = state
-            change = section[0] * change + y - level
-            moved.append((level + section[1] * change, change))
+            change = section[0] * state[1] + x - state[0]
+            moved.append((state[0] + section[1] * change, change))
+        x = moved[-1][0]
     return tuple(moved)
-
-
-def _output(sections: Any, states: Any, backward: bool, total: Any = None) -> Any:
-    for section, state in zip(sections, states, strict=True):
-        size = len(state)
-        c = section[2 * size :] if backward else section[size : 2 * size]
-        for weight, part in zip(c, state, strict=True):
-            total = weight * part if total is None else total + weight * part
-    return total
 
 
 def _starts(origin: Any, segment: Any) -> list[Any]:
@@ -54,15 +42,20 @@ def _starts(origin: Any, segment: Any) -> list[Any]:
 
 
 @staged
-def _fetch_block(flat: Any, origin: Any) -> None:
-    """Ask for one block's worth of the next group of segments, in the order of memory."""
-    for k in range(BLOCK):
-        fetch_ahead(((flat.start(), origin, LANES),), k)
+def _fetch(y: Any, out: Any, halo: Any, origin: Any) -> None:
+    """Ask for half a block's worth of the next group of segments, in the order of memory."""
+    for k in range(BLOCK // 2):
+        fetch_ahead(((y.start(), origin + 2 * halo, LANES), (out.start(), origin, LANES)), k)
 
 
 @staged
 def _at_rest(sections: Any, like: Any) -> Any:
-    return tuple((like.cast(0.0),) * (len(section) // 3) for section in sections)
+    return tuple((like.cast(0.0),) * len(section) for section in sections)
+
+
+@staged
+def _struck(sections: Any, like: Any) -> Any:
+    return _step(sections, _at_rest(sections, like), 1.0)
 
 
 @staged
@@ -73,10 +66,20 @@ def _warm_forward(sections: Any, states: Any, y: Any, origin: Any, segment: Any)
 
 
 @staged
-def _warm_backward(sections: Any, states: Any, y: Any, origin: Any, segment: Any) -> Any:
-    for point in read_block(y, _starts(origin, segment))[::-1]:
+def _warm_backward(sections: Any, carried: Any, y: Any, origin: Any, segment: Any) -> Any:
+    """Go on forwards, and add up the state that the way back would have at the segment's end.
+
+    `echo` is what a unit result at this distance leaves in that state, so nothing is stored.
+    """
+    states, echo, back = carried
+    for point in read_block(y, _starts(origin, segment)):
         states = _step(sections, states, point)
-    return states
+        back = [
+            [total + share * states[-1][0] for total, share in zip(*pair, strict=True)]
+            for pair in zip(back, echo, strict=True)
+        ]
+        echo = _step(sections, echo, 0.0)
+    return states, echo, back
 
 
 @staged
@@ -84,21 +87,18 @@ def _forward(sections: Any, states: Any, y: Any, out: Any, at: Any, segment: Any
     partial = []
     for point in read_block(y, _starts(at + halo, segment)):
         states = _step(sections, states, point)
-        partial.append(_output(sections, states, False))
+        partial.append(states[-1][0])
     # The forward half waits in the output's own memory, still in lanes.
     write_block(out, _starts(at, segment), partial, transpose=False)
     return states
 
 
 @staged
-def _backward(
-    sections: Any, states: Any, y: Any, out: Any, at: Any, segment: Any, halo: Any, peak: Any
-) -> Any:
-    points = read_block(y, _starts(at + halo, segment))
+def _backward(sections: Any, states: Any, out: Any, at: Any, segment: Any, peak: Any) -> Any:
     values = read_block(out, _starts(at, segment), transpose=False)
     for k in reversed(range(BLOCK)):
-        values[k] = _output(sections, states, True, values[k])
-        states = _step(sections, states, points[k])
+        states = _step(sections, states, values[k])
+        values[k] = states[-1][0]
     write_block(out, _starts(at, segment), values)
     # A NaN or an infinity anywhere in a lane has reached the first value of its segment.
     size = abs(values[0])
@@ -120,13 +120,13 @@ def steady_filter(sections: Any, y: Any, out: Any, segment: int, halo: int, peak
         for at in range(start, start + halo, BLOCK):
             states = _warm_forward(sections, states, y, at, segment)
         for at in range(start, start + segment, BLOCK):
-            _fetch_block(y, start + 2 * halo + LANES * (segment + at - start))
+            _fetch(y, out, halo, start + LANES * segment + LANES // 2 * (at - start))
             states = _forward(sections, states, y, out, at, segment, halo)
-        states = _at_rest(sections, peak)
-        end = start + segment + halo
-        for at in range(end + halo - BLOCK, end - BLOCK, -BLOCK):
-            states = _warm_backward(sections, states, y, at, segment)
+        carried, end = (states, _struck(sections, y), _at_rest(sections, peak)), start + segment
+        for at in range(end + halo, end + 2 * halo, BLOCK):
+            carried = _warm_backward(sections, carried, y, at, segment)
+        states = carried[2]
         for at in range(start + segment - BLOCK, start - BLOCK, -BLOCK):
-            _fetch_block(out, start + LANES * (2 * segment - BLOCK - at + start))
-            states = _backward(sections, states, y, out, at, segment, halo, peak)
+            _fetch(y, out, halo, start + 2 * LANES * segment - LANES // 2 * (at - start + BLOCK))
+            states = _backward(sections, states, out, at, segment, peak)
     restore_mode(mode)

@@ -26,7 +26,7 @@ SAFE_RANGE = (1e-250, 1e250)
 
 # A pole nearer to 1 than this is itself rounded too coarsely for the accuracy promise.
 _LEAST_POLE_GAP = 3e-5
-_SEGMENT = 2048
+_SEGMENT = 1024
 _DIRECT_PIECE = 1 << 19
 _BUFFERED_PIECE = 1 << 16
 _LONGEST_BUFFERED_HALO = 1 << 12
