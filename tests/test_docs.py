@@ -26,8 +26,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for code in blocks(page, "python"):
         exec(code, {})
-    session = "\n".join(blocks(page, "pycon"))
-    test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
+    transcript = "\n".join(blocks(page, "pycon"))
+    test = doctest.DocTestParser().get_doctest(transcript, {}, page.name, str(page), 0)
     assert doctest.DocTestRunner().run(test).failed == 0
     for commands in blocks(page, "sh") if shutil.which("sh") else []:
         script = f'whfast() {{ "{sys.executable}" -m whfast "$@"; }}\n{commands}'

@@ -236,6 +236,12 @@ def test_uneven_labels_are_pointed_out(whfast):
     assert "'year' is not; --x" in whfast(COMMAND, CLEAN.replace("2008", "2018")).err
 
 
+def test_shuffled_labels_do_not_reorder_the_rows(whfast):
+    run = whfast(COMMAND, pd.DataFrame({"id": [3, 1, 2, 8, 5, 4, 7, 6], "v": Y}))
+    assert_allclose(run.frame["v_smooth"], smooth(Y, 3).values)
+    assert "--x" in run.err
+
+
 def test_a_workbook_with_a_title_typed_cells_and_two_sheets(whfast):
     book = openpyxl.Workbook()
     book.active.title = "Data"

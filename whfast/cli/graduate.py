@@ -21,7 +21,7 @@ _NOT_FOR_COUNTS = (
 def _where(job: Job, limits: tuple[float, float] | None) -> slice | None:
     if limits is None:
         return None
-    if job.x is None or job.x_name == "row" or job.x.dtype.kind == "M":
+    if job.x is None or job.x_name is None or job.x.dtype.kind == "M":
         raise InputError("--where needs positions that are numbers; name them with --x")
     inside = np.flatnonzero((job.x >= limits[0]) & (job.x <= limits[1]))
     if not len(inside) or np.ptp(inside) >= len(inside):

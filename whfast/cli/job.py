@@ -35,7 +35,8 @@ class Job:
     """One run on one table.
 
     `roles` has the column that each option names, `columns` those to smooth, and `x` the rows'
-    positions. With `on_lattice`, the rows are placed on an even line or a two-way table.
+    positions, from the column `x_name` if any. With `on_lattice`, the rows are placed on an even
+    line or a two-way table.
     """
 
     def __init__(self, options: Namespace, on_lattice: bool = False) -> None:
@@ -63,7 +64,7 @@ class Job:
         self._panels: list[Panel] = []
         self._summaries: list[str] = []
 
-    def _positions(self) -> tuple[str, Array | None]:
+    def _positions(self) -> tuple[str | None, Array | None]:
         """Without --x the rows are evenly spaced; a column that labels them gives the direction."""
         table = self.table
         if "x" in self.roles:
@@ -73,16 +74,17 @@ class Job:
             return name, x
         index = find_index(table, [*self.columns, *self.roles.values()])
         if index is None:
-            return "row", None
+            return None, None
         name, x = table.header[index.column], index.positions
-        if not (x[1:] > x[:-1]).all() and (index.even or (x[1:] < x[:-1]).all()):
-            table.notes.append(f"the rows were taken in the order of {name!r}")
-        if index.even:
+        rising, falling = (x[1:] > x[:-1]).all(), (x[1:] < x[:-1]).all()
+        if falling and not rising:
+            table.notes.append(f"the rows were taken in the order of {name!r}, from last to first")
+        if index.even and (rising or falling):
             return name, x
         table.notes.append(
             f"the rows were taken as evenly spaced, but {name!r} is not; --x makes it the positions"
         )
-        return "row", np.arange(len(x))[::-1] if (x[1:] < x[:-1]).all() else None
+        return None, np.arange(len(x))[::-1] if falling else None
 
     def _check_output(self) -> None:
         source, target = self.options.file, self.options.output
@@ -138,8 +140,9 @@ class Job:
             if title in self.table.header or title in self._added:
                 raise InputError(f"the file already has a column {title!r}; rename or remove it")
             self._added[title] = values if self.lattice is None else self.lattice.by_row(values)
-        axes = self.lattice.labels(self.x_name) if self.lattice else None
-        self._panels.append(Panel(name, fit, axes or [(self.x_name, None)], filter))
+        label = self.x_name or "point"
+        axes = self.lattice.labels(label) if self.lattice else None
+        self._panels.append(Panel(name, fit, axes or [(label, None)], filter))
         missing = np.isnan(fit.residuals)
         self._summaries.append(
             summary(name, fit, how, f"{missing.sum()} of {missing.size} points missing")

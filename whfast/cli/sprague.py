@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
         how = "given" if options.places is not None else "the best" if fit.proven else "unproven"
         how += f", their number by {breaks}" * isinstance(breaks, str)
         at = ""
-        if job.x is not None and job.x_name != "row" and fit.breaks:
+        if job.x is not None and job.x_name and fit.breaks:
             positions = np.unique(job.x)[fit.breaks]
             shown = (f"{x:g}" if isinstance(x, float) else str(x)[:10] for x in positions)
             at = f" at {job.x_name} {', '.join(shown)}"
