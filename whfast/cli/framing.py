@@ -9,7 +9,7 @@ from whfast.cli.numbers import is_missing, is_number, parse_number, shown_marks
 from whfast.cli.splitting import Row, is_value, sample, usual_width
 from whfast.errors import InputError
 
-MOST_COLUMNS = 100_000
+_MOST_COLUMNS = 100_000
 
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum(me)?|mean|average|gesamt|all ages):?", re.I)
 _COMMENT = re.compile(r"#(?!\w+[/!?])|```|//|%")
@@ -26,6 +26,11 @@ class Frame(NamedTuple):
     numbers: list[int]
 
 
+def check_width(width: int) -> None:
+    if width > _MOST_COLUMNS:
+        raise InputError(f"there are {width:,} columns; the limit is {_MOST_COLUMNS:,}")
+
+
 class _Sheet:
     """A file's rows, with the width and the columns of values that most of them share."""
 
@@ -34,8 +39,7 @@ class _Sheet:
         self.rows, self.width = rows, usual_width(some) or usual_width(rows[:100_000])
         if not self.width:
             raise InputError("the file has no rows with numbers")
-        if self.width > MOST_COLUMNS:
-            raise InputError(f"there are {self.width:,} columns; the limit is {MOST_COLUMNS:,}")
+        check_width(self.width)
         some = [row for row in some if len(row) == self.width]
         self.valued = []
         for column in range(min(self.width, 200)):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from whfast.cli.table import Table
+from whfast.cli.table import Table, short_position
 from whfast.errors import InputError
 from whfast.inputs import Array
 from whfast.positions import Positions
@@ -54,6 +54,6 @@ class Lattice:
         found: list[tuple[str, Array | None]] = []
         for (column, x), cells, size in zip(self._axes, self._cells, self.shape, strict=True):
             labels = np.full(size, "", object)
-            labels[cells] = [str(at)[:10] if x.dtype.kind == "M" else f"{at:g}" for at in x]
+            labels[cells] = [short_position(at) for at in x]
             found.append((first_name if column is None else self._table.header[column], labels))
         return found

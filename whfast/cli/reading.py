@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from whfast.cli.decoding import text_lines
-from whfast.cli.framing import MOST_COLUMNS, find_frame
+from whfast.cli.framing import check_width, find_frame
 from whfast.cli.splitting import Row, sample, split_lines, usual_width
 from whfast.cli.table import Table
 from whfast.errors import InputError
@@ -18,8 +18,7 @@ from whfast.extras import require
 
 
 def _numbered(header: list[str], width: int) -> list[str]:
-    if width > MOST_COLUMNS:
-        raise InputError(f"there are {width:,} columns; the limit is {MOST_COLUMNS:,}")
+    check_width(width)
     return [name or f"column{k}" for k, name in enumerate(header or [""] * width, 1)]
 
 

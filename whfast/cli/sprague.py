@@ -8,6 +8,7 @@ import numpy as np
 
 import whfast
 from whfast.cli.job import Job
+from whfast.cli.table import short_position
 from whfast.fit import Fit
 from whfast.inputs import Array
 
@@ -34,8 +35,7 @@ def run(options: Namespace) -> None:
         how += f", their number by {breaks}" * isinstance(breaks, str)
         at = ""
         if job.x is not None and job.x_name and fit.breaks:
-            positions = np.unique(job.x)[fit.breaks]
-            shown = (f"{x:g}" if isinstance(x, float) else str(x)[:10] for x in positions)
+            shown = map(short_position, np.unique(job.x)[fit.breaks])
             at = f" at {job.x_name} {', '.join(shown)}"
         return f"{fit.first} first, breaks {fit.breaks}{at} ({how})"
 

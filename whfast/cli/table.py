@@ -15,6 +15,11 @@ from whfast.errors import InputError
 from whfast.inputs import Array
 
 
+def short_position(position: Any) -> str:
+    """A number or a date from `Table.positions`, as a label."""
+    return str(position)[:10] if isinstance(position, np.datetime64) else f"{position:g}"
+
+
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 

@@ -81,7 +81,9 @@ class _Rows:
 @staged
 def _weigh(arrays: Any, h: Any, i: Any, in_lanes: Any) -> None:
     rows = _Rows(arrays, i, in_lanes)
-    up, down = rows[RATIO] = rows.aimed((0.0, 0.0))[1]
+    up, down = rows[RATIO] = [
+        m * (1.0 / s) for s, m in zip(rows[SLACK], rows[MULTIPLIER], strict=True)
+    ]
     rows.write(h, where(rows.has_own(), 4.0 * up * (down / (up + down)), up + down))
 
 

@@ -10,17 +10,16 @@ from whfast.errors import WhfastError
 from whfast.fit import Selection
 from whfast.inputs import Array
 from whfast.interpolation import interpolate
-from whfast.kernels.symbols import LANES
 from whfast.kernels.tally import tally
 from whfast.labels import Layout
 from whfast.positions import Positions
 from whfast.smoothing.batch import solve, survey_batch
 from whfast.smoothing.doubts import examine
-from whfast.smoothing.memory import doubles, spans
+from whfast.smoothing.memory import dealt, doubles, spans
 from whfast.smoothing.problem import PIECE, Problem
 from whfast.smoothing.sample import Block, Repeats, each_block, merge
 from whfast.smoothing.scoring import score
-from whfast.smoothing.single import LONGEST_SHORT, Options
+from whfast.smoothing.single import Options
 from whfast.smoothing.threads import Runner
 from whfast.smoothing.truncated import steady_edf
 
@@ -116,15 +115,11 @@ class Smoothed:
         def work(queue: Iterator[int]) -> None:
             for k in queue:
                 start, stop = pieces[k]
-                arrays = (*points.read(start, stop)[:2], doubles(other[start:stop]))
-                dealt = (stop - start) // LANES * LANES if stop - start > LONGEST_SHORT else 0
-                if dealt:
-                    lanes = np.zeros((2, LANES))
-                    y, weights, part = (a[:dealt].reshape(-1, LANES) for a in arrays)
-                    tally(y, weights, part, squares, lanes)
-                    sums[k] = lanes.sum(axis=1)
-                y, weights, part = (a[dealt:] for a in arrays)
-                tally(y, weights, part, squares, sums[k])
+                y, weights, _ = points.read(start, stop)
+                for part in dealt(y, weights, doubles(other[start:stop])):
+                    found = np.zeros((2, *part[0].shape[1:]))
+                    tally(part[0], part[1], part[2], squares, found)
+                    sums[k] += found.reshape(2, -1).sum(axis=1)
 
         Runner(self.workers if len(pieces) > 2 else 1).share(work, range(len(pieces)))
         return np.asarray(sums.sum(axis=0))

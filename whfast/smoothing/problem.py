@@ -8,8 +8,7 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.inputs import Array
 from whfast.kernels.survey import Survey, survey
-from whfast.kernels.symbols import LANES
-from whfast.smoothing.memory import doubles, spans
+from whfast.smoothing.memory import dealt, doubles, spans
 from whfast.smoothing.threads import Runner
 
 PIECE = 1 << 16  # points converted to float64 at a time
@@ -89,14 +88,11 @@ class Problem(NamedTuple):
 
 def _survey_piece(y: Array, weights: Array) -> Array:
     """Totals in columns. Most of a long piece is dealt out to the lanes."""
-    dealt = len(y) // LANES * LANES if len(y) > 4096 else 0
-    rest = np.empty(len(_FOLDS))
-    survey(y[dealt:], weights[dealt:], rest)
-    if not dealt:
-        return rest[:, None]
-    lanes = np.empty((len(_FOLDS), LANES))
-    survey(y[:dealt].reshape(-1, LANES), weights[:dealt].reshape(-1, LANES), lanes)
-    return np.column_stack((lanes, rest))
+    found = []
+    for part in dealt(y, weights):
+        found.append(np.empty((len(_FOLDS), *part[0].shape[1:])))
+        survey(part[0], part[1], found[-1])
+    return np.column_stack(found) if len(found) > 1 else found[0][:, None]
 
 
 def survey_series(problem: Problem, runner: Runner) -> Survey:
