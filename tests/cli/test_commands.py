@@ -237,6 +237,11 @@ def test_the_picture_has_the_fit_the_search_and_the_response(whfast, tmp_path):
         assert f"<!-- {label}" in picture
 
 
+def test_an_array_refuses_the_flags_of_a_table(whfast):
+    np.save("in.npy", sine(20))
+    assert "--across has no meaning" in whfast("smooth in.npy -o out.npy --across a").error
+
+
 def test_standard_input():
     done = python("-m", "whfast", "smooth", "-", "--lam", "0", input="v\n1\n5\n2\n")
     assert_allclose(pd.read_csv(io.StringIO(done.stdout))["v_smooth"], [1, 5, 2])

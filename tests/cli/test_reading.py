@@ -156,6 +156,11 @@ def test_names_may_be_numbers_or_in_another_case(whfast):
     assert list(whfast(f"{COMMAND} --column 2001 --x AGE", text).frame)[-1] == "2001_smooth"
 
 
+def test_a_code_for_gaps_does_not_show_the_decimal_mark(whfast):
+    text = "t;v\n1;1,234\n2;-999.9\n3;2,500\n"
+    assert "--decimal" in whfast(f"{COMMAND} --missing=-999.9", text).error
+
+
 def test_a_code_for_gaps(whfast):
     result = whfast(f"{COMMAND} --missing -999", lines(gap="-999.0")).frame
     assert_allclose(result["sales_smooth"], smooth(Y, 3).values)

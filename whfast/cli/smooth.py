@@ -70,7 +70,7 @@ def _mapped(name: str) -> Any:
 
 
 def _smooth_array(options: Namespace) -> None:
-    of_tables = "interval sheet header rows encoding delimiter decimal dates missing"
+    of_tables = "across interval sheet header rows encoding delimiter decimal dates missing"
     refuse(options, "from one .npy file to another", *of_tables.split())
     if options.weights:
         refuse(options, "with a file of weights; give --lam", "period")

@@ -70,16 +70,22 @@ class Table:
         note = f"column {self.header[column]!r}: {text}"
         self.notes += [note] * (note not in self.notes)
 
+    def _cells(self, column: int) -> Sequence[Any]:
+        """The column, with blanks for the user's own marks of a gap."""
+        cells = self.columns[column]
+        return ["" if cell in self.missing else cell for cell in cells] if self.missing else cells
+
     def mark(self, column: int) -> str:
         """The decimal mark: as given, or as this column shows, or as the others do."""
-        cells = self.columns[column]
+        cells = self._cells(column)
         own = {self.decimal} if self.decimal else shown_marks(cells)
         if own:
             return "," if own == {","} else "."
         row = first_doubtful(cells)
         if row is None:
             return "."
-        others = shown_marks(cell for other in self.columns[:200] for cell in sample(other))
+        some = (cell for other in self.columns[:200] for cell in sample(other))
+        others = shown_marks(cell for cell in some if cell not in self.missing)
         pointed = "." in cells[row]
         if len(others) == 1 and not (pointed and self.delimiter == ","):
             mark = others.pop()
@@ -98,13 +104,11 @@ class Table:
 
     def numbers(self, column: int, open_ended: bool = False) -> Array:
         """The column's numbers, with NaN for missing ones. `open_ended` reads 110+ as 110."""
-        cells = self.columns[column]
+        cells = self._cells(column)
         if open_ended:
             cells = [
                 c[:-1].strip() if isinstance(c, str) and c[1:][-1:] == "+" else c for c in cells
             ]
-        if self.missing:
-            cells = ["" if cell in self.missing else cell for cell in cells]
         mark = self.mark(column)
         values = plain_numbers(cells) if mark == "." else None
         if values is None:
