@@ -9,6 +9,7 @@ import sys
 
 import pytest
 
+import whfast
 from tests.helpers import ROOT, python
 from whfast import jit
 
@@ -34,6 +35,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}
         done = subprocess.run(["sh", "-ec", script], capture_output=True, env=environment)
         assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", ["Fit", "Stream"])
+def test_the_examples_of_a_public_class_run(name):
+    """Its module is given as `whfast`, so that pytest does not find them."""
+    (test,) = filter(lambda t: t.examples, doctest.DocTestFinder().find(getattr(whfast, name)))
+    test.globs[name] = getattr(whfast, name)
+    assert doctest.DocTestRunner().run(test) == (0, len(test.examples))
 
 
 @every_page

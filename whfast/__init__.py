@@ -1,33 +1,11 @@
 """Whittaker-Henderson smoothing: fast, and accurate at any lam."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from whfast import forking as forking
+from whfast import names
 from whfast.errors import ConvergenceError, InfeasibleError, InputError, WhfastError, WhfastWarning
-
-if TYPE_CHECKING:
-    from whfast import cabi, jit, response
-    from whfast.fit import Fit, Selection
-    from whfast.graduation.api import graduate
-    from whfast.graduation.constraints import (
-        Bounds,
-        Concave,
-        Convex,
-        Decreasing,
-        Increasing,
-        Linear,
-        Moments,
-    )
-    from whfast.graduation.options import MaxMisfit, MaxRoughness, Standard
-    from whfast.graduation.result import Graduation
-    from whfast.shape.api import sprague
-    from whfast.shape.result import SpragueFit
-    from whfast.smoothing.api import smooth
-    from whfast.smoothing.hp import hpfilter
-    from whfast.smoothing.reweighting import Envelope, Robust
-    from whfast.smoothing.stream import Stream
-    from whfast.tables.counts import graduate_counts
-    from whfast.tables.grid import smooth_grid
 
 __version__ = "0.1.0"
 
@@ -36,8 +14,11 @@ __all__ = [
     "Concave",
     "ConvergenceError",
     "Convex",
+    "CountsFit",
+    "CycleAndTrend",
     "Decreasing",
     "Envelope",
+    "FTest",
     "Fit",
     "Graduation",
     "Increasing",
@@ -47,11 +28,15 @@ __all__ = [
     "MaxMisfit",
     "MaxRoughness",
     "Moments",
+    "ReweightedFit",
     "Robust",
+    "RunsTest",
     "Selection",
+    "Sensitivity",
     "SpragueFit",
     "Standard",
     "Stream",
+    "TableFit",
     "WhfastError",
     "WhfastWarning",
     "cabi",
@@ -67,34 +52,67 @@ __all__ = [
 
 # Imported when first used, so that `whfast --help` does not wait for Numba.
 _HOMES = {
-    "Fit": "fit",
-    "Selection": "fit",
-    "Stream": "smoothing.stream",
-    "hpfilter": "smoothing.hp",
-    "smooth": "smoothing.api",
-    "sprague": "shape.api",
-    "SpragueFit": "shape.result",
-    "Robust": "smoothing.reweighting",
-    "Envelope": "smoothing.reweighting",
-    "smooth_grid": "tables.grid",
-    "graduate_counts": "tables.counts",
-    "graduate": "graduation.api",
-    "Graduation": "graduation.result",
-    **dict.fromkeys(["Standard", "MaxRoughness", "MaxMisfit"], "graduation.options"),
-    **dict.fromkeys(
-        ["Bounds", "Increasing", "Decreasing", "Convex", "Concave", "Moments", "Linear"],
-        "graduation.constraints",
-    ),
+    "counts.api": "graduate_counts",
+    "counts.fit": "CountsFit",
+    "graduation.api": "graduate",
+    "graduation.fit": "Graduation Sensitivity",
+    "graduation.model.constraints": "Bounds Concave Convex Decreasing Increasing Linear Moments",
+    "graduation.model.options": "MaxMisfit MaxRoughness Standard",
+    "grid.api": "smooth_grid",
+    "grid.fit": "TableFit",
+    "results.fit": "Fit",
+    "results.record": "Selection",
+    "shape.api": "sprague",
+    "shape.fit": "SpragueFit",
+    "shape.significance": "FTest RunsTest",
+    "smoothing.api": "smooth",
+    "smoothing.hodrick_prescott": "CycleAndTrend hpfilter",
+    "smoothing.reweighted": "ReweightedFit",
+    "smoothing.schemes": "Envelope Robust",
+    "streams.api": "Stream",
 }
 
+if TYPE_CHECKING:
+    from whfast import cabi, jit, response
+    from whfast.counts.api import graduate_counts
+    from whfast.counts.fit import CountsFit
+    from whfast.graduation.api import graduate
+    from whfast.graduation.fit import Graduation, Sensitivity
+    from whfast.graduation.model.constraints import (
+        Bounds,
+        Concave,
+        Convex,
+        Decreasing,
+        Increasing,
+        Linear,
+        Moments,
+    )
+    from whfast.graduation.model.options import MaxMisfit, MaxRoughness, Standard
+    from whfast.grid.api import smooth_grid
+    from whfast.grid.fit import TableFit
+    from whfast.results.fit import Fit
+    from whfast.results.record import Selection
+    from whfast.shape.api import sprague
+    from whfast.shape.fit import SpragueFit
+    from whfast.shape.significance import FTest, RunsTest
+    from whfast.smoothing.api import smooth
+    from whfast.smoothing.hodrick_prescott import CycleAndTrend, hpfilter
+    from whfast.smoothing.reweighted import ReweightedFit
+    from whfast.smoothing.schemes import Envelope, Robust
+    from whfast.streams.api import Stream
+else:  # a type checker that saw this would take any misspelt name for one of ours
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'whfast' has no attribute {name!r}")
-    module = importlib.import_module(f"whfast.{_HOMES.get(name, name)}")
-    globals()[name] = getattr(module, name) if name in _HOMES else module
-    return globals()[name]
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'whfast' has no attribute {name!r}")
+        home = next((home for home, held in _HOMES.items() if name in held.split()), None)
+        module = importlib.import_module(f"whfast.{home or name}")
+        globals()[name] = getattr(module, name) if home else module
+        return globals()[name]
 
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+names.keep_retired_modules()

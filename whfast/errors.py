@@ -3,7 +3,10 @@
 import sys
 import warnings
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from whfast.kinds import AnyValues
 
 
 class WhfastError(Exception):
@@ -14,6 +17,21 @@ class InputError(WhfastError, ValueError):
     """An argument is not valid. The message names it and the cause."""
 
 
+class InvalidEntryError(InputError):
+    """Some weight or observation is not valid. `inputs.check_entries` finds which."""
+
+
+class TooFewPointsError(InputError):
+    """A series does not determine its own smooth."""
+
+    @classmethod
+    def of(cls, observed: float, order: int) -> "TooFewPointsError":
+        return cls(
+            f"y has {int(observed)} observed point{'' if observed == 1 else 's'} (distinct "
+            f"positions, not NaN, weight above zero), and order {order} needs at least {order}"
+        )
+
+
 class InfeasibleError(WhfastError):
     """No curve meets all the constraints."""
 
@@ -21,7 +39,7 @@ class InfeasibleError(WhfastError):
 class ConvergenceError(WhfastError):
     """A solver did not reach its tolerance. `values` holds its last iterate."""
 
-    def __init__(self, message: str, values: Any = None) -> None:
+    def __init__(self, message: str, values: "AnyValues | None" = None) -> None:
         super().__init__(message)
         self.values = values
 

@@ -1,7 +1,7 @@
 """Import an optional dependency when it is first needed."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from whfast.errors import WhfastError
 
@@ -10,7 +10,7 @@ class MissingExtraError(WhfastError, ImportError):
     """An optional dependency is not installed."""
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """The named module, or an error that gives the install command."""
     try:
         return importlib.import_module(module)

@@ -27,17 +27,14 @@ from operator import index
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core.errors import TypingError
+from numba import TypingError, types
 from numba.extending import overload
 
+from whfast.codegen import NOT_COMPILED, OPTIONS
+from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries
+from whfast.engine import BAD_LAM, BAD_ORDER, BAD_VALUES, BAD_WEIGHTS, TOO_FEW_POINTS
 from whfast.errors import InputError
-from whfast.inputs import Array
-from whfast.kernels import embedded
-from whfast.kernels.compiler import OPTIONS
-from whfast.kernels.embedded import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK
-from whfast.kernels.late import NOT_COMPILED
-from whfast.kernels.short import BAD_LAM, BAD_ORDER, BAD_VALUES, BAD_WEIGHTS, TOO_FEW_POINTS
+from whfast.hints import Vector
 
 __all__ = [
     "BAD_LAM",
@@ -60,6 +57,8 @@ __all__ = [
 _RULE = "must be a 1-D, contiguous float64 array, and writable if it is out or work"
 _INPUTS = ("y", "weights")
 
+_Body = Callable[..., object]  # what Numba compiles for the types that it was asked about
+
 
 def _check(**arrays: Any) -> None:
     """Refuse the wrong kind of array, in Python or (by its Numba type) while compiling."""
@@ -76,10 +75,12 @@ def _check(**arrays: Any) -> None:
 
 def workspace_size(n: int, order: int) -> int:
     """The length of the `work` array that every function here needs for n points."""
-    return embedded.work_size(index(n), index(order))
+    return entries.work_size(index(n), index(order))
 
 
-def smooth_into(y: Array, weights: Array, lam: float, order: int, out: Array, work: Array) -> int:
+def smooth_into(
+    y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> int:
     """Smooth `y` into the start of `out`, which may be `y`. Empty weights mean ones.
 
     >>> y, work = np.array([1.0, 2.0, np.nan, 4.0]), np.empty(workspace_size(4, 2))
@@ -87,25 +88,27 @@ def smooth_into(y: Array, weights: Array, lam: float, order: int, out: Array, wo
     (0, array([1., 2., 3., 4.]))
     """
     _check(y=y, weights=weights, out=out, work=work)
-    return embedded.smooth_into(y, weights, float(lam), index(order), out, work)
+    return entries.smooth_into(y, weights, float(lam), index(order), out, work)
 
 
-def gcv_score(y: Array, weights: Array, lam: float, order: int, out: Array, work: Array) -> float:
+def gcv_score(
+    y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> float:
     """`smooth_into`, returning the GCV score; NaN on failure, or if the fit interpolates."""
     _check(y=y, weights=weights, out=out, work=work)
-    return embedded.gcv_score(y, weights, float(lam), index(order), out, work)
+    return entries.gcv_score(y, weights, float(lam), index(order), out, work)
 
 
-def factor(weights: Array, lam: float, order: int, work: Array) -> int:
+def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
     """Prepare `work` for any number of calls of `solve`. The weights also give the length."""
     _check(weights=weights, work=work)
-    return embedded.factor(weights, float(lam), index(order), work)
+    return entries.factor(weights, float(lam), index(order), work)
 
 
-def solve(work: Array, y: Array, out: Array) -> int:
+def solve(work: Vector, y: Vector, out: Vector) -> int:
     """Smooth `y` into `out`, which may be `y`, with what was given to `factor`."""
     _check(y=y, out=out, work=work)
-    return embedded.solve(work, y, out)
+    return entries.solve(work, y, out)
 
 
 # The same five, for callers in `@njit` code.
@@ -113,12 +116,19 @@ _compiled = functools.partial(overload, jit_options=OPTIONS, strict=False)
 
 
 @_compiled(workspace_size)
-def _workspace_size(n: Any, order: Any) -> Any:
-    return lambda n, order: embedded.work_size(types.int64(n), types.int64(order))
+def _workspace_size(n: types.Type, order: types.Type) -> _Body:
+    return lambda n, order: entries.work_size(types.int64(n), types.int64(order))
 
 
-def _for_a_series(kernel: Callable[..., Any]) -> Any:
-    def choose(y: Any, weights: Any, lam: Any, order: Any, out: Any, work: Any) -> Any:
+def _for_a_series(kernel: _Body) -> Callable[..., _Body]:
+    def choose(
+        y: types.Type,
+        weights: types.Type,
+        lam: types.Type,
+        order: types.Type,
+        out: types.Type,
+        work: types.Type,
+    ) -> _Body:
         _check(y=y, weights=weights, out=out, work=work)
         return lambda y, weights, lam, order, out, work: kernel(
             y, weights, types.float64(lam), types.int64(order), out, work
@@ -127,19 +137,19 @@ def _for_a_series(kernel: Callable[..., Any]) -> Any:
     return choose
 
 
-_compiled(smooth_into)(_for_a_series(embedded.smooth_into))
-_compiled(gcv_score)(_for_a_series(embedded.gcv_score))
+_compiled(smooth_into)(_for_a_series(entries.smooth_into))
+_compiled(gcv_score)(_for_a_series(entries.gcv_score))
 
 
 @_compiled(factor)
-def _factor(weights: Any, lam: Any, order: Any, work: Any) -> Any:
+def _factor(weights: types.Type, lam: types.Type, order: types.Type, work: types.Type) -> _Body:
     _check(weights=weights, work=work)
-    return lambda weights, lam, order, work: embedded.factor(
+    return lambda weights, lam, order, work: entries.factor(
         weights, types.float64(lam), types.int64(order), work
     )
 
 
 @_compiled(solve)
-def _solve(work: Any, y: Any, out: Any) -> Any:
+def _solve(work: types.Type, y: types.Type, out: types.Type) -> _Body:
     _check(y=y, out=out, work=work)
-    return lambda work, y, out: embedded.solve(work, y, out)
+    return lambda work, y, out: entries.solve(work, y, out)

@@ -5,13 +5,15 @@ weights and an even grid are assumed; for a constant weight w, use lam / w.
 """
 
 import math
-from typing import Any
+from typing import Literal, get_args, overload
 
 import numpy as np
 
-from whfast import poles
+from whfast.engine import poles
 from whfast.errors import InputError
+from whfast.hints import Array
 from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
+from whfast.kinds import Axes, Data, Floats, Scalar
 
 __all__ = [
     "cutoff",
@@ -23,15 +25,20 @@ __all__ = [
     "sigma_from_lam",
 ]
 
-_KINDS = ("trend", "cycle")
+_Kind = Literal["trend", "cycle"]
+_KINDS: tuple[_Kind, ...] = get_args(_Kind)
 _ROOT2 = math.sqrt(2.0)
 
 
-def _plain(array: Any) -> Any:
+def _plain(array: Array) -> float | Floats:
     return array if array.ndim else float(array)
 
 
-def gain(omega: Any, lam: float, order: int = 2) -> Any:
+@overload
+def gain(omega: Scalar, lam: float, order: int = ...) -> float: ...
+@overload
+def gain(omega: Data, lam: float, order: int = ...) -> Floats: ...
+def gain(omega: Scalar | Data, lam: float, order: int = 2) -> float | Floats:
     """The share of a wave of frequency `omega` that the trend keeps (6.11).
 
     The cycle, `y - trend`, keeps `1 - gain` (6.16).
@@ -45,7 +52,11 @@ def gain(omega: Any, lam: float, order: int = 2) -> Any:
         return _plain(np.where(power == 0, 1.0, 1.0 / (1.0 + lam * power)))
 
 
-def impulse(lam: float, lags: Any, order: int = 2) -> Any:
+@overload
+def impulse(lam: float, lags: Scalar, order: int = ...) -> float: ...
+@overload
+def impulse(lam: float, lags: Data, order: int = ...) -> Floats: ...
+def impulse(lam: float, lags: Scalar | Data, order: int = 2) -> float | Floats:
     """The weight that a smoothed value gives to the point `lags` away, on either side (6.5).
 
     `lags` is a whole number, which gives one weight, or an array of them.
@@ -64,7 +75,7 @@ def impulse(lam: float, lags: Any, order: int = 2) -> Any:
     return _plain(np.asarray(np.real(total)))
 
 
-def cutoff(lam: float, order: int = 2, kind: str = "trend") -> float:
+def cutoff(lam: float, order: int = 2, kind: _Kind = "trend") -> float:
     """The frequency at which the trend's or the cycle's gain is `1 / sqrt(2)` of its largest.
 
     The trend's gain is largest at 0 (6.14) and the cycle's at pi (6.18).
@@ -85,7 +96,7 @@ def cutoff(lam: float, order: int = 2, kind: str = "trend") -> float:
     return 2.0 * math.asin(min(0.5 * power ** (0.5 / order), 1.0))
 
 
-def lam_for_period(period: float, order: int = 2, kind: str = "cycle") -> float:
+def lam_for_period(period: float, order: int = 2, kind: _Kind = "cycle") -> float:
     """The lam whose `cutoff` lies at a wave of `period` points.
 
     With `kind="cycle"`, the economists' convention, shorter waves go to the cycle. With
@@ -110,9 +121,9 @@ def lam_for_period(period: float, order: int = 2, kind: str = "cycle") -> float:
     return (inverse - _ROOT2 / 4**order) / (_ROOT2 - 1.0)
 
 
-def plot(lam: float, order: int = 2, ax: Any = None) -> Any:
+def plot(lam: float, order: int = 2, ax: Axes | None = None) -> Axes:
     """Draw the gains of the trend and the cycle against the period, and return the axes."""
-    from whfast.plots import axes
+    from whfast.results.plots import axes
 
     period = 2.0 * math.pi / max(cutoff(lam, order, "cycle"), 1e-12)
     periods = np.geomspace(2, 20 * period, 400)

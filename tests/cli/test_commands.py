@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import whfast as w
 from tests.helpers import ROOT, python, script, sine, table, with_gaps
 from whfast import smooth
-from whfast.cli import status
+from whfast.cli.commands import status
 from whfast.cli.main import main
 from whfast.cli.parser import build_parser
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from whfast import smooth
-from whfast.cli.numbers import parse_number
+from whfast.cli.io.numbers import parse_number
 
 Y = np.array([1234.5, -0.19, 987.25, np.nan, 2500, 1800.75, 3100.5, 2900])
 YEARS = range(2001, 2009)

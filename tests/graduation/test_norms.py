@@ -23,7 +23,7 @@ from whfast import (
     WhfastError,
     graduate,
 )
-from whfast.graduation import descent
+from whfast.graduation.solving import descent
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning:cvxpy", "ignore:Solution may be inaccurate"

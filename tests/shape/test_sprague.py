@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 
 from tests.helpers import allocated, sine, table
 from whfast import InputError, WhfastError, WhfastWarning, sprague
-from whfast.shape.statistics import runs_from_counts
+from whfast.shape.significance import runs_from_counts
 
 PAPER = table("diewert-wales-1998")
 ALIVE = np.array(PAPER["alive"], float)

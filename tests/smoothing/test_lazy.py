@@ -1,5 +1,7 @@
 """Dask arrays."""
 
+import pickle
+
 import dask
 import dask.array as da
 import numpy as np
@@ -88,6 +90,14 @@ def test_a_data_array_stays_lazy_and_labelled():
 def test_out_is_refused():
     with pytest.raises(InputError, match="Dask"):
         smooth(da.ones(9), 1, out=np.empty(9))
+
+
+def test_a_lazy_fit_pickles_and_stays_lazy():
+    y = sine((4, 50))
+    fit = pickle.loads(pickle.dumps(smooth(da.from_array(y, chunks=(2, 25)))))
+    assert isinstance(fit.values, da.Array)
+    assert_allclose(fit.values, smooth(y).values)
+    assert_allclose(fit.lam, smooth(y).lam)
 
 
 def test_two_worker_processes():

@@ -5,13 +5,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from whfast import WhfastError
 from whfast.cli.parser import build_parser
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"whfast: warning: {message}", file=sys.stderr)
 
 
@@ -21,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            importlib.import_module(f"whfast.cli.{arguments.command}").run(arguments)
+            importlib.import_module(f"whfast.cli.commands.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has what it wants. Python would complain again when it flushes at exit.

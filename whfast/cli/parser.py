@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn, TypeAlias
 
 from whfast import __version__
 
@@ -13,8 +13,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
-def _kind(expected: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    def checked(text: str) -> Any:
+_Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
+
+
+def _kind(expected: str, convert: Callable[[str], object]) -> Callable[[str], object]:
+    def checked(text: str) -> object:
         try:
             return convert(text)
         except ValueError:
@@ -23,14 +26,14 @@ def _kind(expected: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
     return checked
 
 
-def _or_word(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    def either(text: str) -> Any:
+def _or_word(convert: Callable[[str], object]) -> Callable[[str], object]:
+    def either(text: str) -> object:
         return text.lower() if text.isalpha() and text.lower() != "inf" else convert(text)
 
     return either
 
 
-def _or_pair(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+def _or_pair(convert: Callable[[str], object]) -> Callable[[str], object]:
     return lambda text: tuple(map(convert, text.split(",", 1))) if "," in text else convert(text)
 
 
@@ -57,7 +60,9 @@ _LAM = _kind("a number or a criterion", _or_word(_or_pair(float)))
 _ORDER = _kind("a whole number", _or_pair(int))
 
 
-def _command(commands: Any, name: str, summary: str, *examples: str) -> Any:
+def _command(
+    commands: _Commands, name: str, summary: str, *examples: str
+) -> argparse.ArgumentParser:
     return commands.add_parser(
         name,
         help=summary,
@@ -70,7 +75,7 @@ def _command(commands: Any, name: str, summary: str, *examples: str) -> Any:
     )
 
 
-def _add_table_options(parser: Any) -> None:
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, TSV, aligned text, .npy, .xlsx or Parquet; - for stdin")
     add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
@@ -97,7 +102,9 @@ def _add_table_options(parser: Any) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def _add_penalty_options(parser: Any, criteria: str) -> Any:
+def _add_penalty_options(
+    parser: argparse.ArgumentParser, criteria: str
+) -> argparse._ActionsContainer:
     """Returns the group of the ways to set lam."""
     add = parser.add_argument
     add("--order", type=_ORDER, default=2, help="the order of the differences (default 2)")
@@ -107,11 +114,11 @@ def _add_penalty_options(parser: Any, criteria: str) -> Any:
     return ways
 
 
-def _add_period(ways: Any) -> None:
+def _add_period(ways: argparse._ActionsContainer) -> None:
     ways.add_argument("--period", type=float, help="remove cycles of fewer points than this")
 
 
-def _add_smooth(commands: Any) -> None:
+def _add_smooth(commands: _Commands) -> None:
     parser = _command(
         commands,
         "smooth",
@@ -131,7 +138,7 @@ def _add_smooth(commands: Any) -> None:
     add("--envelope", type=float, metavar="P", help="follow the bottom (0.01) or the top (0.99)")
 
 
-def _add_graduate(commands: Any) -> None:
+def _add_graduate(commands: _Commands) -> None:
     parser = _command(
         commands,
         "graduate",
@@ -163,7 +170,7 @@ def _add_graduate(commands: Any) -> None:
     add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
 
 
-def _add_sprague(commands: Any) -> None:
+def _add_sprague(commands: _Commands) -> None:
     parser = _command(
         commands,
         "sprague",
@@ -191,7 +198,7 @@ def _add_sprague(commands: Any) -> None:
     add("--max-fits", type=int, metavar="N", help="the limit on the search")
 
 
-def _add_stream(commands: Any) -> None:
+def _add_stream(commands: _Commands) -> None:
     parser = _command(
         commands,
         "stream",

@@ -1,28 +1,60 @@
 """`graduate`: the door to the whole family of models."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.fit import Selection
-from whfast.graduation.budgets import meet
-from whfast.graduation.constraints import gather_limits
-from whfast.graduation.growth import best_growth
-from whfast.graduation.options import Budget
-from whfast.graduation.penalty import Penalty
-from whfast.graduation.result import Graduated, Graduation
-from whfast.graduation.solvers import SOLVERS, Outcome, Task, check_solver, is_corner
-from whfast.graduation.squares import Squares
-from whfast.graduation.table import Table
-from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
-from whfast.smoothing.criteria import CRITERIA
+from whfast.graduation.fit import Graduated, Graduation, TieBreak
+from whfast.graduation.model.constraints import Constraint, gather_limits
+from whfast.graduation.model.judging import choose_lam
+from whfast.graduation.model.observations import observe
+from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
+from whfast.graduation.model.penalty import Penalty, Stencils
+from whfast.graduation.model.squares import Squares
+from whfast.graduation.solving.budgets import meet
+from whfast.graduation.solving.growth import best_growth
+from whfast.graduation.solving.task import SOLVERS, Outcome, Task, check_solver, is_corner
+from whfast.hints import Array
+from whfast.inputs import check_order, one_lam, one_number, one_of, real_array, take_one_series
+from whfast.kinds import (
+    Criterion,
+    Data,
+    DataArray,
+    DataArrayLike,
+    Floats,
+    Listed,
+    Places,
+    Scalar,
+    Series,
+    SeriesLike,
+    Solver,
+    Unlabelled,
+    Whole,
+)
+from whfast.selection import CRITERIA
 
 _MOST_ROUNDS = 20
 
+_Lam: TypeAlias = Scalar | Criterion | MaxRoughness | MaxMisfit
 
-def _check_norms(norm: Any) -> tuple[float, float]:
+
+class _Keywords(TypedDict, total=False):
+    order: Whole
+    weights: Data | None
+    x: Places | str | None
+    growth: Scalar | Literal["auto"]
+    penalty: Stencils | None
+    standard: Standard | None
+    log: bool
+    norm: Scalar | Listed
+    constraints: Constraint | Sequence[Constraint] | None
+    solver: Solver
+
+
+def _check_norms(norm: object) -> tuple[float, float]:
     values = real_array("norm", norm).astype(float)
     if values.shape not in ((), (2,)) or not (values >= 1).all():
         raise InputError(f"norm must be p or (p, q), each from 1 to math.inf, not {norm!r:.40}")
@@ -30,7 +62,7 @@ def _check_norms(norm: Any) -> tuple[float, float]:
     return p, q
 
 
-def _check_lam(lam: Any, norms: tuple[float, float]) -> Any:
+def _check_lam(lam: object, norms: tuple[float, float]) -> float | Criterion | Budget:
     if not isinstance(lam, str):
         return lam if isinstance(lam, Budget) else one_lam(lam)
     if norms != (2, 2):
@@ -41,7 +73,7 @@ def _check_lam(lam: Any, norms: tuple[float, float]) -> Any:
     return one_of("lam, if not a number or a budget,", lam, CRITERIA)
 
 
-def _check_penalty(order: Any, growth: Any, penalty: Any, lam: Any) -> Penalty:
+def _check_penalty(order: object, growth: object, penalty: Stencils | None, lam: object) -> Penalty:
     automatic = isinstance(growth, str) and one_of("growth, if not a number,", growth, ("auto",))
     if automatic and (isinstance(lam, Budget) or lam == math.inf):
         raise InputError("growth='auto' minimises the roughness, which a budget or lam=inf fixes")
@@ -57,7 +89,7 @@ def _check_penalty(order: Any, growth: Any, penalty: Any, lam: Any) -> Penalty:
     return Penalty.general(penalty)
 
 
-def _with_best_growth(task: Task, lam: Any) -> Task:
+def _with_best_growth(task: Task, lam: float | Criterion) -> Task:
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
@@ -70,18 +102,18 @@ def _with_best_growth(task: Task, lam: Any) -> Task:
 
     growth = 0.0
     for _ in range(_MOST_ROUNDS if isinstance(lam, str) else 1):
-        number = at(growth).squares.choose(lam)[0] if isinstance(lam, str) else lam
+        number = choose_lam(at(growth).squares, lam)[0] if isinstance(lam, str) else lam
         before, growth = growth, best_growth(roughness)
         if abs(growth - before) < 1e-4:
             break
     return at(growth)
 
 
-def _untied(task: Task, outcome: Outcome, budget: bool) -> tuple[Outcome, str | None]:
+def _untied(task: Task, outcome: Outcome, budget: bool) -> tuple[Outcome, TieBreak]:
     programme, solution = outcome.programme, outcome.solution
     if not is_corner(task.norms[0]) or programme is None or solution is None:
         return outcome, None
-    from whfast.graduation.ties import LONGEST_TIE_BREAK, break_tie
+    from whfast.graduation.solving.ties import LONGEST_TIE_BREAK, break_tie
 
     change = None
     if task.table.n <= LONGEST_TIE_BREAK:
@@ -93,20 +125,46 @@ def _untied(task: Task, outcome: Outcome, budget: bool) -> tuple[Outcome, str | 
     return outcome._replace(values=programme.values(change)), "least squares"
 
 
+def _data_duals(task: Task, outcome: Outcome) -> Array | None:
+    """For a linear programme, the derivative of the objective with respect to each y."""
+    if not all(map(is_corner, task.norms)):
+        return None
+    (_, weights, share), programme, solution = (
+        task.table.sources[0],
+        outcome.programme,
+        outcome.solution,
+    )
+    duals = np.zeros(len(weights))
+    if programme is not None and solution is not None:
+        forces = np.subtract(*solution.multipliers) * math.exp(programme.log_worth) / programme.unit
+        for term, part in programme.located():
+            if term.role == "data":
+                duals[share * weights > 0] = -forces[part]
+    return duals
+
+
+@overload
 def graduate(
-    y: Any,
-    lam: Any = "gcv",
+    y: DataArrayLike, lam: _Lam = ..., **more: Unpack[_Keywords]
+) -> Graduation[DataArray]: ...
+@overload
+def graduate(y: SeriesLike, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Series]: ...
+@overload
+def graduate(y: Unlabelled, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Floats]: ...
+def graduate(
+    y: Data,
+    lam: _Lam = "gcv",
     *,
-    order: int = 2,
-    weights: Any = None,
-    x: Any = None,
-    growth: Any = 0.0,
-    penalty: Any = None,
-    standard: Any = None,
+    order: Whole = 2,
+    weights: Data | None = None,
+    x: Places | str | None = None,
+    growth: Scalar | Literal["auto"] = 0.0,
+    penalty: Stencils | None = None,
+    standard: Standard | None = None,
     log: bool = False,
-    norm: Any = 2,
-    constraints: Any = (),
-    solver: str = "auto",
+    norm: Scalar | Listed = 2,
+    constraints: Constraint | Sequence[Constraint] | None = (),
+    solver: Solver = "auto",
 ) -> Graduation:
     """Graduate one series: `smooth`, with standard tables, other norms and constraints.
 
@@ -151,18 +209,20 @@ def graduate(
     array([1. , 2.5, 2.5, 4. ])
     """
     norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
-    lam = _check_lam(lam, norms)
-    terms = _check_penalty(order, growth, penalty, lam)
-    table = Table(y, weights, x, standard, bool(log))
+    wanted = _check_lam(lam, norms)
+    terms = _check_penalty(order, growth, penalty, wanted)
+    table = observe(take_one_series(y, weights, x), standard, bool(log))
     terms.check_spacing(table)
     limits = gather_limits(constraints, table)
     check_solver(solver, norms, bool(limits))
-    task = Task(Squares(table, terms), limits, norms, solver)
-    if isinstance(growth, str):
-        task = _with_best_growth(task, lam)
-    selection: Selection | None = None
-    if isinstance(lam, str):
-        lam, selection = task.squares.choose(lam)
-    budget = isinstance(lam, Budget)
-    outcome, tie_break = _untied(task, meet(task, lam) if budget else task.solve(lam), budget)
-    return Graduation(Graduated(task, outcome, selection), tie_break)
+    task, selection = Task(Squares(table, terms), limits, norms, solver), None
+    if isinstance(wanted, Budget):
+        outcome = meet(task, wanted)
+    else:
+        if isinstance(growth, str):
+            task = _with_best_growth(task, wanted)
+        if isinstance(wanted, str):
+            wanted, selection = choose_lam(task.squares, wanted)
+        outcome = task.solve(wanted)
+    outcome, tie_break = _untied(task, outcome, isinstance(wanted, Budget))
+    return Graduation(Graduated(task, outcome, _data_duals(task, outcome), selection), tie_break)

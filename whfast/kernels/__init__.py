@@ -1,1 +1,1 @@
-"""Compiled kernels: arrays in, arrays out, a status back. Internal; see `whfast.jit`."""
+"""Compiled algorithms, one to a file: arrays in, arrays out, a status back."""

@@ -2,26 +2,53 @@
 
 import functools
 import numbers
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from whfast.engine import Runner
 from whfast.errors import InputError, warn
-from whfast.inputs import one_of, whole_number
+from whfast.hints import Integers
+from whfast.inputs import dimensions, one_of, whole_number
+from whfast.kinds import (
+    Data,
+    DataArray,
+    DataArrayLike,
+    Floats,
+    Places,
+    Series,
+    SeriesLike,
+    Unlabelled,
+    Whole,
+)
+from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter, Shape
-from whfast.shape.points import Points
-from whfast.shape.result import SpragueFit
-from whfast.shape.rules import RULES, by_cross_validation, by_f_test, by_runs
-from whfast.shape.search import best_curve
-from whfast.smoothing.threads import Runner
+from whfast.shape.observations import Points, take_points
+from whfast.shape.placing import best_curve
+from whfast.shape.rules import RULES, BreakRule, by_cross_validation, by_f_test, by_runs
 
 _FIRSTS = {"auto": [1, -1], "convex": [1], "concave": [-1]}
 _LONGEST_RANK_ONE = 3000
 _SEARCH_POINTS = 10**8  # the default limit on fits, times the points in each
 _MOST_BY_RULE = 20
 
+_Breaks: TypeAlias = Whole | Sequence[Whole] | Integers | BreakRule
+_First: TypeAlias = Literal["auto", "convex", "concave"]
+_Method: TypeAlias = Literal["auto", "banded", "rank_one"]
 
-def _check_method(method: Any, points: Points) -> str:
+
+class _Keywords(TypedDict, total=False):
+    weights: Data | None
+    x: Places | str | None
+    first: _First
+    linear_ends: Whole
+    method: _Method
+    max_fits: Whole | None
+    progress: bool
+
+
+def _check_method(method: _Method, points: Points) -> _Method:
     full = points.matrix is not None
     if one_of("method", method, ("auto", "rank_one", "banded")) == "auto":
         method = "rank_one" if full else "banded"
@@ -32,11 +59,11 @@ def _check_method(method: Any, points: Points) -> str:
             f"method='rank_one', which a matrix of weights needs, takes at most "
             f"{_LONGEST_RANK_ONE} positions, and there are {len(points.x)}"
         )
-    return str(method)
+    return method
 
 
-def _check_places(breaks: Any, n: int) -> list[int]:
-    if np.ndim(breaks) != 1:
+def _check_places(breaks: object, n: int) -> list[int]:
+    if dimensions(breaks) != 1 or not isinstance(breaks, Iterable):
         raise InputError(
             f"breaks must be a whole number, a list of places, or one of {RULES}, "
             f"not {breaks!r:.40}"
@@ -47,16 +74,28 @@ def _check_places(breaks: Any, n: int) -> list[int]:
     return places
 
 
+@overload
 def sprague(
-    y: Any,
-    breaks: Any = 0,
+    y: DataArrayLike, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+) -> SpragueFit[DataArray]: ...
+@overload
+def sprague(
+    y: SeriesLike, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+) -> SpragueFit[Series]: ...
+@overload
+def sprague(
+    y: Unlabelled, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+) -> SpragueFit[Floats]: ...
+def sprague(
+    y: Data,
+    breaks: _Breaks = 0,
     *,
-    weights: Any = None,
-    x: Any = None,
-    first: str = "auto",
-    linear_ends: int = 0,
-    method: str = "auto",
-    max_fits: int | None = None,
+    weights: Data | None = None,
+    x: Places | str | None = None,
+    first: _First = "auto",
+    linear_ends: Whole = 0,
+    method: _Method = "auto",
+    max_fits: Whole | None = None,
     progress: bool = False,
 ) -> SpragueFit:
     """The closest curve to `y` whose curvature changes sign at most `breaks` times.
@@ -95,7 +134,7 @@ def sprague(
     ('convex', [4])
     """
     firsts = _FIRSTS[one_of("first", first, tuple(_FIRSTS))]
-    points = Points(y, weights, x)
+    points = take_points(y, weights, x)
     n, method = len(points.x), _check_method(method, points)
     straight, most = min(whole_number("linear_ends", linear_ends, 0), n), max(n - 3, 0)
     limit = _SEARCH_POINTS // n if max_fits is None else whole_number("max_fits", max_fits, 1)

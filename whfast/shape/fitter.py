@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.errors import ConvergenceError
-from whfast.inputs import Array
-from whfast.kernels import active_set, hats, rank_one
-from whfast.kernels.active_set import FAILED, KINKS, VALUES, fit_signs
-from whfast.kernels.break_search import fill_signs
+from whfast.hints import Array
+from whfast.kernels.shape import active_set, hats, rank_one
+from whfast.kernels.shape.active_set import FAILED, KINKS, VALUES, fit_signs
+from whfast.kernels.shape.break_search import fill_signs
+from whfast.kernels.shape.rank_one import Dense
 
 
 class Shape(NamedTuple):
@@ -29,7 +30,7 @@ class Curve(NamedTuple):
     proven: bool = True
 
 
-def _dense_arrays(x: Array, w: Array, matrix: Array | None) -> tuple[Array, ...]:
+def _dense_arrays(x: Array, w: Array, matrix: Array | None) -> Dense:
     n = len(x)
     basis = np.maximum(x[:, None] - x, 0.0)
     basis[:, n - 1 :] = 1.0

@@ -1,18 +1,21 @@
 """Rules for the number of breaks (Diewert and Wales, section 5)."""
 
 from collections.abc import Callable
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from whfast.engine import Runner
 from whfast.errors import InputError
+from whfast.hints import Array
+from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter
-from whfast.shape.points import Points, broken_line
-from whfast.shape.result import SpragueFit
-from whfast.shape.search import best_curve
-from whfast.shape.statistics import f_test
-from whfast.smoothing.threads import Runner
+from whfast.shape.observations import Points, broken_line
+from whfast.shape.placing import best_curve
+from whfast.shape.significance import f_test
 
-RULES = ("runs", "ftest", "cv")
+BreakRule: TypeAlias = Literal["runs", "ftest", "cv"]
+RULES: tuple[BreakRule, ...] = get_args(BreakRule)
 
 _FEW_RUNS = -1.645  # one-sided, at 5%
 _F_LEVEL = 0.05  # over the number of points, since a break is put wherever it gains most
@@ -52,10 +55,10 @@ def by_cross_validation(
     """
     if points.matrix is not None:
         raise InputError("breaks='cv' needs independent points, so not a matrix of weights")
-    n, errors = fitter.n, dict[int, np.ndarray]()
+    n, errors = fitter.n, dict[int, Array]()
     folds = [np.arange(start, n - 1, _FOLDS) for start in range(1, min(_FOLDS + 1, n - 1))]
 
-    def squared_errors(count: int) -> np.ndarray:
+    def squared_errors(count: int) -> Array:
         if count not in errors:
             runner.stage(f"{count} breaks", len(folds), " folds")
             errors[count] = np.zeros(n)

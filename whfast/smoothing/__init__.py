@@ -1,1 +1,1 @@
-"""Least-squares smoothing of any size: `smooth`, `hpfilter` and `Stream`."""
+"""Least-squares smoothing of any size: `smooth` and `hpfilter`."""

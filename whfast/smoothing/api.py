@@ -1,62 +1,132 @@
 """`smooth`: the door to least-squares smoothing."""
 
-from typing import Any
+from typing import TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
-from whfast.fit import Fit
-from whfast.kernels.compiler import MAX_ORDER, ORDERS
-from whfast.kernels.short import smooth_short
-from whfast.labels import is_dask
+from whfast.engine import NOTHING, is_short, solve_short
+from whfast.hints import Array
+from whfast.inputs import is_dask, take_series
+from whfast.kernels.orders import MAX_ORDER
+from whfast.kinds import (
+    Axis,
+    Criterion,
+    DaskLike,
+    Data,
+    DataArray,
+    DataArrayLike,
+    Floats,
+    Frame,
+    FrameLike,
+    HasArray,
+    Lazy,
+    Listed,
+    Method,
+    Places,
+    Scalar,
+    Series,
+    SeriesLike,
+    Unlabelled,
+    Whole,
+)
+from whfast.results import Fit
 from whfast.smoothing.call import check_call
-from whfast.smoothing.eager import fit_of, run
-from whfast.smoothing.memory import NOTHING
-from whfast.smoothing.model import Smoothed
-from whfast.smoothing.reweighting import reweighted_fit
-from whfast.smoothing.single import LONGEST_SHORT, SHORT_METHODS
+from whfast.smoothing.diagnostics import Smoothed
+from whfast.smoothing.eager import labelled, run
+from whfast.smoothing.reweighted import ReweightedFit, reweighted_fit
+from whfast.smoothing.schemes import Envelope, Robust
 
 _DOUBLE = np.dtype(float)
-_NUMBERS = (float, int, np.float64)
+_NUMBERS = (float, int)
+
+_Lam: TypeAlias = Scalar | Criterion | Data
+_Scheme: TypeAlias = Robust | Envelope
 
 
-def _short_fit(y: Any, lam: float, order: int, weights: Any) -> Fit | None:
+class _Keywords(TypedDict, total=False):
+    order: Whole
+    weights: Data | None
+    x: Places | str | None
+    axis: Axis
+    method: Method
+    digits: Whole | None
+    lam_bounds: Listed | HasArray | None
+    out: Floats | None
+    workers: Whole | None
+    progress: bool
+
+
+def _short_fit(y: Array, lam: float, order: int, weights: object) -> Fit | None:
     """The commonest call, in a few microseconds. None leaves it to the full checks."""
     n = y.size
     if (
         y.dtype is not _DOUBLE
         or y.ndim != 1
         or not 0 < order <= MAX_ORDER
-        or not order < n <= LONGEST_SHORT
+        or not order < n
+        or not is_short(n, order)
     ):
         return None
     if weights is not None:
         if type(weights) is not np.ndarray or weights.dtype is not _DOUBLE or weights.shape != (n,):
             return None
         weights = weights.copy()
-    y, values, work = y.copy(), np.empty(n), np.empty((order + 4) * (n + order))
-    status = smooth_short(
-        ORDERS[order], y, NOTHING if weights is None else weights, lam, work, values
-    )
-    method = SHORT_METHODS.get(status)
+    y, values = y.copy(), np.empty(n)
+    method = solve_short(y, NOTHING if weights is None else weights, lam, order, values)
     if method is None:
         return None
-    return Fit(values, lam, order, method, Smoothed(y, weights, order, lam, values))
+    return Fit(values, lam, order, method, Smoothed(y, weights, order, lam, values, method))
 
 
+# fmt: off
+@overload
+def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: _Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[DataArray, DataArray | float]: ...
+@overload
+def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: _Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[Frame, Series]: ...
+@overload
+def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: _Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[Series, float]: ...
+@overload
+def smooth(y: Listed, lam: _Lam = ..., *, reweight: _Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[Floats, float]: ...
+@overload
+def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: _Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[Floats, Floats | float]: ...
+@overload
+def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[DataArray, DataArray | float]: ...
+@overload
+def smooth(y: DaskLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[Lazy, Lazy | float]: ...
+@overload
+def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[Frame, Series]: ...
+@overload
+def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[Series, float]: ...
+@overload
+def smooth(y: Listed, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[Floats, float]: ...
+@overload
+def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> Fit[Floats, Floats | float]: ...
+# fmt: on
 def smooth(
-    y: Any,
-    lam: Any = "gcv",
+    y: Data,
+    lam: _Lam = "gcv",
     *,
-    order: int = 2,
-    weights: Any = None,
-    x: Any = None,
-    axis: Any = -1,
-    method: str = "auto",
-    digits: int | None = None,
-    lam_bounds: tuple[float, float] | None = None,
-    reweight: Any = None,
-    out: Any = None,
-    workers: int | None = None,
+    order: Whole = 2,
+    weights: Data | None = None,
+    x: Places | str | None = None,
+    axis: Axis = -1,
+    method: Method = "auto",
+    digits: Whole | None = None,
+    lam_bounds: Listed | HasArray | None = None,
+    reweight: _Scheme | None = None,
+    out: Floats | None = None,
+    workers: Whole | None = None,
     progress: bool = False,
 ) -> Fit:
     """Find the curve u that minimises `sum(w * (y - u)**2) + lam * sum(diff(u, order)**2)`.
@@ -111,9 +181,9 @@ def smooth(
     """
     if (
         type(y) is np.ndarray
-        and type(lam) in _NUMBERS
+        and isinstance(lam, _NUMBERS)
         and type(order) is int
-        and x is digits is lam_bounds is reweight is out is None
+        and x is digits is lam_bounds is reweight is out is None  # type: ignore[comparison-overlap]
         and (workers is None or workers == 1)
         and method == "auto"
         and axis == -1
@@ -123,11 +193,14 @@ def smooth(
         fit = _short_fit(y, float(lam), order, weights)
         if fit is not None:
             return fit
-    call = check_call(y, lam, order, weights, x, axis, method, digits, lam_bounds, workers)
+    call = check_call(
+        take_series(y, weights, x, axis), lam, order, method, digits, lam_bounds, workers
+    )
     if reweight is not None:
         return reweighted_fit(call, reweight, out, progress)
     if is_dask(call.y) or is_dask(call.weights):
         from whfast.smoothing.lazy import lazy_fit
 
         return lazy_fit(call, out, progress)
-    return fit_of(run(call, out, progress), out)
+    model = run(call, out, progress)
+    return Fit(*labelled(model, out), model.order, model.method, model)

@@ -1,11 +1,15 @@
 """The arguments of `smooth`, checked and laid out with the series along the last axis."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from whfast.errors import InputError
+from whfast.hints import Array, PerSeries
 from whfast.inputs import (
+    Layout,
+    Positions,
+    Taken,
     check_digits,
     check_lam_bounds,
     check_order,
@@ -14,34 +18,33 @@ from whfast.inputs import (
     result_type,
     whole_number,
 )
-from whfast.labels import Layout
-from whfast.positions import Positions
-from whfast.series import take_series
-from whfast.smoothing.criteria import CRITERIA
-from whfast.smoothing.single import METHODS
+from whfast.kinds import Criterion, Method
+from whfast.selection import CRITERIA
+
+_METHODS: tuple[Method, ...] = get_args(Method)
 
 
 class Call(NamedTuple):
     """`weights` has the shape of `y`, or is one vector. `lam` is a criterion, or numbers."""
 
-    y: Any
-    weights: Any
+    y: Array
+    weights: Array | None
     positions: Positions | None
     layout: Layout
-    lam: Any
+    lam: Criterion | PerSeries
     order: int
-    method: str
+    method: Method
     digits: int | None
     bounds: tuple[float, float] | None
     workers: int | None
 
 
-def _check_lam(lam: Any, layout: Layout, batch: tuple[int, ...]) -> Any:
+def _check_lam(lam: object, layout: Layout, batch: tuple[int, ...]) -> Criterion | PerSeries:
     if isinstance(lam, str):
         if lam not in CRITERIA:
             names = ", ".join(map(repr, CRITERIA))
             raise InputError(f"lam must be a number or one of {names}, not {lam!r:.40}")
-        return lam
+        return one_of("lam", lam, CRITERIA)
     if lam is None:
         raise InputError("lam must be a number or a criterion such as 'gcv', not None")
     values = lam_values(layout.like_series("lam", lam))
@@ -55,36 +58,32 @@ def _check_lam(lam: Any, layout: Layout, batch: tuple[int, ...]) -> Any:
 
 
 def check_call(
-    y: Any,
-    lam: Any,
-    order: Any,
-    weights: Any,
-    x: Any,
-    axis: Any,
-    method: Any,
-    digits: Any,
-    lam_bounds: Any,
-    workers: Any,
+    taken: Taken,
+    lam: object,
+    order: object,
+    method: object,
+    digits: object,
+    lam_bounds: object,
+    workers: object,
 ) -> Call:
     """Check everything but the entries of y and the weights, which the kernels survey."""
-    order, method = check_order(order), one_of("method", method, METHODS)
-    array, weights, positions, layout = take_series(y, weights, x, axis)
-    lam = _check_lam(lam, layout, array.shape[:-1])
-    if digits is not None:
-        digits = check_digits(digits)
-        if method not in ("auto", "steady"):
-            raise InputError(
-                f"digits belongs to method='steady'; method={method!r} does not truncate"
-            )
-    if lam_bounds is not None:
-        if not isinstance(lam, str):
-            raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
-        lam_bounds = check_lam_bounds(lam_bounds)
-    workers = None if workers is None else whole_number("workers", workers, 1)
-    return Call(array, weights, positions, layout, lam, order, method, digits, lam_bounds, workers)
+    call = Call(
+        *taken,
+        _check_lam(lam, taken.layout, taken.y.shape[:-1]),
+        check_order(order),
+        one_of("method", method, _METHODS),
+        None if digits is None else check_digits(digits),
+        None if lam_bounds is None else check_lam_bounds(lam_bounds),
+        None if workers is None else whole_number("workers", workers, 1),
+    )
+    if digits is not None and method not in ("auto", "steady"):
+        raise InputError(f"digits belongs to method='steady'; method={method!r} does not truncate")
+    if lam_bounds is not None and not isinstance(lam, str):
+        raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
+    return call
 
 
-def check_out(out: Any, call: Call) -> Any:
+def check_out(out: object, call: Call) -> Array:
     """`out`, with its series along the last axis."""
     if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
         raise InputError(f"out must be a plain NumPy array or a memmap, not a {type(out).__name__}")

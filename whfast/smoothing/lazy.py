@@ -4,28 +4,26 @@ A series that spans several chunks is joined up if it is short, and otherwise sm
 overlaps. A task proves that its overlap is enough, and fails rather than leave a wrong seam.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
+from whfast.engine import Facts, Options, Problem, Runner, plan, solve, solved
 from whfast.errors import InputError, WhfastError
 from whfast.extras import require
-from whfast.fit import Fit, Selection
-from whfast.inputs import Array, check_entries, result_type
-from whfast.labels import Layout
-from whfast.smoothing.batch import solve
+from whfast.forking import cached_property
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import Layout, naming_faults, restored_layout, restored_positions, result_type
+from whfast.kinds import Lazy, Places
+from whfast.results import Fit, Selection
 from whfast.smoothing.call import Call
 from whfast.smoothing.eager import run
-from whfast.smoothing.problem import InvalidEntryError, Problem
-from whfast.smoothing.single import Options
-from whfast.smoothing.threads import Runner
-from whfast.smoothing.truncated import FULL_DIGITS, halo_length
 
-_SHORT_SERIES = 1 << 20  # joined up rather than overlapped
-_LONGEST_JOINED = 1 << 27  # 1 GB in one task
+_LONGEST_WHOLE = 1 << 27  # 1 GB in one task
 _LEAK = 1e-12
 
 
@@ -39,26 +37,28 @@ def _in_a_block() -> Iterator[None]:
 
 def _block_call(call: Call, y: Array, weights: Array | None, lam: Array | None) -> Call:
     """The call on one block."""
-    lam = call.lam if lam is None else lam[..., 0]
-    return call._replace(y=y, weights=weights, lam=lam, layout=Layout(), workers=call.workers or 1)
+    own = call.lam if lam is None else lam[..., 0] if y.ndim > 1 else float(lam[0])
+    return call._replace(y=y, weights=weights, lam=own, layout=Layout(), workers=call.workers or 1)
 
 
-def _whole_task(call: Call, member: str, x: Any, y: Any, weights: Any, lam: Any) -> Array:
+def _whole_task(
+    call: Call, member: str, x: Places | None, y: Array, weights: Array | None, lam: Array | None
+) -> Array:
     """One member of the model of whole series, with a last axis even if it is a number for each."""
-    if call.y == 1:  # alone, a series with too few points is an error
-        y, weights, lam = (a if a is None else a[0] for a in (y, weights, lam))
+    if call.y.ndim == 1:  # alone, a series with too few points is an error
+        y, (weights, lam) = y[0], (a if a is None else a[0] for a in (weights, lam))
     with _in_a_block():
         model = run(_block_call(call, y, weights, lam), None, False, quiet=member != "values")
-    if member == "predict":
+    if x is not None:
         result = model.predict(x)
     else:
-        result = getattr(model, member)
-        result = np.asarray(result() if callable(result) else result)
+        found = getattr(model, member)
+        result = np.asarray(found() if callable(found) else found)
     result = result if result.ndim == y.ndim else result[..., None]
-    return result[None] if call.y == 1 else result
+    return result[None] if call.y.ndim == 1 else result
 
 
-def _check_overlap(problem: Problem, lam: Any, kept: slice, depth: int) -> None:
+def _check_overlap(problem: Problem, lam: PerSeries, kept: slice, depth: int) -> None:
     """Refuse if what lies beyond a cut end could reach the part that is kept.
 
     Its effect is a solution with zero data, set going at that end. So solve for one.
@@ -69,8 +69,7 @@ def _check_overlap(problem: Problem, lam: Any, kept: slice, depth: int) -> None:
     for cut, end in ((kept.start > 0, slice(0, p)), (kept.stop < problem.n, slice(-p, None))):
         if cut:
             pulses[..., end], weights[..., end] = np.cos(np.arange(p) * 2.0), force
-    echo = np.empty(seen.shape)
-    solve(Problem(pulses, weights, problem.steps, p), lam, echo, Options(), Runner(1))
+    echo = solved(Problem(pulses, weights, problem.steps, p), lam, Runner(1))
     if not np.abs(echo[..., kept]).max() < _LEAK:
         raise InputError(
             f"an overlap of {depth} points between Dask chunks is too short here, because of a "
@@ -80,7 +79,13 @@ def _check_overlap(problem: Problem, lam: Any, kept: slice, depth: int) -> None:
 
 
 def _overlap_task(
-    call: Call, depth: int, y: Array, weights: Any, lam: Any, steps: Any, block_info: Any = None
+    call: Call,
+    depth: int,
+    y: Array,
+    weights: Array | None,
+    lam: Array | None,
+    steps: Array | None,
+    block_info: Any = None,
 ) -> Array:
     place, count = (block_info[0][key][-1] for key in ("chunk-location", "num-chunks"))
     n, p = y.shape[-1], call.order
@@ -90,31 +95,29 @@ def _overlap_task(
         steps = np.pad(steps[1:], p, constant_values=1.0)
     problem = Problem(y, weights, steps, p)
     values = np.empty(y.shape, result_type(y))
-    try:
+    assert not isinstance(own.lam, str)
+    with _in_a_block(), naming_faults(y, weights):
         solve(problem, own.lam, values, Options(call.method, call.digits), Runner(own.workers))
-    except InvalidEntryError:
-        with _in_a_block():
-            check_entries(y, weights)
-        raise
     if weights is not None or steps is not None or np.isnan(y).any():
         _check_overlap(problem, own.lam, kept, depth)
     return values[..., kept]
 
 
 class LazySmoothed:
-    """The `fit.Model` of a Dask array. Every member is a Dask array too."""
+    """The `Model` of a Dask array. Every member is a Dask array too, typed as NumPy's."""
 
+    kind: ClassVar[str] = "dask"
     log = False
 
     def __init__(self, call: Call) -> None:
         self._da = da = require("dask.array", "dask")
         self.layout, self._call, self._shape = call.layout, call, call.y.shape
         self._y = da.asarray(call.y).reshape(self._shape if call.y.ndim > 1 else (1, -1))
-        # Tasks get the arrays block by block, and only the number of dimensions with the call.
-        self._brief = call._replace(y=call.y.ndim, weights=None, layout=Layout())
+        # Tasks get the arrays block by block, and only their number of dimensions with the call.
+        self._brief = call._replace(y=np.empty((0,) * call.y.ndim), weights=None, layout=Layout())
         self._lams = None
         if isinstance(call.lam, np.ndarray):
-            self._lams, self._brief = call.lam[..., None], self._brief._replace(lam=None)
+            self._lams, self._brief = call.lam[..., None], self._brief._replace(lam=math.nan)
         depth = self._depth()
         if depth:
             values = self._overlapped(depth)
@@ -123,11 +126,11 @@ class LazySmoothed:
         self.values = self._as_given(values)
         self.lam = self._number("lam") if isinstance(call.lam, str) else call.lam
 
-    def _as_given(self, array: Any) -> Any:
-        array = array.rechunk(self._y.chunks)
-        return array if len(self._shape) > 1 else array[0]
+    def _as_given(self, array: Lazy) -> Array:
+        chunked = array.rechunk(self._y.chunks)
+        return chunked if len(self._shape) > 1 else chunked[0]
 
-    def _companions(self, chunks: Any) -> tuple[Any, Any]:
+    def _companions(self, chunks: tuple[tuple[int, ...], ...]) -> tuple[Array | None, Array | None]:
         """The weights and the lams, in chunks that match."""
         da, weights, lams = self._da, self._call.weights, self._lams
         if weights is not None:
@@ -137,20 +140,16 @@ class LazySmoothed:
 
     def _depth(self) -> int:
         """The overlap; zero to join each series up instead."""
-        call, n, chunks = self._call, self._shape[-1], self._y.chunks[-1]
-        unsorted = call.positions is not None and call.positions.index is not None
-        if len(chunks) == 1 or n <= _SHORT_SERIES or unsorted or isinstance(call.lam, str):
+        call = self._call
+        if isinstance(call.lam, str) or (call.positions and call.positions.index is not None):
             return 0
         lam = float(np.max(call.lam))
         if isinstance(call.weights, np.ndarray) and call.weights.mean() > 0:
             lam /= float(call.weights.mean())
-        if not 0 < lam < 1e250:
-            return 0
-        halo = halo_length(max(lam, 1.0), call.order, FULL_DIGITS + 0.5 * np.log10(max(lam, 1.0)))
-        depth = max(4 * halo, max(chunks) // 8)
-        return depth if 4 * depth < n else 0
+        chunk = max(self._y.chunks[-1])
+        return plan(Facts("chunks", self._shape[-1], call.order, lam, chunk=chunk)).halo
 
-    def _overlapped(self, depth: int) -> Any:
+    def _overlapped(self, depth: int) -> Lazy:
         da, positions = self._da, self._call.positions
         n, size = self._shape[-1], max(*self._y.chunks[-1], 2 * depth)
         along = (size,) * (n // size - 1) + (size + n % size,)
@@ -171,13 +170,13 @@ class LazySmoothed:
             task, *wide[:2], lams, wide[2], chunks=y.chunks, meta=meta, token="smooth"
         )
 
-    def _whole(self, member: str, kind: Any, length: int, x: Any = None) -> Any:
+    def _whole(self, member: str, kind: type, length: int, x: Places | None = None) -> Lazy:
         y = self._y
         if y.numblocks[-1] > 1:
-            if y.shape[-1] > _LONGEST_JOINED:
+            if y.shape[-1] > _LONGEST_WHOLE:
                 raise InputError(
                     f"this needs each series whole in one task, and {y.shape[-1]} points are too "
-                    f"many to join unasked (the limit is {_LONGEST_JOINED}); give a smaller, "
+                    f"many to join unasked (the limit is {_LONGEST_WHOLE}); give a smaller, "
                     "numeric lam and sorted positions, or call y.rechunk({axis: -1}) first"
                 )
             rows = max(1, y.chunksize[0] // y.numblocks[-1])
@@ -191,46 +190,46 @@ class LazySmoothed:
             token=f"smooth-{member}",
         )
 
-    def _number(self, member: str) -> Any:
+    def _number(self, member: str) -> Array:
         return self._whole(member, float, 1).reshape(self._shape[:-1])
 
-    def _curve(self, member: str) -> Any:
+    def _curve(self, member: str) -> Array:
         return self._as_given(self._whole(member, float, self._shape[-1]))
 
     @cached_property
-    def _data(self) -> Any:
+    def _data(self) -> Array:
         weights = self._companions(self._y.chunks)[0]
         return self._as_given(
             self._y if weights is None else self._da.where(weights > 0, self._y, np.nan)
         )
 
-    def data(self) -> Any:
+    def data(self) -> Array:
         return self._data
 
-    def ticks(self) -> Any:
+    def ticks(self) -> Array | None:
         return None if self._call.positions is None else self._call.positions.given
 
-    def residuals(self) -> Any:
+    def residuals(self) -> Array:
         return self._data - self.values
 
-    def observed(self) -> Any:
+    def observed(self) -> Array:
         return self._number("observed")
 
-    def misfit(self) -> Any:
+    def misfit(self) -> Array:
         return self._number("misfit")
 
     scatter = misfit
 
-    def roughness(self) -> Any:
+    def roughness(self) -> Array:
         return self._number("roughness")
 
-    def edf(self) -> Any:
+    def edf(self) -> Array:
         return self._number("edf")
 
-    def variances(self) -> Any:
+    def variances(self) -> Array:
         return self._curve("variances")
 
-    def leverage(self) -> Any:
+    def leverage(self) -> Array:
         return self._curve("leverage")
 
     def selection(self) -> Selection | None:
@@ -240,14 +239,25 @@ class LazySmoothed:
             )
         return None
 
-    def predict(self, x: Any) -> Any:
+    def predict(self, x: Places) -> Array:
         if self._call.positions is not None:  # bad positions are refused now, not in a task
             self._call.positions.locate(x)
-        curve = self._whole("predict", float, len(x), x)
-        return curve if len(self._shape) > 1 else curve[0]
+        curve = self._whole("predict", float, len(np.asarray(x)), x)
+        return cast(Array, curve if len(self._shape) > 1 else curve[0])
+
+    def saved(self) -> Saved:
+        """The call. Its arrays are the user's graphs, and pickle as Dask has them do."""
+        call = self._call
+        positions = call.positions and call.positions.saved()
+        return {**call._asdict(), "positions": positions, "layout": call.layout.saved()}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        positions, layout = restored_positions(saved["positions"]), restored_layout(saved["layout"])
+        return cls(Call(**saved)._replace(positions=positions, layout=layout))
 
 
-def lazy_fit(call: Call, out: Any, progress: bool) -> Fit:
+def lazy_fit(call: Call, out: Array | None, progress: bool) -> Fit:
     """The fit of a Dask array, with nothing computed yet."""
     if out is not None or progress:
         raise InputError(

@@ -1,0 +1,53 @@
+"""Turns Python into machine code, and keeps it. Numba's private interfaces are used only here."""
+
+from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
+from whfast.codegen.cells import Cells, Place, Store
+from whfast.codegen.compiler import OPTIONS, c_function, inlined, kernel
+from whfast.codegen.dual import Dual
+from whfast.codegen.lanes import (
+    BLOCK,
+    Region,
+    fetch_ahead,
+    read_block,
+    read_lanes,
+    write_block,
+    write_lanes,
+)
+from whfast.codegen.late import NOT_COMPILED, Late
+from whfast.codegen.staging import is_null, staged
+from whfast.codegen.subnormals import flush_subnormals, restore_mode
+from whfast.codegen.symbols import LANES, Real, Symbol
+
+__all__ = [
+    "BLOCK",
+    "LANES",
+    "NOT_COMPILED",
+    "OPTIONS",
+    "Cells",
+    "Dual",
+    "Late",
+    "Number",
+    "Numbers",
+    "Place",
+    "Real",
+    "Region",
+    "Store",
+    "Symbol",
+    "c_function",
+    "fetch_ahead",
+    "flush_subnormals",
+    "inlined",
+    "is_null",
+    "kernel",
+    "larger",
+    "magnitude",
+    "read_block",
+    "read_lanes",
+    "restore_mode",
+    "rounded",
+    "smaller",
+    "staged",
+    "where",
+    "write_block",
+    "write_lanes",
+]

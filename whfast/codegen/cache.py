@@ -1,0 +1,123 @@
+"""Keep compiled kernels on disk, safely for any number of processes at once.
+
+Numba's own cache shares an index between writers, has no checksum, and watches only a function's
+own file. Here each compilation is one file, named by a hash of all that it depends on and put in
+place by a rename. It starts with a checksum of its key and contents. A file that fails that check
+is compiled again, and a write that fails is skipped.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, serialize, sigutils
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
+from numba.misc.appdirs import AppDirs
+
+_PACKAGE = Path(__file__).absolute().parents[1]
+_IMPORTS = re.compile(rb"^from whfast\.([\w.]+) import \(?\s*(\w+)", re.MULTILINE)
+# Numba's settings that change the code that it makes.
+_SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+_DIGEST = hashlib.sha256().digest_size
+
+
+@functools.cache
+def _source(module: str) -> bytes | None:
+    """The text of a module of the package, through the loader, which also reads zip files."""
+    base = _PACKAGE.joinpath(*module.split("."))
+    for path in (base.with_suffix(".py"), base / "__init__.py"):
+        with suppress(OSError, AttributeError):
+            return bytes(__spec__.loader.get_data(str(path)))  # type: ignore[union-attr]
+    return None
+
+
+@functools.cache
+def _stamp(module: str) -> str | None:
+    """A hash of a module and of all that it imports, however deep; None without their sources."""
+    source = _source(module)
+    if source is None:
+        return None
+    imported = [(name.decode(), first.decode()) for name, first in _IMPORTS.findall(source)]
+    names = [f"{a}.{b}" if b.islower() and _source(f"{a}.{b}") else a for a, b in imported]
+    return hashlib.sha256(source + repr([_stamp(name) for name in names]).encode()).hexdigest()[:12]
+
+
+@functools.cache
+def _folders(chosen: str) -> list[Path]:
+    """Where to look, in order. A file is written to the first that will take it."""
+    own = f"whfast-{hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]}"
+    if chosen:
+        with suppress(OSError):
+            Path(chosen, own).mkdir(parents=True, exist_ok=True)
+            return [Path(chosen, own)]
+    user = AppDirs(appname="numba", appauthor=False).user_cache_dir
+    return [_PACKAGE / "__pycache__" / "kernels", Path(user, own)]
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{os.urandom(6).hex()}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class KernelCache(caching.NullCache):
+    """The cache of one function, in the form that Numba's dispatcher calls."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        module = function.__module__.removeprefix("whfast.")
+        self._name, self._stamp = f"{module}.{function.__name__}", _stamp(module)
+        # Users' cached functions hold copies of older kernels, whose symbols must differ from ours.
+        function.__qualname__ += f"_{self._stamp}"
+
+    def _entry(self, signature: object, machine: object) -> tuple[bytes, list[Path]]:
+        """The key of a compilation, and the places where it may lie."""
+        if self._stamp is None:
+            return b"", []
+        tools = (
+            sys.implementation.cache_tag,
+            numba.__version__,
+            llvmlite.__version__,
+            np.__version__,
+        )
+        settings = [str(getattr(numba.config, name, None)) for name in _SETTINGS]
+        kinds = [str(kind) for kind in sigutils.normalize_signature(signature)[0]]
+        key = repr((self._name, self._stamp, kinds, machine, tools, settings)).encode()
+        name = f"{self._name}-{self._stamp}-{hashlib.sha256(key).hexdigest()[:24]}.nbc"
+        return key, [folder / name for folder in _folders(numba.config.CACHE_DIR)]
+
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        context.refresh()
+        key, paths = self._entry(signature, context.codegen().magic_tuple())
+        for path in paths:
+            with suppress(OSError):
+                content = path.read_bytes()
+                if content[:_DIGEST] == hashlib.sha256(key + content[_DIGEST:]).digest():
+                    return CompileResult._rebuild(context, *pickle.loads(content[_DIGEST:]))
+        return None
+
+    def save_overload(self, signature: object, result: CompileResult) -> None:
+        if result.library.has_dynamic_globals:  # it holds an address in this process
+            return
+        key, paths = self._entry(signature, result.codegen.magic_tuple())
+        payload = serialize.dumps(result._reduce())
+        for path in paths:
+            with suppress(OSError):
+                _write_whole(path, hashlib.sha256(key + payload).digest() + payload)
+                for other in path.parent.glob(f"{self._name}-*"):
+                    if self._stamp not in other.name.split("-"):  # from an earlier source
+                        other.unlink(missing_ok=True)
+                return

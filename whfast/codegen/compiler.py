@@ -1,0 +1,68 @@
+"""The one place where Numba's options are chosen."""
+
+import functools
+from collections.abc import Callable
+from typing import Literal, NoReturn, ParamSpec, TypeVar, cast
+
+import numba
+import numpy.ma  # noqa: F401  (or Numba imports it in a first call, outside the locks below)
+from llvmlite.binding import ffi
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+
+from whfast.codegen.cache import KernelCache
+from whfast.errors import WhfastError
+from whfast.forking import LOCKS
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Every option is spelled out, because an unset one is inherited from whichever caller compiles
+# first: a user's fastmath=True would delete the NaN checks. Without the runtime (_nrt) a kernel
+# cannot allocate, and counts no references.
+OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "_nrt": False}
+
+LOCKS.extend([global_compiler_lock._lock, ffi.lib._lock._lock])
+
+
+def refuse_without_jit(*_: object) -> NoReturn:
+    """Staged code has no meaning to the interpreter."""
+    raise WhfastError(
+        "whfast cannot run with NUMBA_DISABLE_JIT set, because its kernels exist only as machine "
+        "code; unset that variable"
+    )
+
+
+def _dispatcher(
+    function: Callable[Arguments, Result], inline: Literal["always", "never"]
+) -> Callable[Arguments, Result]:
+    if numba.config.DISABLE_JIT:
+        return cast(Callable[Arguments, Result], functools.partial(refuse_without_jit))
+    cache = KernelCache(function)
+    dispatcher = numba.njit(inline=inline, **OPTIONS)(function)
+    dispatcher._cache = cache
+    return cast(Callable[Arguments, Result], dispatcher)
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`numba.njit` with whfast's options and cache."""
+    return _dispatcher(function, "never")
+
+
+def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A `kernel` that other kernels take in as source. Never expose one to users' code.
+
+    Numba optimises a callee again in each caller, so every level of calls costs a compilation.
+    """
+    return _dispatcher(function, "always")
+
+
+def c_function(function: Callable[Arguments, int], returns: object, *takes: object) -> CFunc:
+    """Compile a function with C's calling convention. It lives as long as the result does."""
+    if numba.config.DISABLE_JIT:
+        refuse_without_jit()
+    cache, options = KernelCache(function), {k: OPTIONS[k] for k in ("fastmath", "error_model")}
+    compiled = CFunc(function, (takes, returns), {}, options)
+    compiled._cache = cache
+    compiled.compile()
+    return compiled

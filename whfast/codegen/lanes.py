@@ -1,0 +1,85 @@
+"""Read and write whole vector registers, transpose them, and fetch memory ahead."""
+
+from collections.abc import Sequence
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from whfast.codegen.cells import Cells, Place
+from whfast.codegen.staging import staged
+from whfast.codegen.symbols import DOUBLE, LANES, Symbol, shuffle
+
+BLOCK = 8  # points moved at once, by transposing two 8 x 8 squares in registers
+_ROW = ir.VectorType(DOUBLE, BLOCK)
+
+
+Region = tuple[Symbol, Place, Place]
+
+
+def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
+    for bit in (1, 2, 4):
+        low = [k + (BLOCK - bit if k & bit else 0) for k in range(BLOCK)]
+        high = [k + bit for k in low]
+        rows = [
+            shuffle(builder, rows[k & ~bit], rows[k | bit], high if k & bit else low)
+            for k in range(BLOCK)
+        ]
+    return rows
+
+
+def _pointer(flat: Cells, index: Place, kind: ir.Type) -> ir.Value:
+    return flat.builder.bitcast(flat.address(index), kind.as_pointer())
+
+
+def read_block(flat: Cells, starts: Sequence[Place], transpose: bool = True) -> list[Symbol]:
+    """BLOCK successive points of the series that begin at `starts`, as lanes."""
+    builder = flat.builder
+    rows = [builder.load(_pointer(flat, start, _ROW), align=8) for start in starts]
+    left, right = rows[:BLOCK], rows[BLOCK:]
+    if transpose:
+        left, right = _transposed(builder, left), _transposed(builder, right)
+    joined = (shuffle(builder, *pair, list(range(LANES))) for pair in zip(left, right, strict=True))
+    return [Symbol(builder, point) for point in joined]
+
+
+def write_block(
+    flat: Cells, starts: Sequence[Place], points: list[Symbol], transpose: bool = True
+) -> None:
+    """The reverse of `read_block`."""
+    builder = flat.builder
+    for at in (0, BLOCK):
+        square = [shuffle(builder, x.value, x.value, list(range(at, at + BLOCK))) for x in points]
+        rows = _transposed(builder, square) if transpose else square
+        for start, row in zip(starts[at:], rows, strict=False):
+            builder.store(row, _pointer(flat, start, _ROW), align=8)
+
+
+def read_lanes(flat: Cells, index: Place) -> Symbol:
+    """LANES neighbouring doubles."""
+    kind = ir.VectorType(DOUBLE, LANES)
+    return Symbol(flat.builder, flat.builder.load(_pointer(flat, index, kind), align=8))
+
+
+def write_lanes(flat: Cells, index: Place, lanes: Symbol) -> None:
+    """The reverse of `read_lanes`."""
+    flat.builder.store(lanes.value, _pointer(flat, index, lanes.value.type), align=8)
+
+
+def _prefetch(address: Symbol) -> None:
+    """Ask for a cache line. Any address is harmless."""
+    builder, word = address.builder, ir.IntType(32)
+    shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    pointer = builder.inttoptr(address.value, cgutils.voidptr_t)
+    builder.call(function, [pointer, word(0), word(2), word(1)])
+
+
+@staged
+def fetch_ahead(regions: tuple[Region, ...], t: Place) -> None:
+    """Bring the t-th LANES numbers of each region, (address, origin, pace), into the cache.
+
+    Called from a loop that is busy with arithmetic, this hides the wait for memory.
+    """
+    for address, origin, pace in regions:
+        for line in range(BLOCK - 1, LANES, BLOCK):  # an earlier line came with earlier numbers
+            _prefetch(address + (origin + t * pace + line) * 8)

@@ -1,0 +1,1 @@
+"""`graduate_counts`: rates from counts and exposures."""

@@ -1,0 +1,166 @@
+"""The kernels behind `whfast.jit`. Each checks its arguments and returns a status.
+
+A user's cached function holds a copy of these, as they were in its release. It calls today's
+recursions through the `Late` symbols, with a `work` of the size that it knew. So each symbol keeps
+its name, its arguments and their meaning, and fits in that `work`.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numba import types
+
+from whfast.codegen import Late, kernel
+from whfast.engine import (
+    BAD_ORDER,
+    BAD_VALUES,
+    NEEDS_WIDE,
+    diagnose,
+    needs_wide,
+    smooth_short,
+    sweep_both_ways,
+)
+from whfast.hints import Vector
+from whfast.kernels.orders import MAX_ORDER
+from whfast.kernels.smoother.factored import apply_table, fill_table
+from whfast.kernels.smoother.survey import Units, tally_survey, units_for
+
+BAD_LENGTH, SHORT_OUT, SHORT_WORK, NOT_FACTORED = 6, 7, 8, 9
+
+# `work` starts with a header. After `factor` it holds a mark, and what `solve` needs to know.
+_HEADER = 8
+_MARK, _LENGTH, _ORDER, _IS_WIDE = range(4)
+_FACTORED = 6.0221407e23
+
+_REAL, _PAIRS, _NONE = types.float64[::1], types.complex128[::1], types.none
+_UNITS = types.NamedUniTuple(types.float64, len(Units._fields), Units)
+
+
+def _both(
+    name: str, function: Callable[..., None], kinds: Callable[[types.Array], tuple[types.Type, ...]]
+) -> tuple[Late, Late]:
+    """A kernel in doubles and in double-double."""
+    return (
+        Late(name, function, _NONE, *kinds(_REAL)),
+        Late(f"{name}_wide", function, _NONE, *kinds(_PAIRS)),
+    )
+
+
+SHORT = Late("short", smooth_short, types.int64, _REAL, _REAL, types.float64, _REAL, _REAL)
+SWEEP, SWEEP_WIDE = _both(
+    "sweep", sweep_both_ways, lambda a: (_REAL, _REAL, _UNITS, types.boolean, a, _REAL)
+)
+_FILL = _both("fill", fill_table, lambda a: (types.int64, _REAL, _NONE, _UNITS, a))
+_APPLY = _both("apply", apply_table, lambda a: (a, _REAL, _NONE, _UNITS, a, _REAL, types.Tuple(())))
+
+_short, _sweep, _sweep_wide = SHORT.call, SWEEP.call, SWEEP_WIDE.call
+_fill, _fill_wide, _apply, _apply_wide = (late.call for late in (*_FILL, *_APPLY))
+
+
+@kernel
+def work_size(n: int, order: int) -> int:
+    """Enough for a table and its offsets in double-double, with a copy of the weights."""
+    p = max(order, 0)
+    return _HEADER + 2 * (4 * p + 2) * (max(n, 0) + p)
+
+
+@kernel
+def _check_sizes(n: int, order: int, weights: int, out: int, work: int) -> int:
+    if not 1 <= order <= MAX_ORDER:
+        return BAD_ORDER
+    if weights != 0 and weights != n:
+        return BAD_LENGTH
+    if out < n:
+        return SHORT_OUT
+    return SHORT_WORK if work < work_size(n, order) else 0
+
+
+@kernel
+def _smooth(y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector) -> int:
+    status = _short(order, (y, weights, lam, work, out))
+    if status == NEEDS_WIDE:
+        units = units_for(tally_survey(y, weights), lam)
+        pairs = work[: len(work) & ~1].view(np.complex128)
+        status = _sweep_wide(order, (y, weights, units, False, pairs, out))
+    return max(status, 0)
+
+
+@kernel
+def smooth_into(
+    y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> int:
+    status = _check_sizes(len(y), order, len(weights), len(out), len(work))
+    if status:
+        return status
+    work[_MARK] = 0.0
+    return _smooth(y, weights, lam, order, out[: len(y)], work[_HEADER:])
+
+
+@kernel
+def gcv_score(
+    y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> float:
+    n = len(y)
+    if _check_sizes(n, order, len(weights), len(out), len(work)):
+        return math.nan
+    work[_MARK] = 0.0
+    values, variances = work[_HEADER : _HEADER + n], work[_HEADER + n : _HEADER + 2 * n]
+    rest, totals = work[_HEADER + 2 * n :], tally_survey(y, weights)
+    if _smooth(y, weights, lam, order, values, rest) or _sweep(
+        order, (y, weights, units_for(totals, lam), True, rest, variances)
+    ):
+        return math.nan
+    misfit = left = 0.0
+    for t in range(n):
+        weight = weights[t] if len(weights) else 1.0
+        if weight > 0.0 and y[t] == y[t]:
+            misfit += weight * (y[t] - values[t]) ** 2
+            left += 1.0 - weight * variances[t]
+        out[t] = values[t]
+    m = totals.observed
+    return misfit / left * (m / left) if left > 1e-10 * m else math.nan
+
+
+@kernel
+def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
+    n, totals = len(weights), tally_survey(weights, weights)
+    if len(work):
+        work[_MARK] = 0.0
+    status = _check_sizes(n, order, n, n, len(work)) or diagnose(order, totals, lam)
+    if status:
+        return status
+    units, kept, table = units_for(totals, lam), work[_HEADER : _HEADER + n], work[_HEADER + n :]
+    wide = needs_wide(order, weights, weights, totals, units, lam)
+    if wide:
+        pairs = table[: len(table) & ~1].view(np.complex128)
+        status = _fill_wide(order, (n, weights, None, units, pairs[n:]))
+    else:
+        status = _fill(order, (n, weights, None, units, table))
+    for t in range(n):
+        kept[t] = weights[t]
+    work[_LENGTH], work[_ORDER], work[_IS_WIDE] = float(n), float(order), 1.0 if wide else 0.0
+    work[_MARK] = 0.0 if status else _FACTORED
+    return status
+
+
+@kernel
+def solve(work: Vector, y: Vector, out: Vector) -> int:
+    if len(work) < _HEADER or work[_MARK] != _FACTORED:
+        return NOT_FACTORED
+    n, order = int(work[_LENGTH]), int(work[_ORDER])
+    status = BAD_LENGTH if len(y) != n else _check_sizes(n, order, 0, len(out), len(work))
+    if status:
+        return status
+    kept, table = work[_HEADER : _HEADER + n], work[_HEADER + n :]
+    peak, faults = 0.0, 0
+    for t in range(n):
+        size = abs(y[t]) if kept[t] > 0.0 else 0.0
+        peak, faults = max(peak, size), faults + (not size < math.inf)
+    if faults:
+        return BAD_VALUES
+    units = Units(1.0 if 1e-200 < peak < 1e200 else 2.0**-600 if peak > 1 else 2.0**600, 1.0, 0.0)
+    if work[_IS_WIDE]:
+        pairs = table[: len(table) & ~1].view(np.complex128)
+        return _apply_wide(order, (pairs[n:], y, None, units, pairs[:n], out, ()))
+    return _apply(order, (table, y, None, units, out, out, ()))

@@ -1,0 +1,72 @@
+"""Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
+
+from whfast.engine.blocks import Block, Repeats, each_block, merge
+from whfast.engine.envelopes import settle_envelopes
+from whfast.engine.lagging import Lagging
+from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
+from whfast.engine.memory import NOTHING, doubles, spans
+from whfast.engine.pieces import LARGEST, checked_piece
+from whfast.engine.planning import Facts, Options, fits_lanes, plan
+from whfast.engine.problem import PIECE, Problem
+from whfast.engine.running import is_short, solve, solve_short, solved
+from whfast.engine.scoring import block_units, score
+from whfast.engine.settling import Settling
+from whfast.engine.short import (
+    BAD_LAM,
+    BAD_ORDER,
+    BAD_VALUES,
+    BAD_WEIGHTS,
+    NEEDS_WIDE,
+    TOO_FEW_POINTS,
+    diagnose,
+    needs_wide,
+    smooth_short,
+    sweep_both_ways,
+)
+from whfast.engine.surveying import series_units, survey_batch, survey_series
+from whfast.engine.threads import Runner
+
+__all__ = [
+    "BAD_LAM",
+    "BAD_ORDER",
+    "BAD_VALUES",
+    "BAD_WEIGHTS",
+    "LARGEST",
+    "NEEDS_WIDE",
+    "NOTHING",
+    "PIECE",
+    "TOO_FEW_POINTS",
+    "Block",
+    "Facts",
+    "Lagging",
+    "Options",
+    "Problem",
+    "Repeats",
+    "Runner",
+    "Settling",
+    "block_units",
+    "checked_piece",
+    "diagnose",
+    "doubles",
+    "each_block",
+    "fits_lanes",
+    "is_short",
+    "measure",
+    "merge",
+    "needs_wide",
+    "plan",
+    "score",
+    "series_units",
+    "settle_envelopes",
+    "smooth_short",
+    "solve",
+    "solve_short",
+    "solved",
+    "spans",
+    "sums_leverages",
+    "survey_batch",
+    "survey_series",
+    "sweep_both_ways",
+    "total",
+    "uniform_edf",
+]

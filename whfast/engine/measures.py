@@ -1,0 +1,74 @@
+"""The sums that describe a finished fit, each by the cheapest route that is accurate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from whfast.engine.blocks import Block, Repeats, each_block
+from whfast.engine.memory import dealt, doubles, spans
+from whfast.engine.planning import Options, plan
+from whfast.engine.problem import PIECE, Problem
+from whfast.engine.scoring import score
+from whfast.engine.surveying import survey_batch
+from whfast.engine.threads import Runner
+from whfast.engine.thresholds import MOST_LEVERAGES
+from whfast.engine.truncated import steady_edf
+from whfast.hints import Array, PerSeries
+from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.smoother.tally import tally
+
+
+def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: Runner) -> Array:
+    """m, F, S and edf of each series, from a forward sweep that needs no memory and no values."""
+    totals = survey_batch(problem, runner)
+    found = np.full((4, len(totals.observed)), np.nan)
+    lams = np.broadcast_to(lam, problem.y.shape[:-1]).reshape(-1, 1)
+
+    def task(numbers: Array, block: Block, inner: Runner) -> None:
+        misfit, penalty, edf, _, units = score(block, lams[numbers], inner)
+        with np.errstate(over="ignore"):
+            misfit, roughness = misfit / units.weight, penalty * units.slack
+            sums = block.observed, misfit / units.y / units.y, roughness / units.y / units.y, edf
+        found[:, numbers] = np.stack(sums)[..., 0]
+
+    each_block(problem, totals, repeats, task, runner)
+    # Where the curve passes through every position, rounding is all that a sweep can find.
+    spare = totals.observed - problem.order
+    exact = (spare == 0) | ((spare > 0) & (lams[:, 0] == 0))
+    found[1, exact] = 0.0 if repeats is None else repeats.misfit.ravel()[exact]
+    found[3, exact] = totals.observed[exact]
+    return found.reshape(4, *problem.y.shape[:-1])
+
+
+def total(points: Problem, other: Array, squares: bool, runner: Runner) -> Array:
+    """For one series, m and the weighted sum of (y - other)^2 if `squares`, else of `other`."""
+    pieces = spans(0, points.n, PIECE)
+    sums = np.zeros((len(pieces), 2))
+
+    def work(queue: Iterator[int]) -> None:
+        for k in queue:
+            start, stop = pieces[k]
+            y, weights, _ = points.read(start, stop)
+            for part in dealt(y, weights, doubles(other[start:stop])):
+                found = np.zeros((2, *part[0].shape[1:]))
+                tally(part[0], part[1], part[2], squares, found)
+                sums[k] += found.reshape(2, -1).sum(axis=1)
+
+    (runner if len(pieces) > 2 else runner.inner()).share(work, range(len(pieces)))
+    return np.asarray(sums.sum(axis=0))
+
+
+def sums_leverages(n: int, options: Options) -> bool:
+    """Whether the edf of one series should come from its variances, though none are at hand."""
+    return n <= MOST_LEVERAGES or options.method == "ldl"
+
+
+def uniform_edf(problem: Problem, lam: float, options: Options) -> float | None:
+    """The edf of a series that is known to be uniform, if the steady filter can give it."""
+    n, weight = problem.n, 1.0 if problem.weights is None else float(problem.weights[0])
+    way = plan(
+        problem.facts("variances", lam, options, Survey(n, n * weight, weight, weight, 0, 0))
+    )
+    if way.route != "steady":
+        return None
+    return steady_edf(n, lam / weight, problem.order, way.halo, Runner(1))

@@ -1,0 +1,245 @@
+"""From the facts of a problem to the plan for it. Nothing here touches the data.
+
+>>> plan(Facts("values", n=1000, order=2, lam=1600.0)).route
+'short'
+>>> plan(Facts("values", n=10**6, order=2, lam=1600.0))
+Plan(route='steady', halo=312, segment=0, spacing=0, shared=False, wary=False)
+"""
+
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from whfast.codegen import BLOCK, LANES
+from whfast.engine import poles, thresholds
+from whfast.engine.short import gap_limit
+from whfast.errors import InputError
+from whfast.hints import Array, PerSeries
+from whfast.kernels.smoother.survey import Survey
+from whfast.kinds import Method
+
+Goal: TypeAlias = Literal["values", "variances", "scores", "envelope", "stream", "lag", "chunks"]
+Route: TypeAlias = Literal[
+    "survey",  # total the data, and plan again
+    "short",  # one compiled call, which picks L D L' or the state-space smoother
+    "steady",  # the steady-state filter, with the full recursion at the ends
+    "ldl",
+    "windows",  # overlapping windows of one series, in the lanes
+    "sweep",  # the state-space smoother, from end to end
+    "lanes",  # a series in each lane
+    "across",  # the same, read in place from series that lie side by side
+    "each",  # one series, or one Dask task, at a time
+]
+
+
+class Options(NamedTuple):
+    """How to solve. `in_place` means that `out` is y, and `on_disk` that either is a memmap."""
+
+    method: Method = "auto"
+    digits: int | None = None
+    in_place: bool = False
+    on_disk: bool = False
+
+
+class Facts(NamedTuple):
+    """What a plan depends on."""
+
+    goal: Goal
+    n: int  # for a stream, the length of its blocks if that is fixed already, else 0
+    order: int
+    lam: PerSeries
+    options: Options = Options()
+    batch: bool = False
+    weights: Literal["none", "shared", "own"] = "none"
+    longest_step: float = 0.0  # in usual steps; zero on an even grid
+    growth: bool = False
+    totals: Survey[PerSeries] | None = None  # None until the data have been surveyed
+    direct: bool = True  # whether a kernel can read and write the arrays where they lie
+    chunk: int = 0  # the longest of a Dask array's chunks
+    declined: tuple[Route, ...] = ()  # routes that were tried, and found that they did not apply
+
+    @property
+    def even(self) -> bool:
+        return not (self.longest_step or self.growth)
+
+    @property
+    def uniform(self) -> bool:
+        """Whether a single series is known to be even and complete, with equal weights."""
+        totals = self.totals
+        if totals is None or not self.even:
+            return False
+        return bool(totals.observed == self.n and totals.lightest == totals.heaviest)
+
+
+class Plan(NamedTuple):
+    """A route, and its measurements."""
+
+    route: Route
+    halo: int = 0  # the points that a piece needs on each side; for scores, those before it settles
+    segment: int = 0  # the points that a window keeps
+    spacing: int = 0  # between the points at which windows are compared
+    shared: bool = False  # whether one factor serves every complete series
+    wary: bool = False  # whether a gap may be too long for doubles
+
+
+def plan(facts: Facts) -> Plan:
+    """The fastest way that keeps the accuracy promise, or the way that `method` asks for."""
+    if facts.goal in ("values", "variances"):
+        return _for_a_batch(facts) if facts.batch else _for_a_series(facts)
+    return _OTHER_GOALS[facts.goal](facts)
+
+
+def fits_lanes(n: int) -> bool:
+    """Whether series of this length are taken side by side."""
+    return n <= thresholds.LONGEST_ROW
+
+
+def longest_plain_gap(order: int, n: int, totals: Survey[PerSeries], lam: PerSeries) -> Array:
+    """The longest gap that doubles can bridge in each series; -1 if they fall short anyway."""
+    with np.errstate(all="ignore"):
+        relative = np.fmin(np.divide(lam, totals.weight), 1e250)
+        return np.asarray(gap_limit(order, n, totals.observed, relative))
+
+
+def is_safe(peak: PerSeries) -> bool:
+    """Whether a recursion that does not scale y keeps its digits at these largest values."""
+    low, high = thresholds.SAFE_RANGE
+    return bool(np.all(((peak > low) & (peak < high)) | (peak == 0)))
+
+
+def _has_steady_state(lam: float, order: int) -> bool:
+    return (
+        1e-30 < lam < math.inf and abs(poles.pole_gaps(lam, order)[0]) > thresholds.LEAST_POLE_GAP
+    )
+
+
+def _halo(lam: float, order: int, digits: float) -> int:
+    """The distance, in whole blocks, at which a point's influence falls below `digits` digits."""
+    return -(-2 * poles.settling_length(lam, order, digits) // BLOCK) * BLOCK
+
+
+def _steady(facts: Facts, lam: float) -> Plan | None:
+    """Weinert's truncated smoother, for a lam that is relative to the weight."""
+    method, digits = facts.options[:2]
+    wanted = method == "steady" or (method == "auto" and facts.n > thresholds.LONGEST_SHORT)
+    if not (wanted and _has_steady_state(lam, facts.order)):
+        return None
+    halo = _halo(lam, facts.order, thresholds.FULL_DIGITS if digits is None else digits + 1)
+    pays = facts.n >= (2 if method == "steady" else thresholds.HALOS_TO_PAY) * halo + LANES * BLOCK
+    fits = facts.direct or facts.goal == "variances" or halo <= thresholds.LONGEST_BUFFERED_HALO
+    return Plan("steady", halo) if pays and fits else None
+
+
+def _windows(facts: Facts, lam: float) -> Plan | None:
+    """Windows, for a lam that is relative to the mean weight; wider each time that they fail."""
+    n, p = facts.n, facts.order
+    if not _has_steady_state(lam, p):
+        return None
+    # The probes span the smoother's width; closer ones would not pin the difference down.
+    spacing = max(1, round(0.5 / poles.decay_rate(lam, p) / p))
+    halo = _halo(lam, p, thresholds.FULL_DIGITS) + -(-p * spacing // BLOCK) * BLOCK + BLOCK
+    halo *= 3 ** facts.declined.count("windows")
+    cells = thresholds.WINDOW_CELLS
+    if not facts.options.on_disk:
+        cells = max(4 * cells, int(n * thresholds.WINDOW_SHARE))
+    room = min(cells // (p + 4) - 2 * halo, (n - 2 * halo) // LANES)
+    wanted = min(max(thresholds.WINDOW, 4 * halo), room)
+    segment = (wanted - BLOCK) // (2 * BLOCK) * 2 * BLOCK + BLOCK  # an odd number of cache lines
+    return Plan("windows", halo, segment, spacing) if segment >= max(halo // 2, BLOCK) else None
+
+
+def _for_a_series(facts: Facts) -> Plan:
+    (method, _, in_place, on_disk), totals, lam = facts.options, facts.totals, float(facts.lam)
+    values, short = facts.goal == "values", facts.n <= thresholds.LONGEST_SHORT
+    if totals is None:
+        if facts.declined or not (values and facts.even):
+            return Plan("survey")
+        if method == "auto" and short:
+            return Plan("short")
+        # Where a half-written `out` loses nothing, the filter itself is the check on y.
+        hopeful = facts.weights == "none" and not (in_place or on_disk)
+        return (hopeful and _steady(facts, lam)) or Plan("survey")
+    if facts.uniform:
+        if (not values or is_safe(totals.peak)) and (
+            steady := _steady(facts, lam / float(totals.heaviest))
+        ):
+            return steady
+    elif method == "steady":
+        raise InputError(
+            "method='steady' needs equal weights, no missing values and even spacing; "
+            "use method='auto'"
+        )
+    if method == "ldl":
+        return Plan("ldl")
+    cut = method == "auto" and not (short or in_place)
+    return (cut and _windows(facts, lam * facts.n / float(totals.weight))) or Plan("sweep")
+
+
+def _for_a_batch(facts: Facts) -> Plan:
+    n, order, jump = facts.n, facts.order, facts.longest_step
+    if not (fits_lanes(n) and facts.options.method in ("auto", "state_space")):
+        return Plan("each")
+    alike = facts.weights != "own" and np.min(facts.lam) == np.max(facts.lam)
+    shared = bool(alike and facts.goal == "values" and not facts.growth)
+    wary = bool(gap_limit(order, n, order, 0.0) < max(n, jump))
+    unwatched = not (wary and (jump or facts.weights != "none"))  # "across" measures no gaps
+    return Plan(
+        "across" if shared and unwatched and facts.direct else "lanes", 0, 0, 0, shared, wary
+    )
+
+
+def _for_scores(facts: Facts) -> Plan:
+    """For one series, whose largest trial is `lam`."""
+    if facts.n > thresholds.SHORTEST_SETTLED and facts.uniform and facts.totals is not None:
+        lam, p = float(facts.lam / facts.totals.heaviest), facts.order
+        if _has_steady_state(lam, p):
+            start = p + poles.settling_length(lam, p, thresholds.FULL_DIGITS + 1)
+            return Plan("steady", min(facts.n, start))
+    return Plan("sweep", facts.n)
+
+
+def _for_envelopes(facts: Facts) -> Plan:
+    """The kernel that iterates in the lanes has only plain doubles."""
+    n, totals = facts.n, facts.totals
+    if facts.batch and facts.even and fits_lanes(n) and facts.options.method != "ldl":
+        assert totals is not None
+        if np.all(n - totals.observed <= longest_plain_gap(facts.order, n, totals, facts.lam)):
+            return Plan("lanes")
+    return Plan("each")
+
+
+def _for_a_stream(facts: Facts) -> Plan:
+    """The halo has a margin for later points of any weight: see `kernels.smoother.streaming`."""
+    lam, block = float(facts.lam), facts.n or thresholds.LONGEST_BLOCK
+    if not facts.n and lam < math.inf:
+        digits = (facts.options.digits or 0) + 0.5 + 0.5 * math.log10(max(lam, 1.0))
+        block = min(_halo(max(lam, 1e-30), facts.order, digits), block)
+        block |= BLOCK  # an odd number of cache lines, for the lanes
+    steady = block <= thresholds.LONGEST_STEADY_BLOCK and _has_steady_state(lam, facts.order)
+    return Plan("steady" if steady else "sweep", block)
+
+
+def _for_a_lag(facts: Facts) -> Plan:
+    return Plan("sweep", wary=facts.order >= thresholds.FIRST_WIDE_ORDER)
+
+
+def _for_chunks(facts: Facts) -> Plan:
+    """For a Dask array; lam is the largest, relative to the mean weight if that is known."""
+    lam = float(facts.lam)
+    if facts.chunk < facts.n > thresholds.LONGEST_JOINED and 0 < lam < 1e250:
+        lam = max(lam, 1.0)
+        halo = _halo(lam, facts.order, thresholds.FULL_DIGITS + 0.5 * math.log10(lam))
+        depth = max(4 * halo, facts.chunk // 8)  # generous, for gaps and light weights
+        if 4 * depth < facts.n:
+            return Plan("windows", depth)
+    return Plan("each")
+
+
+_OTHER_GOALS = {
+    "scores": _for_scores,
+    "envelope": _for_envelopes,
+    "stream": _for_a_stream,
+    "lag": _for_a_lag,
+    "chunks": _for_chunks,
+}

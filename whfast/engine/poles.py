@@ -1,0 +1,65 @@
+"""The poles of the steady-state smoother, and how fast it forgets (Weinert 2007, 4 and 6).
+
+With s = 2 - z - 1/z, the transfer function 1 / (1 + lam s^p) is the mean of the p functions
+a / (a + s), one for each root of (-a)^p = -1 / lam. Each is a first-order smoother with one pole
+r inside the unit circle, and weight (1 - r) / (1 + r) r^|j| at lag j.
+"""
+
+import cmath
+import math
+
+
+def sigma_of(lam: float) -> float:
+    """Weinert's parameter at order 2: the root in (0, 1) of lam = (1 - s^2) / (4 s^4) (4.7)."""
+    return math.sqrt(2.0 / (1.0 + math.sqrt(1.0 + 16.0 * lam)))
+
+
+def pole_gaps(lam: float, order: int) -> list[complex]:
+    """1 - r for one pole of each conjugate pair, slowest first, and last any real pole.
+
+    The distance from 1 is what keeps its digits when lam is large.
+    """
+    if order == 2:
+        # (4.7) and (6.3): the modulus is sqrt(f) and the sine of the angle is sigma, so the real
+        # part is e / 2 = 1 - sigma.
+        sigma = sigma_of(lam)
+        cosine = 2.0 * sigma * sigma * math.sqrt(lam)
+        return [complex(sigma, sigma * cosine / (1.0 + sigma))]
+    gaps = []
+    for k in range(order - 1, -1, -2):
+        root = cmath.rect(lam ** (-0.5 / order), 0.5 * math.pi * k / order)  # sqrt(a)
+        gaps.append(2.0 * root / (root + cmath.sqrt(root * root + 4.0)))
+    return gaps
+
+
+def decay_rate(lam: float, order: int) -> float:
+    """-log |r| of the slowest pole: the influence of a point falls by e in 1 / this many steps."""
+    gap = pole_gaps(lam, order)[0]
+    shrink = gap.real * (gap.real - 2.0) + gap.imag**2  # |r|^2 - 1
+    return -0.5 * math.log1p(max(shrink, -1.0 + 1e-15))
+
+
+def settling_length(lam: float, order: int, digits: float) -> int:
+    """Weinert's estimate of N (4.12): the steps after which the factor is right to `digits`.
+
+    The factor converges as |r|^(2j), so the data themselves are forgotten in twice as many.
+    """
+    return math.ceil(1.0 + digits * math.log(10.0) / (2.0 * decay_rate(lam, order)))
+
+
+def multiplicities(order: int) -> list[float]:
+    """The share of each entry of `pole_gaps` in the mean over all the poles."""
+    return [2.0 / order] * (order // 2) + [1.0 / order] * (order % 2)
+
+
+def central_weight(lam: float, order: int) -> float:
+    """The weight at lag 0, which is the leverage far from the ends (6.6 and 4.9 at order 2)."""
+    terms = zip(multiplicities(order), pole_gaps(lam, order), strict=True)
+    return sum(share * (gap / (2.0 - gap)).real for share, gap in terms)
+
+
+def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
+    """The coefficients that `kernels.smoother.steady` takes, the least resonant first."""
+    gaps = pole_gaps(lam, order)
+    pairs = [(abs(1.0 - gap) ** 2, abs(gap) ** 2) for gap in gaps[: order // 2]]
+    return (*[(gap.real,) for gap in gaps[order // 2 :]], *pairs[::-1])

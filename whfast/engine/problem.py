@@ -1,0 +1,107 @@
+"""What is to be smoothed, and how to read it a piece at a time."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from whfast.engine.memory import doubles
+from whfast.engine.planning import Facts, Goal, Options
+from whfast.hints import Array, Index, PerSeries, Vector
+from whfast.kernels.smoother.survey import Steps, Survey
+
+PIECE = 1 << 16  # points converted to float64 at a time
+
+
+class Problem(NamedTuple):
+    """Series along the last axis of `y`, at sorted and distinct positions.
+
+    The arrays may have any real type and strides, and may lie on disk. `weights` has the shape of
+    `y`, or is None for ones. `steps` is padded as the kernels take it, or None on an even grid.
+    """
+
+    y: Array
+    weights: Array | None
+    steps: Array | None
+    order: int
+    growth: float = 0.0  # Lowrie's r; only on an even grid
+
+    @classmethod
+    def of(cls, y: Array, weights: Array | None, order: int) -> "Problem":
+        """Evenly spaced series, with weights in their shape or one for each position."""
+        return cls(y, None if weights is None else np.broadcast_to(weights, y.shape), None, order)
+
+    @property
+    def pace(self) -> Steps:
+        """What the kernels take as `steps`."""
+        return 1.0 + self.growth if self.growth else self.steps
+
+    @property
+    def n(self) -> int:
+        return int(self.y.shape[-1])
+
+    def usual_step(self) -> float:
+        """A short but common step, in mean steps. Rounding sees a far longer one as a gap."""
+        if self.steps is None or self.n < 2:
+            return 1.0
+        sample = np.sort(self.steps[self.order : -self.order : 1 + self.n // 512])
+        return min(float(sample[len(sample) // 4]), 1.0)
+
+    def longest_step(self) -> float:
+        """In usual steps; zero on an even grid."""
+        return 0.0 if self.steps is None else float(self.steps.max()) / self.usual_step()
+
+    def facts(
+        self,
+        goal: Goal,
+        lam: PerSeries,
+        options: Options,
+        totals: Survey[PerSeries] | None = None,
+        direct: bool = True,
+    ) -> Facts:
+        """What the plan needs to know."""
+        y, weights, _, order, growth = self
+        own = weights is not None and any(weights.strides[:-1])
+        kind: Literal["none", "shared", "own"] = (
+            "none" if weights is None else "own" if own else "shared"
+        )
+        return Facts(
+            goal,
+            self.n,
+            order,
+            lam,
+            options,
+            y.ndim > 1,
+            kind,
+            self.longest_step(),
+            bool(growth),
+            totals,
+            direct,
+        )
+
+    def seen(self) -> Array:
+        """Which points are observed."""
+        known = ~np.isnan(self.y)
+        return known if self.weights is None else known & (self.weights > 0)
+
+    def pick(self, index: Index) -> "Problem":
+        """The series that an index of the leading axes selects."""
+        weights = None if self.weights is None else self.weights[index]
+        return Problem(self.y[index], weights, self.steps, self.order, self.growth)
+
+    def repeated(self, times: int) -> "Problem":
+        """Each series that many times, along a new axis before the last. Nothing is copied."""
+        y, weights = self.y[..., None, :], self.weights
+        y = np.broadcast_to(y, (*y.shape[:-2], times, self.n))
+        weights = None if weights is None else np.broadcast_to(weights[..., None, :], y.shape)
+        return self._replace(y=y, weights=weights)
+
+    def part(self, start: int, stop: int) -> "Problem":
+        """The same problem on a run of its points."""
+        weights = None if self.weights is None else self.weights[..., start:stop]
+        steps = None if self.steps is None else self.steps[start : stop + 2 * self.order - 1]
+        return Problem(self.y[..., start:stop], weights, steps, self.order, self.growth)
+
+    def read(self, start: int, stop: int) -> tuple[Vector, Vector, Steps]:
+        """y, weights and steps for a run of a single series, as the kernels take them."""
+        part = self.part(start, stop)
+        return doubles(part.y), doubles(part.weights), part.pace

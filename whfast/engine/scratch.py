@@ -1,0 +1,86 @@
+"""One thread's scratch for the kernels that take a series in each vector lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from whfast.codegen import LANES
+from whfast.engine.memory import NO_GRID, NOTHING, tiles
+from whfast.engine.problem import Problem
+from whfast.hints import Array
+from whfast.kernels.orders import ORDERS
+from whfast.kernels.smoother.groups import GAP, MARKED, score_rows, smooth_rows, survey_rows
+from whfast.kernels.smoother.scores import SUMS
+from whfast.kernels.smoother.state_space import state_size
+from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.smoother.tiles import Grid
+
+NO_TABLE = (NOTHING, -1.0)
+_NO_MARKS = np.empty(0, np.int64)
+
+
+class Report(NamedTuple):
+    """For each series: its totals, its longest gap, and its results at the marked points."""
+
+    totals: Survey[Array]
+    gaps: Array
+    marked: Array
+
+
+def _by_series(notes: Array, rows: int) -> Array:
+    """From (groups, cells, LANES) to (cells, rows)."""
+    return notes.transpose(1, 0, 2).reshape(notes.shape[1], -1)[:, :rows]
+
+
+class Lanes:
+    """Runs `kernels.smoother.groups` on series of n points that are of the kind of `like`.
+
+    Each method takes the grids of y, the weights, the steps and lam, and the number of series.
+    """
+
+    def __init__(self, like: Problem, n: int, trail: bool = True) -> None:
+        p = self._p = like.order
+        weighted, uneven = like.weights is not None, like.steps is not None
+        y, weights, tile, trails, state = tiles(
+            n, n * weighted, (n + p) * uneven, n * (p + 1) if trail else 1, 2 * state_size(p)
+        )
+        steps = tile if uneven else None
+        self._tiles = (y, weights, steps, steps if uneven else like.pace, trails, state)
+
+    def survey(self, y: Grid, weights: Grid, rows: int) -> Array:
+        """The fields of a `Survey`, in rows."""
+        notes = np.empty((-(-rows // LANES), GAP, LANES))
+        survey_rows((y, weights, NO_GRID, NO_GRID), rows, self._tiles[0], self._tiles[1], notes)
+        return _by_series(notes, rows)
+
+    def smooth(
+        self,
+        grids: tuple[Grid, ...],
+        rows: int,
+        out: Grid,
+        variances: bool,
+        gaps: bool,
+        *,
+        table: tuple[Array, float] = NO_TABLE,
+        totals: Survey[float] | None = None,
+        skip: int = 0,
+        marks: Array = _NO_MARKS,
+    ) -> Report:
+        """Fill `out` with values or variances. The gaps are zero unless asked for.
+
+        `totals` saves a survey where the series are parts of one whose totals are known.
+        """
+        notes = np.zeros((-(-rows // LANES), MARKED + len(marks), LANES))
+        if totals is not None:
+            notes[:, :GAP] = np.array(totals)[:, None]
+        scratch = (*self._tiles, np.empty((1, LANES)))
+        order = ORDERS[self._p]
+        smooth_rows(order, grids, rows, scratch, table, variances, out, skip, marks, gaps, notes)
+        cells = _by_series(notes, rows)
+        return Report(Survey(*cells[:GAP]), cells[GAP], cells[MARKED:].T)
+
+    def score(self, grids: tuple[Grid, ...], rows: int, trials: int) -> Array:
+        """The sums of `kernels.smoother.scores`, in the shape (len(SUMS), rows, trials)."""
+        sums = np.empty((-(-rows // LANES), trials, len(SUMS), LANES))
+        score_rows(ORDERS[self._p], grids, rows, (*self._tiles, np.empty((trials, LANES))), sums)
+        return sums.transpose(2, 0, 3, 1).reshape(len(SUMS), -1, trials)[:, :rows]

@@ -1,0 +1,128 @@
+"""Check and smooth one series in a single call, by the fastest recursion that is accurate.
+
+This is the part of the plan that is made in compiled code, where `whfast.jit` needs it too.
+"""
+
+import math
+
+from whfast.codegen import inlined, kernel
+from whfast.engine.thresholds import GAP_MAGNIFICATION, LDL_TOLERANCE, LONGEST_MEMORY
+from whfast.hints import PerSeries, Trail, Vector
+from whfast.kernels.orders import Order
+from whfast.kernels.smoother.ldl import EPSILON, ldl_solve
+from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
+from whfast.kernels.smoother.survey import (
+    FAINT,
+    Survey,
+    Units,
+    measure_gaps,
+    tally_survey,
+    units_for,
+)
+
+# What `smooth_short` did, or why it could not. The positive codes are public in `whfast.jit`.
+BY_LDL, BY_STATE_SPACE, NEEDS_WIDE = 0, -1, -2
+BAD_ORDER, BAD_LAM, BAD_WEIGHTS, BAD_VALUES, TOO_FEW_POINTS = 1, 2, 3, 4, 5
+
+
+def short_work_size(n: int, order: int) -> int:
+    """The scratch that `smooth_short` needs."""
+    return (order + 4) * (n + order)
+
+
+def gap_limit(order: int, n: int, observed: PerSeries, relative: PerSeries) -> PerSeries:
+    """The longest gap that plain doubles can bridge, or -1 if they fall short without any.
+
+    A curve is carried across a gap by its differences up to order p - 1, measured over the width
+    of the smoother. That magnifies the rounding in them by about (2 gap / width)^(p-1) / (p-1)!.
+    `relative` is lam over the total weight.
+    Written without branches on the data, so that it takes arrays when it is not compiled.
+    """
+    width = (relative * n) ** (0.5 / order)
+    width = width * (width < observed / order) + observed / order * (width >= observed / order)
+    width = width + (1.0 - width) * (width < 1.0)
+    reach = 1e300
+    if order > 1:
+        reach = 0.5 * (GAP_MAGNIFICATION * math.gamma(order)) ** (1.0 / (order - 1)) - 0.5 * order
+    return width * reach * (width <= LONGEST_MEMORY) - 1.0 * (width > LONGEST_MEMORY)
+
+
+_gap_limit = kernel(gap_limit)
+
+
+@kernel
+def diagnose(order: int, totals: Survey[float], lam: float) -> int:
+    """Zero, or the code of what is wrong with a surveyed problem."""
+    if not lam >= 0.0:
+        return BAD_LAM
+    if totals.faults > 0.0:
+        return BAD_WEIGHTS
+    if totals.peak == math.inf:
+        return BAD_VALUES
+    return TOO_FEW_POINTS if totals.observed < order else 0
+
+
+@kernel
+def needs_wide(
+    order: int, y: Vector, weights: Vector, totals: Survey[float], units: Units[float], lam: float
+) -> bool:
+    """Whether the accuracy promise calls for double-double arithmetic."""
+    n = len(y)
+    if (
+        n < LONGEST_MEMORY
+        and totals.observed == n
+        and totals.lightest > 2 * FAINT * totals.heaviest
+    ):
+        return False
+    limit = float(_gap_limit(order, n, totals.observed, min(lam / totals.weight, 1e250)))
+    return limit < n and measure_gaps(order, y, weights, None, units, (0.0, 0.0))[1] > limit
+
+
+@kernel
+def needs_wide_stretch(order: int, y: Vector, weights: Vector, lam: float) -> bool:
+    """`needs_wide` for data that has not been surveyed."""
+    totals = tally_survey(y, weights)
+    if totals.observed == 0:
+        return False
+    return needs_wide(order, y, weights, totals, units_for(totals, lam), lam)
+
+
+@inlined
+def sweep_both_ways(
+    order: Order,
+    y: Vector,
+    weights: Vector,
+    units: Units[float],
+    variances: bool,
+    work: Trail,
+    out: Vector,
+) -> None:
+    """The state-space smoother on an even grid, in the arithmetic of `work`."""
+    size = len(order) * (len(order) + 3)
+    state, trail = work[:size], work[size:]
+    clear_state(order, state)
+    filter_forward(order, y, weights, None, units, state, trail, variances, ())
+    sweep_backward(order, None, units, state, trail, variances, True, out)
+
+
+@kernel
+def smooth_short(
+    order: Order, y: Vector, weights: Vector, lam: float, work: Vector, out: Vector
+) -> int:
+    """Smooth `y` into `out`, which may be `y`. A fault or NEEDS_WIDE leaves `out` intact."""
+    n, p = len(y), len(order)
+    totals = tally_survey(y, weights)
+    fault = diagnose(p, totals, lam)
+    if fault:
+        return fault
+    units = units_for(totals, lam)
+    if EPSILON * lam * (1 << 2 * p) * n < LDL_TOLERANCE * totals.weight:
+        values = work[:n]
+        if ldl_solve(order, y, weights, None, units, work[n:], values) < LDL_TOLERANCE:
+            for t in range(n):
+                out[t] = values[t]
+            return BY_LDL
+    if needs_wide(p, y, weights, totals, units, lam):
+        return NEEDS_WIDE
+    sweep_both_ways(order, y, weights, units, False, work, out)
+    return BY_STATE_SPACE

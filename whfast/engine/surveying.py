@@ -1,0 +1,96 @@
+"""Total and check the data before they are smoothed, and choose the units to work in."""
+
+from collections.abc import Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from whfast.engine.memory import dealt, grid, spans
+from whfast.engine.panels import Panel, each_series, panels_of
+from whfast.engine.planning import fits_lanes
+from whfast.engine.problem import PIECE, Problem
+from whfast.engine.scratch import Lanes
+from whfast.engine.threads import Runner
+from whfast.errors import InvalidEntryError
+from whfast.hints import Array, PerSeries
+from whfast.kernels.smoother.survey import MAX_SLACK, Survey, Units, survey
+
+_FOLDS = (np.add, np.add, np.minimum, np.maximum, np.maximum, np.add)  # for each total of a Survey
+
+Totals = TypeVar("Totals", bound=Survey[PerSeries])
+
+
+def _survey_piece(y: Array, weights: Array) -> Array:
+    """Totals in columns. Most of a long piece is dealt out to the lanes."""
+    found = []
+    for part in dealt(y, weights):
+        found.append(np.empty((len(_FOLDS), *part[0].shape[1:])))
+        survey(part[0], part[1], found[-1])
+    return np.column_stack(found) if len(found) > 1 else found[0][:, None]
+
+
+def survey_series(problem: Problem, runner: Runner) -> Survey[float]:
+    """The totals of a single series, which is checked on the way."""
+    pieces = spans(0, problem.n, 2 * PIECE)
+    found = np.empty((len(pieces), len(_FOLDS)))
+
+    def work(queue: Iterator[int]) -> None:
+        for k in queue:
+            found[k] = _fold(_survey_piece(*problem.read(*pieces[k])[:2]))
+            runner.advance(2 * PIECE)
+
+    runner.stage("checking", problem.n)
+    (runner if len(pieces) > 2 else runner.inner()).share(work, range(len(pieces)))
+    return checked(Survey(*(_fold(found.T) if len(pieces) > 1 else found[0].tolist())))
+
+
+def _fold(columns: Array) -> list[float]:
+    if columns.shape[1] == 1:
+        return list(columns[:, 0])
+    with np.errstate(over="ignore"):
+        return [float(fold.reduce(row)) for fold, row in zip(_FOLDS, columns, strict=True)]
+
+
+def checked(totals: Totals) -> Totals:
+    """`totals`, of one series or many, if they show nothing invalid."""
+    if np.count_nonzero((totals.faults > 0) | (totals.peak == np.inf)):
+        raise InvalidEntryError("y or weights holds an invalid value")
+    return totals
+
+
+def survey_batch(problem: Problem, runner: Runner) -> Survey[Array]:
+    """The checked totals of each series, in flat arrays."""
+    shape, n = problem.y.shape[:-1], problem.n
+    found = np.empty((len(Survey._fields), np.prod(shape, dtype=int)))
+
+    def one(index: tuple[int, ...], inner: Runner) -> None:
+        found[:, np.ravel_multi_index(index, shape) if shape else 0] = survey_series(
+            problem.pick(index), inner
+        )
+
+    def work(queue: Iterator[Panel]) -> None:
+        lanes = Lanes(problem, n, trail=False)
+        for y, weights, _, numbers in queue:
+            found[:, numbers[:, 0]] = lanes.survey(grid(y), grid(weights), len(y))
+            runner.advance(y.size)
+
+    runner.stage("checking", problem.y.size)
+    if not (shape and fits_lanes(n)):
+        each_series(problem, one, runner)
+    else:
+        runner.share(work, panels_of(problem.y, problem.weights))
+    return checked(Survey(*found))
+
+
+def choose_units(totals: Survey[PerSeries], lam: PerSeries) -> Units[Array]:
+    """The kernels' `units_for`, on arrays."""
+    size, heaviest = (
+        np.ldexp(0.5, np.frexp(np.minimum(np.maximum(x, 1e-300), 1e300))[1])
+        for x in (totals.peak, totals.heaviest)
+    )
+    return Units(1.0 / size, 1.0 / heaviest, heaviest / np.maximum(lam, heaviest / MAX_SLACK))
+
+
+def series_units(totals: Survey[PerSeries], lam: float) -> Units[float]:
+    """`choose_units` for one series."""
+    return Units(*(unit.item() for unit in choose_units(totals, lam)))

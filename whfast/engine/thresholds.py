@@ -1,0 +1,49 @@
+"""Every number on which the choice of a recursion depends. `planning` and `short` apply them."""
+
+# Up to this length one compiled call checks and smooths a series. Cutting it into segments or
+# windows would cost more in Python than it saves.
+LONGEST_SHORT = 1 << 14
+# Up to this length the series of a batch go side by side in the vector lanes. The trail of longer
+# ones would outgrow the cache, so they are taken one at a time.
+LONGEST_ROW = 1 << 14
+
+# L D L' is kept when its estimated error is below this. The true error is mostly under a tenth.
+LDL_TOLERANCE = 1e-11
+# A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.
+LONGEST_MEMORY = 2.5e5
+# Doubles may magnify their rounding this much across a gap, and still keep the accuracy promise.
+GAP_MAGNIFICATION = 6e5
+
+# The digits to which a point's influence has died away at the far end of a full halo.
+FULL_DIGITS = 15
+# A pole nearer to 1 than this is itself rounded too coarsely for the accuracy promise.
+LEAST_POLE_GAP = 3e-5
+# The steady filter and a shared factor do not scale y, so its largest value must lie in this range.
+SAFE_RANGE = (1e-250, 1e250)
+# The full recursion does two halos at each end, so the filter pays only with this many of them.
+HALOS_TO_PAY = 8
+# Data that must be converted is read with its halos, and longer ones would take too much memory.
+LONGEST_BUFFERED_HALO = 1 << 12
+
+# A window keeps at least this many points, if there is room, so that little goes on its halos.
+WINDOW = 2048
+# The scratch of windows, in each lane of each thread: 4 MB in all for a series on disk. In memory
+# it may be four times that or, if more, this share of the series.
+WINDOW_CELLS, WINDOW_SHARE = 1 << 15, 1 / 64
+# If this share of the windows fails at its seams, wider ones are cheaper than mending them.
+MOST_TORN = 0.3
+
+# Below this length, working out where the factor settles costs more than scoring to the end.
+SHORTEST_SETTLED = 256
+# edf is the sum of the leverages up to this length. Beyond, a sweep that stores nothing gives it.
+MOST_LEVERAGES = 1 << 20
+
+# A stream cannot foresee a gap, and from this order on doubles lose digits across a long one.
+FIRST_WIDE_ORDER = 4
+# A stream's steady filter takes LANES blocks at once, which for longer ones is too much to pad.
+LONGEST_STEADY_BLOCK = 1 << 14
+# Stands for an endless block; no stream holds so many points.
+LONGEST_BLOCK = 1 << 40
+
+# A Dask series up to this length is joined in one task, which is cheaper than overlapping chunks.
+LONGEST_JOINED = 1 << 20

@@ -1,0 +1,182 @@
+"""The result of `graduate`."""
+
+from typing import ClassVar, Generic, Literal, NamedTuple, Self, TypeAlias, cast
+
+import numpy as np
+
+from whfast.errors import WhfastError
+from whfast.forking import cached_property
+from whfast.graduation.model.constraints import Limits
+from whfast.graduation.model.equalities import Conditions, adjustments, impose
+from whfast.graduation.model.judging import examined
+from whfast.graduation.model.observations import Observations
+from whfast.graduation.model.penalty import Penalty
+from whfast.graduation.model.rows import Band
+from whfast.graduation.model.squares import Squares
+from whfast.graduation.solving.task import Outcome, Task
+from whfast.hints import Array, Saved
+from whfast.kinds import Places, Values
+from whfast.names import public
+from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
+
+TieBreak: TypeAlias = Literal["least squares", "skipped"] | None
+
+
+@public
+class Sensitivity(NamedTuple, Generic[Values]):
+    """The derivatives of the least objective with respect to lam, each y and each weight."""
+
+    lam: float
+    y: Values
+    weights: Values
+
+
+class Graduated:
+    """The `Model` of `graduate`. With `log`, sums and variances are of the logarithms."""
+
+    kind: ClassVar[str] = "graduate"
+
+    def __init__(
+        self, task: Task, outcome: Outcome, duals: Array | None, selection: Selection | None
+    ) -> None:
+        self.task, self._duals, self._chosen = task, duals, selection
+        self.outcome = outcome._replace(programme=None, solution=None)
+        self.table, self.layout, self.lam = task.table, task.table.layout, outcome.lam
+        self.log = task.table.log
+        values = self.table.spread(outcome.values)
+        self.values = (np.exp(values) if self.log else values).astype(self.table.kind)
+
+    def data(self) -> Array:
+        y, weights, _ = self.table.data
+        return np.where(weights > 0, y, np.nan)
+
+    def ticks(self) -> Array | None:
+        return None if self.table.positions is None else self.table.positions.given
+
+    def residuals(self) -> Array:
+        return self.data() - self.values
+
+    def observed(self) -> float:
+        return self.task.squares.observed
+
+    def misfit(self) -> float:
+        return self.task.misfit(self.outcome)
+
+    def scatter(self) -> float:
+        y, weights = self.table.blend
+        return weights @ (y - self.table.spread(self.outcome.values)) ** 2
+
+    def roughness(self) -> float:
+        return self.task.roughness(self.outcome)
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array]:
+        """The variances, and the leverage over the weight."""
+        if self.task.norms != (2, 2) or self.outcome.iterated:
+            cause = "its norm is not 2" if self.task.norms != (2, 2) else "constraints bind"
+            raise WhfastError(
+                f"edf, gcv, leverage and se have no meaning for this fit: {cause}, so its values "
+                "are not a fixed linear function of the data"
+            )
+        squares, conditions = self.task.squares, self.outcome.conditions
+        conditioned = conditions and impose(squares, self.lam, self.outcome.values, conditions)
+        plain = squares.variances(self.lam)
+        extra = (0.0, 0.0) if conditioned is None else adjustments(conditioned, squares.weights)
+        return self.table.spread(np.maximum(plain + extra[0], 0.0)), self.table.spread(
+            plain + extra[1]
+        )
+
+    def variances(self) -> Array:
+        return self._inverse[0]
+
+    def leverage(self) -> Array:
+        weights = self.table.blend[1]
+        return np.where(weights > 0, weights * self._inverse[1], 0.0)
+
+    def edf(self) -> float:
+        return self.leverage().sum()
+
+    def selection(self) -> Selection | None:
+        return self._chosen and examined(self.task.squares, self.lam, self._chosen)
+
+    def predict(self, x: Places) -> Array:
+        values = self.table.spread(self.outcome.values)
+        curve = interpolate(self.table.positions, values, x, max(self.task.squares.free, 1))
+        return np.exp(curve) if self.log else curve
+
+    def sensitivity(self) -> tuple[float, Array, Array]:
+        if self._duals is None:
+            raise WhfastError(
+                "sensitivity comes from the duals of a linear program: norms of 1 or inf"
+            )
+        by_y, (y, weights, _) = self._duals, self.table.sources[0]
+        residuals = np.abs(y - self.table.spread(self.outcome.values))
+        by_weight = np.divide(
+            np.abs(by_y) * residuals, weights, out=np.zeros(len(y)), where=weights > 0
+        )
+        return self.roughness(), by_y * np.exp(-y) if self.log else by_y.copy(), by_weight
+
+    def saved(self) -> Saved:
+        task, outcome = self.task, self.outcome
+        return {
+            "table": self.table.saved(),
+            "penalty": tuple(task.penalty),
+            "limits": [(tuple(r) if isinstance(r, Band) else r, *rest) for r, *rest in task.limits],
+            "norms": task.norms,
+            "lam": outcome.lam,
+            "values": outcome.values,
+            "iterated": outcome.iterated,
+            "conditions": outcome.conditions and tuple(outcome.conditions),
+            "duals": self._duals,
+            "selection": saved_selection(self._chosen),
+        }
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        squares = Squares(Observations.restored(saved["table"]), Penalty(*saved["penalty"]))
+        limits = [
+            Limits(Band(*r) if isinstance(r, tuple) else r, *rest) for r, *rest in saved["limits"]
+        ]
+        conditions = saved["conditions"] and Conditions(*saved["conditions"])
+        outcome = Outcome(saved["lam"], saved["values"], "stored", 0, conditions, saved["iterated"])
+        task = Task(squares, limits, saved["norms"], "auto")
+        return cls(task, outcome, saved["duals"], restored_selection(saved["selection"]))
+
+
+@public
+class Graduation(Fit[Values, float]):
+    """A `Fit` from `graduate`.
+
+    Attributes
+    ----------
+    method : str
+        The solver that gave the values. "osqp+interior" means that the second finished the work.
+    iterations : int
+        The solver's iterations; 0 for a direct solve.
+    growth : float or None
+        Lowrie's r; None under a general `penalty`.
+    norm : (float, float)
+        The norms of the misfit and of the roughness.
+    tie_break : str or None
+        "least squares" if the values are the optimum closest to the data, "skipped" if they are
+        just some optimum, and None if the data leave no tie to break.
+    """
+
+    _model: Graduated
+
+    def __init__(self, model: Graduated, tie_break: TieBreak) -> None:
+        outcome, penalty = model.outcome, model.task.penalty
+        super().__init__(
+            model.layout.points(model.values), outcome.lam, penalty.order, outcome.method, model
+        )
+        self.iterations, self.tie_break = outcome.iterations, tie_break
+        self.growth, self.norm = penalty.growth, model.task.norms
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity[Values]:
+        """For a linear program, how the objective moves with lam, y and the weights.
+
+        Constraints and the standard are held fixed. At a kink these are subgradients.
+        """
+        by_lam, *arrays = self._model.sensitivity()
+        return Sensitivity(by_lam, *(cast(Values, self._model.layout.points(a)) for a in arrays))

@@ -1,0 +1,262 @@
+"""Conditions on the graduated values. Each turns itself into rows with lower and upper limits."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from whfast.errors import InfeasibleError, InputError
+from whfast.graduation.model.observations import Observations
+from whfast.graduation.model.penalty import divided_differences
+from whfast.graduation.model.rows import Band, count_of, split
+from whfast.hints import Array
+from whfast.inputs import one_number, real_array, whole_number
+from whfast.kernels.optimise.polynomials import orthonormal_rows
+from whfast.kinds import Data, Scalar, SparseLike
+from whfast.names import public
+
+
+class Limits(NamedTuple):
+    """lower <= rows @ u <= upper, over the nodes. `moments` marks limits that follow the data."""
+
+    rows: Band | Array
+    lower: Array
+    upper: Array
+    moments: bool = False
+
+    def values(self, u: Array) -> Array:
+        return self.rows.dot(u)
+
+    def excess(self, u: Array) -> float:
+        """How far `u` is from meeting them."""
+        values = self.values(u)
+        return float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0))
+
+
+class Constraint:
+    """The base of all constraints."""
+
+    on_logarithms: ClassVar[bool] = False  # whether it is still linear under log=True
+
+    def limits(self, table: Observations) -> list[Limits]:
+        raise NotImplementedError
+
+
+def _limit(name: str, given: object, absent: float, count: int) -> Array:
+    values = real_array(name, absent if given is None else given).astype(float)
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} has the shape {values.shape}; give one number, or {count}")
+    if np.isnan(values).any():
+        raise InputError(f"{name} holds NaN; use {absent} where there is no limit")
+    return np.broadcast_to(values, count).copy()
+
+
+def _check_order(name: str, lower: Array, upper: Array) -> None:
+    crossed = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
+    if crossed.any():
+        at = int(crossed.argmax())
+        raise InfeasibleError(
+            f"{name}: nothing lies between {lower[at]:g} and {upper[at]:g}, at {at}"
+        )
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Bounds(Constraint):
+    """`lower <= u <= upper`, each a number or one for each point. Under `log`, on the rates."""
+
+    lower: Scalar | Data | None = None
+    upper: Scalar | Data | None = None
+    on_logarithms = True
+
+    def limits(self, table: Observations) -> list[Limits]:
+        lower, upper = (
+            _limit(f"Bounds.{name}", table.layout.like_points(name, given), absent, table.size)
+            for name, given, absent in (
+                ("lower", self.lower, -math.inf),
+                ("upper", self.upper, math.inf),
+            )
+        )
+        _check_order("Bounds", lower, upper)
+        if table.log:
+            if (upper <= 0).any():
+                raise InfeasibleError(
+                    "Bounds: with log=True the rates are positive, and upper is not"
+                )
+            with np.errstate(divide="ignore"):
+                lower, upper = np.log(np.maximum(lower, 0.0)), np.log(upper)
+        kept = np.isfinite(lower) | np.isfinite(upper)
+        return [Limits(Band(table.nodes[kept], np.ones(1)), lower[kept], upper[kept])]
+
+
+def _runs(
+    table: Observations, nodes: Array, entries: Array, lower: float, upper: float
+) -> list[Limits]:
+    """The same limits on each run of successive `nodes`."""
+    width = entries.shape[-1]
+    count = len(nodes) - width + 1
+    blocks: list[Band | Array] = [Band(nodes[:count], entries)]
+    if nodes[-1] - nodes[0] >= len(nodes):  # some are skipped
+        from scipy import sparse
+
+        columns = np.lib.stride_tricks.sliding_window_view(nodes, width).ravel()
+        parts = (
+            np.broadcast_to(entries, (count, width)).ravel(),
+            columns,
+            width * np.arange(count + 1),
+        )
+        blocks = [rows for rows, _ in split(sparse.csr_matrix(parts, (count, table.n)))]
+    return [Limits(b, np.full(count_of(b), lower), np.full(count_of(b), upper)) for b in blocks]
+
+
+def _selected(table: Observations, where: slice | None) -> Array:
+    if where is not None and not isinstance(where, slice):
+        raise InputError(
+            f"where must be a slice of positions, such as slice(30, None), not {where!r:.40}"
+        )
+    try:
+        return np.unique(table.nodes[where or slice(None)])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"where is {where!r}: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Monotone(Constraint):
+    ratio: float = 1
+    _: KW_ONLY
+    where: slice | None = None
+    on_logarithms = True
+    sign: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        if not 0 < one_number("ratio", self.ratio) < math.inf:
+            raise InputError(f"ratio must be positive and finite, not {self.ratio!r}")
+
+    def limits(self, table: Observations) -> list[Limits]:
+        nodes, ratio = _selected(table, self.where), float(self.ratio)
+        entries, least = ([-1.0, 1.0], math.log(ratio)) if table.log else ([-ratio, 1.0], 0.0)
+        entries = self.sign * np.array(entries)
+        return _runs(table, nodes, entries, self.sign * least, math.inf) if len(nodes) > 1 else []
+
+
+@public
+class Increasing(_Monotone):
+    """Each value is at least `ratio` times the one before, among the points `y[where]`."""
+
+    sign = 1.0
+
+
+@public
+class Decreasing(_Monotone):
+    """Each value is at most `ratio` times the one before, among the points `y[where]`."""
+
+    sign = -1.0
+
+
+@dataclass(frozen=True)
+class _Curved(Constraint):
+    where: slice | None = None
+    sign: ClassVar[float]
+
+    def limits(self, table: Observations) -> list[Limits]:
+        nodes = _selected(table, self.where)
+        if len(nodes) < 3:
+            return []
+        entries = divided_differences(table.places[nodes], 2)
+        return _runs(table, nodes, self.sign * -2.0 * entries / entries[:, 1:2], 0.0, math.inf)
+
+
+@public
+class Convex(_Curved):
+    """The slope never falls, among the points `y[where]`."""
+
+    sign = 1.0
+
+
+@public
+class Concave(_Curved):
+    """The slope never rises, among the points `y[where]`."""
+
+    sign = -1.0
+
+
+@public
+@dataclass(frozen=True)
+class Moments(Constraint):
+    """The weighted moments 0 to `degree` of the values equal the data's (Nocon and Scott 2012)."""
+
+    degree: int
+
+    def __post_init__(self) -> None:
+        whole_number("degree", self.degree, 0, 100)
+
+    def limits(self, table: Observations) -> list[Limits]:
+        """In polynomials orthogonal under the weights: powers of x would lose everything."""
+        y, w, _ = table.data
+        weights = table.gather(w)
+        count = min(self.degree + 1, int(np.count_nonzero(weights)))
+        rows, totals = np.empty((count, table.n)), np.empty(count)
+        orthonormal_rows(
+            table.places, weights, table.gather(w * y), np.empty((2, table.n)), rows, totals
+        )
+        return [Limits(rows, totals, totals, moments=True)]
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Linear(Constraint):
+    """`lower <= A @ u <= upper`. A may be sparse, and has a column for each point of y.
+
+    Equal limits make an equality. None, or an infinite limit, leaves a side open.
+    """
+
+    A: Data | SparseLike
+    lower: Scalar | Data | None = None
+    upper: Scalar | Data | None = None
+
+    def limits(self, table: Observations) -> list[Limits]:
+        from scipy import sparse
+
+        given: Any = (
+            self.A if sparse.issparse(self.A) else np.atleast_2d(real_array("Linear.A", self.A))
+        )
+        if given.ndim > 2 or given.shape[-1] != table.size or given.dtype.kind == "c":
+            raise InputError(
+                f"Linear.A must be real with {table.size} columns; its shape is {given.shape}"
+            )
+        entries = sparse.coo_matrix(given.reshape(-1, table.size), dtype=float)
+        if not np.isfinite(entries.data).all():
+            raise InputError("Linear.A holds a value that is not finite")
+        count = entries.shape[0]
+        matrix = sparse.csr_matrix(
+            (entries.data, (entries.row, table.nodes[entries.col])), (count, table.n)
+        )
+        matrix.eliminate_zeros()
+        lower = _limit("Linear.lower", self.lower, -math.inf, count)
+        upper = _limit("Linear.upper", self.upper, math.inf, count)
+        _check_order("Linear", lower, upper)
+        sizes = np.asarray(abs(matrix).sum(axis=1)).ravel()
+        if ((sizes == 0) & ((lower > 0) | (upper < 0))).any():
+            raise InfeasibleError("Linear: a row of zeros has limits that exclude zero")
+        kept = np.flatnonzero((sizes > 0) & (np.isfinite(lower) | np.isfinite(upper)))
+        matrix = sparse.diags(1.0 / sizes[kept]) @ matrix[kept] if len(kept) else matrix[kept]
+        lower, upper = lower[kept] / sizes[kept], upper[kept] / sizes[kept]
+        return [Limits(rows, lower[which], upper[which]) for rows, which in split(matrix)]
+
+
+def gather_limits(constraints: object, table: Observations) -> list[Limits]:
+    """The rows of all the constraints, bands first."""
+    listed = [constraints] if isinstance(constraints, Constraint) else constraints or []
+    if not isinstance(listed, list | tuple) or not all(isinstance(c, Constraint) for c in listed):
+        raise InputError(
+            "constraints must be a list of whfast's constraints, such as [Increasing()]"
+        )
+    for constraint in listed:
+        if table.log and not constraint.on_logarithms:
+            raise InputError(
+                f"{type(constraint).__name__} cannot be combined with log=True: on the rates it is "
+                "not linear in their logarithms; graduate numpy.log(y) to apply it to those"
+            )
+    found = [limits for c in listed for limits in c.limits(table) if len(limits.lower)]
+    return sorted(found, key=lambda limits: not isinstance(limits.rows, Band))

@@ -1,0 +1,114 @@
+"""What counts as rough: differences, Lowrie's growth, or Shiu's stencils."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.graduation.model.observations import Observations, size_in_norm
+from whfast.graduation.model.rows import WIDEST_BAND, Band
+from whfast.hints import Array
+from whfast.inputs import check_order, one_number, real_array
+from whfast.kinds import HasArray, Listed, Scalar, Whole
+
+Stencils: TypeAlias = Iterable[tuple[Scalar, Whole | Listed | HasArray]]
+
+
+def _differences(order: int) -> Array:
+    return np.array([(-1.0) ** (order - k) * math.comb(order, k) for k in range(order + 1)])
+
+
+def divided_differences(places: Array, order: int) -> Array:
+    """A row of order! times the divided difference for each run of order + 1 places."""
+    runs = np.lib.stride_tricks.sliding_window_view(places, order + 1)
+    products = np.ones(runs.shape)
+    for k in range(1, order + 1):
+        products *= runs - np.roll(runs, k, axis=1)
+    return math.factorial(order) / products
+
+
+class Penalty(NamedTuple):
+    """Terms of (coefficient, stencil or order). `growth` is None unless they are Lowrie's one."""
+
+    terms: tuple[tuple[float, int | Array], ...]
+    order: int
+    growth: float | None
+
+    @classmethod
+    def lowrie(cls, order: int, growth: float) -> "Penalty":
+        stencil: int | Array = (
+            np.convolve(_differences(order - 1), [-1.0 - growth, 1.0]) if growth else order
+        )
+        return cls(((1.0, stencil),), order, growth)
+
+    @classmethod
+    def general(cls, given: Stencils) -> "Penalty":
+        try:
+            pairs = [(coefficient, stencil) for coefficient, stencil in given]
+        except (TypeError, ValueError):
+            raise InputError(
+                "penalty must be a list of (coefficient, stencil) pairs, such as [(1, 3), (0.2, 2)]"
+            ) from None
+        terms = [(one_number("a coefficient of penalty", c), _stencil(s)) for c, s in pairs]
+        if not all(0 <= c < math.inf for c, _ in terms) or not any(c for c, _ in terms):
+            raise InputError(
+                "the coefficients of penalty must be finite, not negative, and not all 0"
+            )
+        kept = tuple((c, stencil) for c, stencil in terms if c)
+        return cls(kept, max(s if isinstance(s, int) else len(s) - 1 for _, s in kept), None)
+
+    def check_spacing(self, table: Observations) -> None:
+        if table.steps is not None and not all(isinstance(s, int) for _, s in self.terms):
+            name = "a stencil in penalty" if self.growth is None else "growth"
+            raise InputError(
+                f"{name} has no meaning with uneven x; use orders, or fill the grid with NaN"
+            )
+
+    def bands(self, table: Observations) -> list[tuple[float, Band]]:
+        """Each term that fits in the table, as its coefficient and rows."""
+        found = []
+        for coefficient, stencil in self.terms:
+            entries = _differences(stencil) if isinstance(stencil, int) else stencil
+            if len(entries) <= table.n:
+                start = np.arange(table.n - len(entries) + 1)
+                if table.steps is not None and isinstance(stencil, int):
+                    entries = divided_differences(table.places, stencil)
+                found.append((coefficient, Band(start, entries)))
+        return found
+
+    def roughness(self, table: Observations, u: Array, q: float) -> float:
+        """S in the norm q."""
+        return sum((c * size_in_norm(band.dot(u), 1.0, q) for c, band in self.bands(table)), 0.0)
+
+    def freedom(self, n: int) -> int:
+        """The dimension of the curves that have no roughness."""
+        n, rows = min(n, 2 * self.order + 2), []
+        for _, stencil in self.terms:
+            entries = _differences(stencil) if isinstance(stencil, int) else stencil
+            entries = entries / np.abs(entries).max()
+            rows += [
+                np.pad(entries, (k, n - k - len(entries))) for k in range(n - len(entries) + 1)
+            ]
+        return n - (int(np.linalg.matrix_rank(np.array(rows))) if rows else 0)
+
+    def stiffness(self) -> float:
+        """A bound on the largest eigenvalue of the penalty on an even grid."""
+        return sum(
+            c * (4**s if isinstance(s, int) else np.abs(s).sum() ** 2) for c, s in self.terms
+        )
+
+
+def _stencil(given: object) -> int | Array:
+    if isinstance(given, numbers.Number):
+        return check_order(given)
+    entries = real_array("a stencil of penalty", given).astype(float)
+    if entries.ndim != 1 or not np.isfinite(entries).all() or not entries.any():
+        raise InputError(
+            "a stencil of penalty must be an order, or finite numbers that are not all 0"
+        )
+    if len(entries) > WIDEST_BAND:
+        raise InputError(f"a stencil of penalty may have at most {WIDEST_BAND} entries")
+    return entries

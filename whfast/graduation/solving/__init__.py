@@ -1,0 +1,1 @@
+"""Graduations that need iteration: other norms, inequalities, budgets and growth."""

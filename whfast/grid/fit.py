@@ -1,0 +1,152 @@
+"""Results whose values are a table, or rates."""
+
+from typing import ClassVar, Self
+
+import numpy as np
+
+from whfast.engine import Problem, Runner, solved
+from whfast.errors import WhfastError
+from whfast.forking import cached_property
+from whfast.grid.surface import Pair, Sheet, Surface
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import Layout, restored_layout
+from whfast.kinds import Axes, Places, Values
+from whfast.names import public
+from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
+from whfast.selection import findings, table_findings, with_findings
+
+
+class Tabulated:
+    """A `Model` for one or two dimensions. `weights` are those of the last linear solve."""
+
+    kind: ClassVar[str] = "table"
+
+    def __init__(
+        self,
+        layout: Layout,
+        y: Array,
+        values: Array,
+        weights: Array,
+        lam: float | Pair,
+        order: int | tuple[int, int],
+        misfit: float,
+        chosen: Selection | None,
+        log: bool = False,
+    ) -> None:
+        self.layout, self.values, self.lam, self.log = layout, values, lam, log
+        self.y, self.weights, self.order = y, weights, order
+        self._misfit, self._chosen = misfit, chosen
+        self._smooth = np.log(np.maximum(values, 1e-300)) if log else values.astype(float)
+
+    def data(self) -> Array:
+        return self.y
+
+    def ticks(self) -> None:
+        return None
+
+    def residuals(self) -> Array:
+        return self.y - self.values
+
+    def observed(self) -> float:
+        return int(np.count_nonzero(self.weights))
+
+    def misfit(self) -> float:
+        return self._misfit
+
+    scatter = misfit
+
+    def roughness(self) -> PerSeries:
+        pairs = enumerate(zip(np.ravel(self.order), np.ravel(self.lam), strict=True))
+        sums = [
+            np.sum(np.diff(self._smooth, int(p), axis) ** 2) * (lam < np.inf)
+            for axis, (p, lam) in pairs
+        ]
+        return sums[0] if len(sums) == 1 else np.array(sums)
+
+    @cached_property
+    def _variances(self) -> Array:
+        lam, order, weights = self.lam, self.order, self.weights
+        if isinstance(lam, tuple) and isinstance(order, tuple):
+            return Sheet(Surface(weights.shape, order), weights, lam).variances()
+        assert isinstance(lam, float) and isinstance(order, int)
+        return solved(Problem(self._smooth, weights, None, order), lam, Runner(), variances=True)
+
+    def variances(self) -> Array:
+        return self._variances
+
+    def leverage(self) -> Array:
+        return np.where(self.weights > 0, self.weights * self._variances, 0.0)
+
+    def edf(self) -> float:
+        return self.leverage().sum()
+
+    def selection(self) -> Selection | None:
+        if self._chosen is None:
+            return None
+        seen, free = self.weights > 0, int(np.prod(np.minimum(self.order, self.y.shape)))
+        if self.log:  # Pearson's residuals
+            residuals = np.sqrt(self.weights) * (self.y / np.maximum(self.values, 1e-300) - 1.0)
+        else:
+            size = np.nanmax(np.abs(self.y)) or 1.0
+            residuals = np.sqrt(self.weights / self.weights.max()) * (self.residuals() / size)
+        residuals = np.where(seen, residuals, 0.0)
+        if seen.ndim > 1:
+            return with_findings(self._chosen, *table_findings(residuals, seen, self.edf(), free))
+        return with_findings(self._chosen, *findings(residuals, seen, self.edf(), free, seen.sum()))
+
+    def predict(self, x: Places) -> Array:
+        if isinstance(self.order, tuple):
+            raise WhfastError(
+                "predict has no meaning for a table; pad it with missing cells to extend it"
+            )
+        curve = interpolate(None, self._smooth, x, self.order)
+        return np.exp(curve) if self.log else curve
+
+    def saved(self) -> Saved:
+        own = {name: vars(self)[name] for name in ("y", "values", "weights", "lam", "order", "log")}
+        rest = {"layout": self.layout.saved(), "selection": saved_selection(self._chosen)}
+        return {**own, **rest, "misfit": self._misfit}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        own = {
+            name: saved[name]
+            for name in ("y", "values", "weights", "lam", "order", "misfit", "log")
+        }
+        return cls(
+            restored_layout(saved["layout"]), chosen=restored_selection(saved["selection"]), **own
+        )
+
+
+@public
+class TableFit(Fit[Values, float]):
+    """A `Fit` whose `lam`, `order` and `roughness` are pairs for a table: down, then across."""
+
+    lam: float | Pair  # type: ignore[assignment]
+    order: int | tuple[int, int]  # type: ignore[assignment]
+
+    def __init__(self, model: Tabulated) -> None:
+        method = "banded" if model.values.ndim > 1 else "state_space"
+        super().__init__(model.layout.points(model.values), model.lam, model.order, method, model)
+
+    @cached_property
+    def roughness(self) -> float | Pair:  # type: ignore[override]
+        """S, the sum of squared differences; for a table, along each axis."""
+        sums = self._model.roughness()
+        return tuple(sums.tolist()) if isinstance(sums, np.ndarray) else float(sums)
+
+    @cached_property
+    def objective(self) -> float:
+        """The misfit, and each axis' lam times its roughness."""
+        return self.misfit + float(
+            np.sum(np.where(np.isinf(self.lam), 0.0, self.lam) * self._model.roughness())
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """As `Fit.plot`; a table is drawn as a heat map."""
+        from whfast.results.plots import draw_table
+
+        model = self._model
+        return (
+            super().plot(ax) if model.values.ndim == 1 else draw_table(ax, self.values, model.log)
+        )

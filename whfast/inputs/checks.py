@@ -1,0 +1,128 @@
+"""Checks on arguments, made once at the door."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.hints import Array
+from whfast.kernels.orders import MAX_ORDER
+
+Choice = TypeVar("Choice", bound=str)
+
+
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int within the given range."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not (least <= int(value) <= most)
+    ):
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def check_order(order: object) -> int:
+    """The order of the differences."""
+    return whole_number("order", order, 1, MAX_ORDER)
+
+
+def check_digits(digits: object) -> int:
+    """Weinert's error exponent J."""
+    return whole_number("digits", digits, 1, 16)
+
+
+def real_array(name: str, data: object) -> Array:
+    """`data` as an array of real numbers, not copied if it is one. Masked entries become NaN."""
+    if isinstance(data, np.ndarray) and hasattr(data, "mask"):
+        plain = real_array(name, np.asarray(data))
+        return np.where(np.ma.getmaskarray(data), np.nan, plain)
+    try:
+        array = data if isinstance(data, np.memmap) else np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from error
+    if array.dtype.kind == "O":
+        return _from_objects(name, array)
+    if array.dtype.kind not in "fiub":
+        kinds = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
+        found = kinds.get(array.dtype.kind, f"values of type {array.dtype}")
+        raise InputError(f"{name} must hold real numbers, but it holds {found}")
+    return array
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    result = np.empty(array.shape)
+    for index, item in np.ndenumerate(array):
+        if item is None or type(item).__name__ in ("NAType", "MaskedConstant"):
+            result[index] = np.nan
+        elif isinstance(item, str | bytes | complex) or not hasattr(item, "__float__"):
+            kind = "text " if isinstance(item, str | bytes) else ""
+            raise InputError(
+                f"{name} must hold real numbers, but {place(name, index)} is {kind}{item!r:.40}"
+            )
+        else:
+            result[index] = item
+    return result
+
+
+def dimensions(data: Any) -> int:
+    """The number of dimensions of anything."""
+    return np.ndim(data)
+
+
+def place(name: str, index: Sequence[int | np.integer]) -> str:
+    """An entry of an array as a user would write it."""
+    return f"{name}[{', '.join(str(int(i)) for i in index)}]" if index else name
+
+
+def one_number(name: str, value: object) -> float:
+    """A single real number, possibly NaN."""
+    array = real_array(name, value)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def lam_values(lam: object) -> Array:
+    """One lam or several, as float64."""
+    values = real_array("lam", lam).astype(float)
+    wrong = ~(values >= 0)
+    if wrong.any():
+        index = np.unravel_index(wrong.argmax(), wrong.shape)
+        raise InputError(f"{place('lam', index)} is {values[index]}; lam must be zero or positive")
+    return values + 0.0  # -0.0 becomes 0.0
+
+
+def one_lam(lam: object) -> float:
+    """A single numeric lam."""
+    if isinstance(lam, str) or dimensions(lam):
+        raise InputError(f"lam must be one number here, not {lam!r:.40}")
+    return float(lam_values(lam))
+
+
+def check_lam_bounds(bounds: object) -> tuple[float, float]:
+    """The range of a search for lam."""
+    pair = real_array("lam_bounds", bounds)
+    if pair.shape != (2,) or not 0 < pair[0] < pair[1] < math.inf:
+        raise InputError(
+            f"lam_bounds must be (lower, upper) with 0 < lower < upper < inf, not {bounds!r:.60}"
+        )
+    return float(pair[0]), float(pair[1])
+
+
+def one_of(name: str, value: object, choices: tuple[Choice, ...]) -> Choice:
+    """One of a few names."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r:.40}"
+        )
+    return choices[choices.index(value)]
+
+
+def result_type(array: Array) -> type[np.floating]:
+    """float32 stays float32; every other real type gives float64."""
+    return np.float32 if array.dtype.kind == "f" and array.dtype.itemsize == 4 else np.float64

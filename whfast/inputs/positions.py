@@ -1,0 +1,200 @@
+"""Turn the caller's `x` into sorted, distinct places, and merge what shares a place."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs.checks import real_array
+from whfast.inputs.labels import bare
+
+# Dates count as whole months when their days of the month differ by no more than this, which
+# admits business month ends and the middles of months.
+_MONTH_JITTER = np.timedelta64(3, "D")
+
+# The steps, and for dates that count as whole months, the shift to the starts of their months.
+Spacing = tuple[Array | None, np.timedelta64 | None]
+
+
+def _read(x: Any) -> Array:
+    """`x` as an array of numbers, datetime64 or timedelta64."""
+    pandas_values = getattr(x, "array", x)
+    if hasattr(pandas_values, "to_timestamp"):  # periods
+        x = pandas_values.to_timestamp()
+    elif getattr(pandas_values, "tz", None) is not None:
+        x = pandas_values.tz_convert(None)
+    try:
+        array = np.asarray(x)
+    except ValueError:
+        array = real_array("x", x)
+    if array.dtype.kind == "O" and array.size:
+        if all(isinstance(item, datetime.date) for item in array.flat):
+            moments = [_naive(item) for item in array.flat]
+            array = np.array(moments, "datetime64[us]").reshape(array.shape)
+        elif all(isinstance(item, datetime.timedelta) for item in array.flat):
+            array = array.astype("timedelta64[us]")
+    if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] in ("Y", "M", "W"):
+        array = array.astype("datetime64[D]")
+    if array.dtype.kind not in "Mm":
+        array = np.asarray(bare("x", x))
+    wrong = ~np.isfinite(array)
+    if wrong.any():
+        at = int(wrong.argmax())
+        raise InputError(f"x[{at}] is {array.flat[at]}; every position must be known and finite")
+    return array
+
+
+def _naive(moment: datetime.date) -> datetime.date | None:
+    if moment != moment:  # pandas' NaT
+        return None
+    if not isinstance(moment, datetime.datetime) or moment.tzinfo is None:
+        return moment
+    return moment.astimezone(datetime.UTC).replace(tzinfo=None)
+
+
+def _difference(a: Array, b: Array | np.generic) -> Array:
+    """a - b as float64, subtracted exactly first where the types are whole numbers."""
+    if a.dtype.kind in "Mm":
+        gap = a - b
+        if np.datetime_data(gap.dtype)[0] in ("Y", "M"):
+            return np.asarray(gap.astype(float))
+        return np.asarray(gap / np.timedelta64(1, "s"))
+    if a.dtype.kind in "iu" and a.dtype.itemsize == 8 and b.dtype == a.dtype:
+        return np.asarray((a - b).astype(np.int64), float)
+    return np.asarray(np.subtract(a, b, dtype=float))
+
+
+def _month_count(dates: Array) -> Array:
+    """Months since 1970, with the fraction of the current one."""
+    months = dates.astype("datetime64[M]")
+    start, end = (
+        months.astype("datetime64[D]"),
+        (months + np.timedelta64(1, "M")).astype("datetime64[D]"),
+    )
+    return np.asarray(months.astype(np.int64) + (dates - start) / (end - start))
+
+
+def _month_shift(dates: Array) -> np.timedelta64 | None:
+    """The shift that puts each of the sorted dates near the start of its own month, if one does."""
+    if dates.dtype.kind != "M" or np.diff(dates).min() < np.timedelta64(25, "D"):
+        return None
+    choices = []
+    for lead in (0, 15):  # count from the month's start, or from the nearest start
+        starts = (dates + np.timedelta64(lead, "D")).astype("datetime64[M]").astype("datetime64[D]")
+        choices.append(np.sort(dates - starts))
+    offsets = min(choices, key=np.ptp)
+    return offsets[len(offsets) // 2] if np.ptp(offsets) <= _MONTH_JITTER else None
+
+
+def _spacing(nodes: Array) -> Spacing:
+    if len(nodes) < 2:
+        return None, None
+    steps, shift = _difference(nodes[1:], nodes[:-1]), _month_shift(nodes)
+    if shift is not None:
+        months = np.diff(np.round(_month_count(nodes - shift)))
+        steps, shift = (
+            (months, shift) if np.ptp(steps) > 0 or np.ptp(months) == 0 else (steps, None)
+        )
+    mean = steps.mean()
+    if not 0 < mean < np.inf:
+        raise InputError("x spans a range too wide or too narrow for double precision")
+    # Positions such as 0.1 * k, or 1990 + k / 12, are even up to their own rounding.
+    rounding = 0.0
+    if nodes.dtype.kind == "f":
+        rounding = 2 * float(np.spacing(max(abs(nodes[0]), abs(nodes[-1]))))
+    if not np.ptp(steps) > min(2 * rounding, 0.05 * mean):
+        return None, shift
+    steps /= mean
+    return steps, shift
+
+
+class Positions:
+    """The distinct positions of a series, in increasing order.
+
+    Attributes
+    ----------
+    given : the caller's positions.
+    nodes : the distinct ones.
+    index : for each of the caller's points, its node; None if `given` is `nodes`.
+    steps : the distances between nodes over their mean; None if they are evenly spaced.
+    """
+
+    def __init__(self, given: Array, spacing: Spacing | None = None) -> None:
+        self.given = self.nodes = given
+        self.index: Array | None = None
+        if not (given[1:] > given[:-1]).all():
+            self._sorting = np.argsort(given, kind="stable")
+            ordered = given[self._sorting]
+            fresh = np.concatenate(([True], ordered[1:] != ordered[:-1]))
+            self._firsts = np.flatnonzero(fresh)
+            self.nodes = ordered[self._firsts]
+            self.index = np.empty(len(given), np.intp)
+            self.index[self._sorting] = np.cumsum(fresh) - 1
+        self.steps, self._shift = spacing or _spacing(self.nodes)
+
+    @classmethod
+    def read(cls, x: object, n: int) -> "Positions":
+        """From the caller's `x`, for n points."""
+        given = _read(x).copy()
+        if given.shape != (n,):
+            raise InputError(
+                f"x must have one position for each of the {n} points along the axis, "
+                f"but its shape is {given.shape}"
+            )
+        return cls(given)
+
+    def saved(self) -> Saved:
+        """For `restored_positions`. The spacing is kept, in case a later release reads it anew."""
+        return {"given": self.given, "steps": self.steps, "shift": self._shift}
+
+    @property
+    def repeats(self) -> bool:
+        return len(self.nodes) < len(self.given)
+
+    def padded_steps(self, order: int) -> Array | None:
+        """The steps as the kernels take them."""
+        return None if self.steps is None else np.pad(self.steps, order, constant_values=1.0)
+
+    def locate(self, x: object) -> tuple[Array, Array]:
+        """The nodes and new positions `x` as plain numbers on one scale."""
+        new = _read(x)
+        kinds = {"M": "dates", "m": "durations"}
+        want, have = (kinds.get(a.dtype.kind, "numbers") for a in (self.nodes, new))
+        if want != have:
+            raise InputError(f"x must hold {want}, as the fit's positions did, but it holds {have}")
+        if self._shift is None:
+            origin = self.nodes[0] if self.nodes.dtype.kind != "f" else np.float64(0)
+            return _difference(self.nodes, origin), _difference(new, origin)
+        rough, count = _month_count(self.nodes - self._shift), _month_count(new - self._shift)
+        whole = np.round(rough)
+        return whole, count + np.interp(count, rough, whole - rough)
+
+    def merge(self, y: Array, weights: Array | None) -> tuple[Array, Array | None, PerSeries]:
+        """At each node the weighted mean and total weight, and the misfit within the nodes."""
+        if self.index is None:
+            return y, weights, 0.0
+        y = y[..., self._sorting]
+        weights = None if weights is None else weights[..., self._sorting]
+        if not self.repeats:
+            return y, weights, 0.0
+        w = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights.astype(float))
+        y = np.where(w > 0, y.astype(float), 0.0)
+        node = self.index[self._sorting]
+        total = np.add.reduceat(w, self._firsts, axis=-1)
+        share = np.divide(w, total[..., node], out=np.zeros_like(w), where=w > 0)
+        mean = np.add.reduceat(share * y, self._firsts, axis=-1)
+        return mean, total, (w * (y - mean[..., node]) ** 2).sum(axis=-1)
+
+    def at_nodes(self, array: Array) -> Array:
+        """From a value for each of the caller's points to one for each node."""
+        return array if self.index is None else array[..., self._sorting[self._firsts]]
+
+    def spread(self, array: Array) -> Array:
+        """The reverse of `at_nodes`."""
+        return array if self.index is None else array[..., self.index]
+
+
+def restored_positions(saved: Saved | None) -> Positions | None:
+    return None if saved is None else Positions(saved["given"], (saved["steps"], saved["shift"]))

@@ -1,0 +1,1 @@
+"""The inner steps of the iterative solvers."""

@@ -1,0 +1,1 @@
+"""The active-set method of `sprague`, and its search."""

@@ -1,0 +1,144 @@
+"""Many series, or many windows of one, LANES at a time.
+
+`problem` is the grids (see `tiles`) of y, the weights, the steps and lam. A weights grid with
+no data means ones. `tiles` is scratch: (y, weights, steps, steps, trail, state, lam). The weights
+tile has no rows if there are no weights. The first steps is a tile, or None on an even grid; the
+second is that again, or the growth ratio of `state_space`.
+"""
+
+from whfast.codegen import LANES, Cells, Store, Symbol, kernel, staged
+from whfast.hints import Array, Integers, Tile, Vector
+from whfast.kernels.orders import Order
+from whfast.kernels.smoother.factored import apply_table
+from whfast.kernels.smoother.scores import MANTISSA, SUMS, close_scores, score_forward
+from whfast.kernels.smoother.state_space import (
+    clear_state,
+    filter_forward,
+    state_size,
+    sweep_backward,
+)
+from whfast.kernels.smoother.survey import (
+    Steps,
+    Survey,
+    load_survey,
+    measure_gaps,
+    no_gap,
+    store_survey,
+    tally_survey,
+    units_for,
+)
+from whfast.kernels.smoother.tiles import Grid, gather, scatter, upcoming
+
+# A report has, for each group of series, a `Survey`, the longest gap, and the marked results.
+GAP = len(Survey._fields)
+MARKED = GAP + 1
+
+Grids = tuple[Grid, ...]
+Scratch = tuple[Tile, Tile, Tile | None, Steps, Tile, Tile, Tile]
+
+
+@staged
+def _cell(cells: Cells, index: Symbol) -> Symbol:
+    return cells[index]
+
+
+@staged
+def _set_cell(cells: Cells, index: Symbol, number: Symbol) -> None:
+    cells[index] = number
+
+
+@kernel
+def _load_group(
+    problem: Grids, first: int, count: int, y: Tile, weights: Tile, steps: Tile | None
+) -> None:
+    gather(problem[0], first, count, y)
+    if first == 0 or problem[1][1] != 0:
+        gather(problem[1], first, count, weights)
+    if steps is not None and (first == 0 or problem[2][1] != 0):
+        gather(problem[2], first, count, steps)
+
+
+@kernel
+def survey_rows(problem: Grids, rows: int, y: Tile, weights: Tile, report: Array) -> None:
+    """Write the `Survey` of each group of series to `report`. `y` and `weights` are tiles."""
+    for group in range(len(report)):
+        first = group * LANES
+        _load_group(problem, first, min(LANES, rows - first), y, weights, None)
+        store_survey(tally_survey(y, weights), report[group])
+
+
+@kernel
+def smooth_rows(
+    order: Order,
+    problem: Grids,
+    rows: int,
+    tiles: Scratch,
+    shared: tuple[Vector, float],
+    variances: bool,
+    out: Grid,
+    skip: int,
+    marks: Integers,
+    gaps: bool,
+    report: Array,
+) -> None:
+    """Write the values or variances of each series to `out`, less `skip` points at each end.
+
+    `shared` is (table, m): a `factored` table, used for any group in which every series has all
+    m points of the table's weights observed; m is -1 without one. `report` has the shape
+    (groups, MARKED + len(marks), LANES). Its surveys are made unless they are filled in already,
+    and its gaps are measured only if `gaps`.
+    """
+    y, weights, steps_tile, steps, trail, state, lam = tiles
+    for group in range(len(report)):
+        first, notes = group * LANES, report[group]
+        count = min(LANES, rows - first)
+        _load_group(problem, first, count, y, weights, steps_tile)
+        if notes[0, 0] == 0.0:
+            store_survey(tally_survey(y, weights), notes)
+        totals = load_survey(notes)
+        gather(problem[3], first, count, lam)
+        units = units_for(totals, _cell(lam, 0))
+        if gaps:
+            _set_cell(notes, GAP, measure_gaps(len(order), y, weights, steps, units, no_gap(y))[1])
+        complete = True
+        for lane in range(LANES):
+            complete &= notes[0, lane] == shared[1]
+        after = first + LANES
+        ahead = (upcoming(problem[0], after), upcoming(problem[1], after), upcoming(out, first))
+        if complete:
+            apply_table(order, shared[0], y, steps, units, y, y, ahead)
+        else:
+            clear_state(order, state)
+            filter_forward(order, y, weights, steps, units, state, trail, variances, ahead)
+            sweep_backward(order, steps, units, state, trail, variances, True, y)
+        scatter(out, first, count, y[skip : len(y) - skip])
+        for k in range(len(marks)):
+            _set_cell(notes, MARKED + k, _cell(y, marks[k]))
+
+
+@staged
+def _start_scores(order: tuple[Symbol, ...], state: Store, sums: Cells) -> None:
+    state.write(0, (0.0,) * (2 * state_size(len(order))))
+    sums.write(0, [float(cell == MANTISSA) for cell in SUMS])
+
+
+@kernel
+def score_rows(order: Order, problem: Grids, rows: int, tiles: Scratch, sums: Array) -> None:
+    """The sums of `scores` for each series at each of its trial values of lam.
+
+    The lam grid and tile have a point for each trial. `sums` has the shape (groups, trials,
+    len(SUMS), LANES), and is in each series' own `Units`.
+    """
+    y, weights, steps_tile, steps, slack, state, lam = tiles
+    for group in range(len(sums)):
+        first = group * LANES
+        count = min(LANES, rows - first)
+        _load_group(problem, first, count, y, weights, steps_tile)
+        totals = tally_survey(y, weights)
+        gather(problem[3], first, count, lam)
+        for trial in range(len(lam)):
+            units, cells = units_for(totals, _cell(lam, trial)), sums[group, trial]
+            _set_cell(slack, 0, units.slack)
+            _start_scores(order, state, cells)
+            score_forward(order, y, weights, steps, units, slack, state, cells)
+            close_scores(order, state, cells)

@@ -1,0 +1,228 @@
+"""`Fit`, the result of every smoother."""
+
+from statistics import NormalDist
+from types import GenericAlias
+from typing import Any, Generic, cast, overload
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from whfast.errors import InputError, WhfastError
+from whfast.forking import cached_property
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import dimensions, real_array, result_type
+from whfast.kinds import Axes, Each, Moment, Places, Values
+from whfast.names import public
+from whfast.results.model import Model
+from whfast.results.record import Selection
+from whfast.results.storage import opened, stored
+
+
+@public
+class Fit(Generic[Values, Each]):
+    """A smoothed series, or a batch of them, with its diagnostics.
+
+    Each diagnostic is computed when first read. A number such as `edf` becomes an array for a
+    batch, with an entry for each series. Results carry the labels of the input. To a type
+    checker, `Fit[V, E]` has a V for what belongs to each point, and an E for each series.
+
+    Attributes
+    ----------
+    values
+        The smoothed values, in the shape and kind of the input.
+    lam
+        The weight of the roughness that was used.
+    order : int
+        The order of the differences.
+    method : str
+        The recursion that was used; for `smooth`, "ldl", "steady" or "state_space".
+
+    Examples
+    --------
+    >>> import whfast
+    >>> fit = whfast.smooth([1.0, 3.0, 2.0, 5.0, 4.0], 10)
+    >>> fit.values.round(2)
+    array([1.37, 2.21, 3.02, 3.82, 4.57])
+    >>> round(fit.edf, 2)
+    2.14
+    """
+
+    values: Values
+    lam: Each
+    order: int
+    method: str
+
+    __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated, unused-ignore]
+
+    def __init__(self, values: Any, lam: Any, order: Any, method: str, model: Model) -> None:
+        self.values = values
+        self.lam = lam
+        self.order = order
+        self.method = method
+        self._model = model
+
+    def __getstate__(self) -> Saved:
+        return stored(
+            self._model, {"order": self.order, "method": self.method} if self._lazy else vars(self)
+        )
+
+    def __setstate__(self, saved: Saved) -> None:
+        self._model, attributes = opened(saved)
+        if self._lazy:  # a graph names private functions, so it is made again, not stored
+            lam = cast(PerSeries, self._model.lam)
+            attributes["values"] = self._points(self._model.values)
+            attributes["lam"] = lam if isinstance(lam, float) else self._series(lam)
+        vars(self).update(attributes)
+
+    def _points(self, array: Array, x: Places | None = None) -> Values:
+        model = self._model
+        return cast(
+            Values, model.layout.points(array.astype(result_type(model.values), copy=False), x)
+        )
+
+    def _series(self, numbers: PerSeries) -> Each:
+        many = np.ndim(numbers) or self._lazy
+        return cast(
+            Each, self._model.layout.series(cast(Array, numbers)) if many else float(numbers)
+        )
+
+    @property
+    def _lazy(self) -> bool:
+        return not isinstance(self._model.values, np.ndarray)
+
+    def _freedom(self, name: str) -> Array:
+        """m - edf; NaN for a series of a batch where too little is left to be measured."""
+        observed = self._model.observed()
+        left = observed - self._model.edf()
+        enough = left > 1e-10 * observed
+        if not self._lazy and np.ndim(left) == 0 and not enough:
+            raise WhfastError(
+                f"{name} has no meaning for this fit: it passes through all {int(observed)} "
+                "observed points, which leaves nothing to estimate the noise from"
+            )
+        return np.where(enough, left, np.nan)
+
+    @cached_property
+    def residuals(self) -> Values:
+        """`y - values`; NaN where nothing was observed."""
+        return self._points(self._model.residuals())
+
+    @cached_property
+    def misfit(self) -> Each:
+        """F, the weighted sum of squared residuals."""
+        return self._series(self._model.misfit())
+
+    @cached_property
+    def roughness(self) -> Each:
+        """S, the sum of squared differences of the values."""
+        return self._series(self._model.roughness())
+
+    @cached_property
+    def objective(self) -> Each:
+        """`F + lam * S`, which the values minimise."""
+        model = self._model
+        lam = np.where(np.isinf(model.lam), 0.0, model.lam)
+        return self._series(model.misfit() + lam * model.roughness())
+
+    @cached_property
+    def edf(self) -> Each:
+        """The effective degrees of freedom: the trace of the hat matrix."""
+        return self._series(self._model.edf())
+
+    @cached_property
+    def gcv(self) -> Each:
+        """The generalised cross-validation score `m * F / (m - edf)**2`, for m observed points."""
+        left = self._freedom("gcv")
+        return self._series(self._model.scatter() / left * (self._model.observed() / left))
+
+    @cached_property
+    def leverage(self) -> Values:
+        """The diagonal of the hat matrix; zero where nothing was observed."""
+        return self._points(self._model.leverage())
+
+    @cached_property
+    def _se(self) -> Array:
+        variances = self._model.variances()
+        noise = self._model.scatter() / self._freedom("se")
+        se = np.sqrt(variances)
+        se *= np.sqrt(noise)[..., None]
+        return se
+
+    @cached_property
+    def se(self) -> Values:
+        """The standard error of each value, with the noise variance taken as `F / (m - edf)`."""
+        model = self._model
+        return self._points(self._se * model.values if model.log else self._se)
+
+    def interval(self, level: float = 0.95) -> tuple[Values, Values]:
+        """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
+        share = real_array("level", level)
+        if share.ndim or not 0 < share < 1:
+            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+        lower, upper = self._band(float(share))
+        return self._points(lower), self._points(upper)
+
+    def _band(self, level: float) -> tuple[Array, Array]:
+        values, reach = self._model.values, -NormalDist().inv_cdf(0.5 - 0.5 * level) * self._se
+        if self._model.log:
+            return values * np.exp(-reach), values * np.exp(reach)
+        return values - reach, values + reach
+
+    @cached_property
+    def selection(self) -> Selection | None:
+        """How lam was chosen; None if it was given."""
+        return self._model.selection()
+
+    @overload
+    def predict(self, x: Moment) -> Each: ...  # type: ignore[overload-overlap, unused-ignore]
+    @overload
+    def predict(self, x: Places) -> Values: ...
+    def predict(self, x: object) -> Each | Values:
+        """The curve at new positions, in the units of the fit's `x` (0, 1, 2, ... if it had none).
+
+        Between the fitted values it is a polynomial of degree `2 * order - 1`, and beyond them
+        one of degree `order - 1`. A single position gives one number for each series.
+        """
+        if dimensions(x) == 0:
+            return self._series(self._model.predict([cast(Moment, x)])[..., 0])
+        places = cast(Places, x)
+        if dimensions(places) > 1:
+            shape = np.asarray(places).shape
+            raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
+        return self._points(self._model.predict(places), places)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data, its gaps, the curve and its 95% band on Matplotlib axes; return them."""
+        from whfast.results.plots import draw
+
+        model = self._model
+        try:
+            band = self._band(0.95)
+        except WhfastError:
+            band = None
+        ticks = model.layout.ticks() if (given := model.ticks()) is None else given
+        return draw(ax, ticks, model.data(), model.values, band, model.log, self._marks())
+
+    def _marks(self) -> tuple[Array, Array] | None:
+        return None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        shape, lam = self._model.values.shape, self._model.lam
+        shape = np.moveaxis(np.broadcast_to(0, shape), -1, self._model.layout.axis).shape
+        parts = [f"n={shape[0]}" if len(shape) == 1 else f"shape={shape}"]
+        if isinstance(lam, float | tuple):
+            numbers = ", ".join(f"{each:.6g}" for each in np.ravel(lam))
+            parts.append(f"lam=({numbers})" if np.ndim(lam) else f"lam={numbers}")
+        else:
+            parts.append("lam per series" if np.ndim(lam) else "lam lazy")
+        selection = None if self._lazy else self.selection
+        if selection is not None:
+            bound = " at a bound" if np.all(selection.at_bound) else ""
+            parts[-1] += f" by {selection.criterion}{bound}"
+        parts += [f"order={self.order}", f"method={self.method!r}"]
+        if selection is not None and selection.warning:
+            parts.append(f"warning={selection.warning.partition(':')[0]!r}")
+        return f"{type(self).__name__}({', '.join(parts)})"

@@ -1,0 +1,46 @@
+"""What a `Fit` asks of the method behind it."""
+
+from typing import ClassVar, Protocol
+
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import Layout
+from whfast.kinds import Places
+from whfast.results.record import Selection
+
+
+class Model(Protocol):
+    """Plain arrays, with series along the last axis. For a Dask array they are Dask's."""
+
+    kind: ClassVar[str]  # its name in `storage`
+
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def values(self) -> Array: ...
+    @property
+    def lam(self) -> PerSeries | tuple[float, float]: ...
+    @property
+    def log(self) -> bool:
+        """Whether the variances are those of the logarithms."""
+
+    def data(self) -> Array:
+        """y, with NaN where nothing was observed."""
+
+    def ticks(self) -> Array | None:
+        """The positions as the caller gave them, or None."""
+
+    def scatter(self) -> PerSeries:
+        """The sum of squares that measures the noise: the misfit, unless that has more in it."""
+
+    def residuals(self) -> Array: ...
+    def observed(self) -> PerSeries: ...
+    def misfit(self) -> PerSeries: ...
+    def roughness(self) -> PerSeries: ...
+    def edf(self) -> PerSeries: ...
+    def variances(self) -> Array: ...
+    def leverage(self) -> Array: ...
+    def selection(self) -> Selection | None: ...
+    def predict(self, x: Places) -> Array: ...
+
+    def saved(self) -> Saved:
+        """Plain data, from which the class method `restored` makes the same model."""

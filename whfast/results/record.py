@@ -1,0 +1,46 @@
+"""`Selection`, the record of a search for lam."""
+
+from dataclasses import dataclass, field
+
+from whfast.hints import Mask
+from whfast.kinds import Axes, Floats
+from whfast.names import public
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """How lam was chosen. For a batch, every array gains the batch's dimensions in front.
+
+    Attributes
+    ----------
+    criterion : str
+        The name of the criterion. A lower score is better.
+    lams, scores : ndarray
+        The curve that was scanned, in increasing order of lam.
+    minima : ndarray
+        The lam of every interior local minimum, in increasing order; a batch pads with NaN.
+    at_bound : bool or ndarray
+        Whether there was no such minimum, so that an end of the range was taken.
+    nearly_interpolates : bool or ndarray
+        Whether the fit spends a degree of freedom on fewer than four points.
+    correlated : bool or ndarray
+        Whether neighbouring residuals are plainly more alike than independent noise would be.
+    warning : str or None
+        Those two findings in words, with the cure.
+    """
+
+    criterion: str
+    lams: Floats = field(repr=False)
+    scores: Floats = field(repr=False)
+    minima: Floats
+    at_bound: bool | Mask
+    nearly_interpolates: bool | Mask = field(default=False, repr=False)
+    correlated: bool | Mask = field(default=False, repr=False)
+    warning: str | None = None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""
+        from whfast.results.plots import draw_search
+
+        return draw_search(ax, self.criterion, self.lams, self.scores, self.minima)

@@ -1,0 +1,57 @@
+"""The stored form of a fit. `docs/development.md` gives the format, and how to change it."""
+
+import pkgutil
+
+from whfast.errors import WhfastError
+from whfast.hints import Saved
+from whfast.results.migration import from_unversioned
+from whfast.results.model import Model
+from whfast.results.record import Selection
+
+FORMAT_VERSION = 1
+
+# The models live in the layers above this one, and are imported only to open a fit of their kind.
+_MODELS = {
+    "smooth": "whfast.smoothing.diagnostics:Smoothed",
+    "dask": "whfast.smoothing.lazy:LazySmoothed",
+    "graduate": "whfast.graduation.fit:Graduated",
+    "sprague": "whfast.shape.fit:Shaped",
+    "table": "whfast.grid.fit:Tabulated",
+}
+
+
+def saved_selection(selection: Selection | None) -> Saved | None:
+    return None if selection is None else dict(vars(selection))
+
+
+def restored_selection(saved: Saved | None) -> Selection | None:
+    return None if saved is None else Selection(**saved)
+
+
+def stored(model: Model, attributes: Saved) -> Saved:
+    """What is pickled of a fit."""
+    return {
+        "version": FORMAT_VERSION,
+        "kind": model.kind,
+        "model": model.saved(),
+        "attributes": _kept(attributes),
+    }
+
+
+def opened(saved: Saved) -> tuple[Model, Saved]:
+    """The reverse of `stored`, for every version so far."""
+    if "_model" in saved:
+        saved = from_unversioned(saved)
+    if saved.get("version") != FORMAT_VERSION:
+        raise WhfastError(
+            f"this fit has format version {saved.get('version')!r}, and this release of whfast "
+            f"reads up to version {FORMAT_VERSION}; open it with a newer release"
+        )
+    kind = pkgutil.resolve_name(_MODELS[saved["kind"]])
+    return kind.restored(saved["model"]), _kept(saved["attributes"])
+
+
+def _kept(attributes: Saved) -> Saved:
+    """A fit's own attributes, less those that its model gives again."""
+    derived = ("_model", "_graduated", "_shaped", "_se", "selection", "sensitivity", "lam_range")
+    return {name: value for name, value in attributes.items() if name not in derived}

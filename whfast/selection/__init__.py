@@ -1,0 +1,26 @@
+"""The choice of lam: each criterion, the search, and the doubts about its outcome."""
+
+from whfast.selection.choice import choose_one, choose_pair
+from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Needs, Subject
+from whfast.selection.doubts import findings, table_findings, with_findings
+from whfast.selection.ranges import search_range, table_range
+from whfast.selection.search import Range
+from whfast.selection.series import choose, examine
+
+__all__ = [
+    "CRITERIA",
+    "TABLE_CRITERIA",
+    "Evidence",
+    "Needs",
+    "Range",
+    "Subject",
+    "choose",
+    "choose_one",
+    "choose_pair",
+    "examine",
+    "findings",
+    "search_range",
+    "table_findings",
+    "table_range",
+    "with_findings",
+]

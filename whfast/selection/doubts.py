@@ -1,0 +1,61 @@
+"""Notice when a chosen lam has probably undersmoothed, as it does under correlated noise."""
+
+import dataclasses
+
+import numpy as np
+
+from whfast.hints import Array, PerSeries
+from whfast.results import Selection
+
+
+def _are_alike(residuals: Array, seen: Array, expected: PerSeries, over: int | None = -1) -> Array:
+    """Whether neighbours along the last axis are plainly more alike than `expected`."""
+    pairs = (seen[..., 1:] & seen[..., :-1]).sum(over)
+    with np.errstate(all="ignore"):
+        power = np.square(residuals).sum(over) / seen.sum(over)
+        alike = (residuals[..., 1:] * residuals[..., :-1]).sum(over) / pairs / power
+        plain = alike - expected > np.maximum(0.15, 3.0 / np.sqrt(pairs))
+    return np.asarray(plain & (power > 1e-24))
+
+
+def _is_tight(edf: PerSeries, free: int, m: PerSeries) -> Array:
+    return np.asarray(edf - free > m / 4)
+
+
+def findings(
+    residuals: Array, seen: Array, edf: PerSeries, free: int, m: PerSeries
+) -> tuple[Array, Array]:
+    """Whether each row nearly interpolates, and whether its residuals are plainly correlated.
+
+    The residuals are weighted, scaled so that y is about 1, and zero where not `seen`.
+    """
+    with np.errstate(all="ignore"):
+        # Smoothing takes the slow part out of independent noise, which leaves it anticorrelated.
+        expected = -np.minimum(edf / (seen.sum(axis=-1) - edf), 0.5)
+    return _is_tight(edf, free, m), _are_alike(residuals, seen, expected)
+
+
+def table_findings(residuals: Array, seen: Array, edf: float, free: int) -> tuple[Array, Array]:
+    """`findings` for a table, whose smoothing may leave either axis without anticorrelation."""
+    alike = _are_alike(residuals, seen, 0.0, None) | _are_alike(residuals.T, seen.T, 0.0, None)
+    return _is_tight(edf, free, seen.sum()), alike
+
+
+def with_findings(selection: Selection, tight: Array, correlated: Array) -> Selection:
+    """`selection`, with the findings and a warning that words them."""
+    texts = ((tight, "the fit nearly interpolates"), (correlated, "the residuals are correlated"))
+    said = [
+        text + (f" in {found.sum()} of {found.size} series" if found.ndim else "")
+        for found, text in texts
+        if found.any()
+    ]
+    warning = (
+        f"{' and '.join(said)}: correlated noise makes every criterion undersmooth, so consider "
+        "a lam from whfast.response.lam_for_period"
+    )
+    return dataclasses.replace(
+        selection,
+        nearly_interpolates=tight if tight.ndim else bool(tight),
+        correlated=correlated if tight.ndim else bool(correlated),
+        warning=warning if said else None,
+    )

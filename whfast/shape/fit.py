@@ -1,0 +1,181 @@
+"""The result of `sprague`. Its uncertainty is that of a regression on the knots it selected."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from whfast.errors import InputError, WhfastError, warn
+from whfast.forking import cached_property
+from whfast.hints import Array, Integers, Saved
+from whfast.kinds import Places, Values
+from whfast.names import public
+from whfast.results import Fit, located
+from whfast.shape.fitter import Curve
+from whfast.shape.observations import Points, broken_line
+from whfast.shape.significance import FTest, RunsTest, f_test, runs_test
+
+
+class Shaped:
+    """The `Model` of `sprague`."""
+
+    kind: ClassVar[str] = "sprague"
+    lam, log = 0.0, False
+
+    def __init__(self, points: Points, values: Array, knots: Array) -> None:
+        self.points, self.layout = points, points.layout
+        self.corners = np.r_[0, knots, len(points.x) - 1]
+        complete = len(points.x) == len(points.places)
+        self.heights = values if complete else broken_line(points.x, values, points.places)
+        self.values = self.heights[points.nodes].astype(points.kind)
+
+    def data(self) -> Array:
+        return self.points.data
+
+    def ticks(self) -> Array | None:
+        return None if self.points.positions is None else self.points.positions.given
+
+    def residuals(self) -> Array:
+        return self.points.data - self.heights[self.points.nodes]
+
+    def observed(self) -> int:
+        return int(self.points.seen.sum())
+
+    def misfit(self) -> float:
+        residuals = self.residuals()[self.points.seen]
+        return float(residuals @ self.points.weigh(residuals))
+
+    scatter = misfit
+
+    def roughness(self) -> float:
+        raise WhfastError(
+            "roughness and objective have no meaning for `sprague`, which has no penalty"
+        )
+
+    def edf(self) -> float:
+        return len(self.corners)
+
+    @cached_property
+    def _regression(self) -> tuple[Array, Array]:
+        """The variances and the leverage, at the caller's points."""
+        from scipy import linalg, sparse
+
+        points, x = self.points, self.points.x[self.corners]
+        at = points.places[points.nodes]
+        k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
+        up = (at - x[k]) / (x[k + 1] - x[k])
+        entries = np.c_[1 - up, up].ravel(), np.c_[k, k + 1].ravel(), 2 * np.arange(len(at) + 1)
+        basis = sparse.csr_array(entries, (len(at), len(x)))
+        weighted, leverage = points.weigh(basis[points.seen]), np.zeros(len(at))
+        normal = basis[points.seen].T @ weighted
+        if points.matrix is not None:
+            spread = basis @ np.linalg.inv(normal)
+            leverage[points.seen] = (spread[points.seen] * weighted).sum(axis=1)
+            return (basis * spread).sum(axis=1), leverage
+        # The inverse of a tridiagonal matrix, near its diagonal, from the pivots of both sweeps.
+        middle, beside = normal.diagonal(), normal.diagonal(1)
+        down, back = (
+            linalg.cholesky_banded([middle[::s], np.r_[beside[::s], 0]], lower=True)[0][::s] ** 2
+            for s in (1, -1)
+        )
+        own = 1.0 / (down + back - middle)
+        shared = -beside / down[:-1] * own[1:]
+        variances = (1 - up) ** 2 * own[k] + 2 * up * (1 - up) * shared[k] + up**2 * own[k + 1]
+        leverage[points.seen] = points.weights * variances[points.seen]
+        return variances, leverage
+
+    def variances(self) -> Array:
+        return self._regression[0]
+
+    def leverage(self) -> Array:
+        return self._regression[1]
+
+    def selection(self) -> None:
+        return None
+
+    def predict(self, x: Places) -> Array:
+        nodes, at = located(self.points.positions, len(self.heights), x)
+        return broken_line(nodes, self.heights, at)
+
+    def saved(self) -> Saved:
+        values = self.heights[self.points.known]
+        return {"points": self.points.saved(), "values": values, "knots": self.corners[1:-1]}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        return cls(Points.restored(saved["points"]), saved["values"], saved["knots"])
+
+
+@public
+class SpragueFit(Fit[Values, float]):
+    """A `Fit` from `sprague`. It has no `lam`, `roughness` or `objective`.
+
+    `edf`, `se` and `interval` treat the knots as if they had been chosen beforehand. So they are
+    approximate, and the intervals tend to be too narrow.
+
+    Attributes
+    ----------
+    breaks : list of int
+        For each change of curvature, the index of the first point that has the new sign. With `x`,
+        indices count the distinct positions in increasing order.
+    first : {"convex", "concave"}
+        The curvature before the first break.
+    knots : ndarray of int
+        The indices at which the curve bends.
+    n_parameters : int
+        The knots, and two for a line.
+    proven : bool
+        False if the search for the breaks stopped at its limit.
+    """
+
+    lam: None  # type: ignore[assignment]
+    first: Literal["convex", "concave"]
+    knots: Integers
+    _model: Shaped
+
+    def __init__(self, points: Points, curve: Curve, breaks: list[int], method: str) -> None:
+        model = Shaped(points, curve.values, curve.knots)
+        super().__init__(model.layout.points(model.values), None, 2, method, model)
+        self.breaks, self.first = breaks, "convex" if curve.shape.first > 0 else "concave"
+        self.knots, self.n_parameters = points.known[curve.knots], len(model.corners)
+        self.proven = curve.proven
+
+    def runs_test(self) -> RunsTest:
+        """Whether the signs of the residuals, zeros dropped, come in random order."""
+        points = self._model.points
+        residuals = self._model.residuals()[np.argsort(points.nodes, kind="stable")]
+        return runs_test(residuals, 1e-10 * np.abs(points.y).max())
+
+    def f_test(self, simpler: "SpragueFit") -> FTest:
+        """Whether this fit is better than a simpler one of the same data. Warns if not nested."""
+        result = self._compare(simpler)
+        if min(result.df) <= 0:
+            warn(
+                f"the models are not nested, or leave no freedom: they have {simpler.n_parameters} "
+                f"and {self.n_parameters} parameters for {self._model.observed()} points, "
+                "so there is no F test"
+            )
+        elif not result.nested:
+            warn(
+                "the models are not nested: the simpler has knots that the other lacks, "
+                "so the F test is not valid"
+            )
+        return result
+
+    def _compare(self, simpler: "SpragueFit") -> FTest:
+        if not isinstance(simpler, SpragueFit) or not all(
+            np.array_equal(getattr(self._model.points, name), getattr(simpler._model.points, name))
+            for name in ("x", "y", "weights")
+        ):
+            raise InputError("simpler must be a result of `sprague` for the same data and weights")
+        df = self.n_parameters - simpler.n_parameters, self._model.observed() - self.n_parameters
+        return f_test(
+            (simpler.misfit, self.misfit), df, bool(np.isin(simpler.knots, self.knots).all())
+        )
+
+    def _marks(self) -> tuple[Array, Array]:
+        firsts = np.unique(self._model.points.nodes, return_index=True)[1]
+        return firsts[self.knots], firsts[self.breaks]
+
+    def __repr__(self) -> str:
+        parts = f"n={len(self._model.values)}, first={self.first!r}, breaks={self.breaks}"
+        return f"SpragueFit({parts}, n_parameters={self.n_parameters}, proven={self.proven})"

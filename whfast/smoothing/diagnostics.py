@@ -1,0 +1,224 @@
+"""The diagnostics of a least-squares fit, each computed when first asked for."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from whfast.engine import (
+    Options,
+    Problem,
+    Repeats,
+    Runner,
+    measure,
+    merge,
+    solved,
+    sums_leverages,
+    total,
+    uniform_edf,
+)
+from whfast.errors import WhfastError
+from whfast.forking import cached_property
+from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import Layout, Positions, restored_layout, restored_positions
+from whfast.kinds import Places
+from whfast.results import Selection, interpolate, restored_selection, saved_selection
+from whfast.selection import examine
+
+Loss: TypeAlias = Literal["overwritten", "changed"]
+
+_KEPT = ("scored", "tallied", "edf", "variances")  # what a fit still knows once y is lost
+
+
+def fingerprint(*arrays: Array | None) -> bytes:
+    """A sample of each array, by which to notice that the caller has reused it."""
+    picks = (a.flat[:: a.size // 256 + 1 | 1] for a in arrays if a is not None)
+    return b"".join(np.asarray(pick, float).tobytes() for pick in picks)
+
+
+class Setting(NamedTuple):
+    """All about a fit that a plain, short series does without."""
+
+    layout: Layout = Layout()
+    positions: Positions | None = None
+    options: Options = Options()
+    workers: int | None = None
+    chosen: Selection | None = None
+    examined: bool = False  # whether `chosen` has its findings
+    lost: Loss | None = None  # what has become of y
+    data_print: bytes | None = None  # of y and the weights, if they are the caller's own arrays
+    values_print: bytes | None = None
+    known: Mapping[str, PerSeries] | None = None  # those of `_KEPT` that are at hand
+
+
+_PLAIN = Setting()
+
+
+class Smoothed:
+    """The `Model` of `smooth`."""
+
+    kind: ClassVar[str] = "smooth"
+    log = False
+
+    def __init__(
+        self,
+        y: Array,
+        weights: Array | None,
+        order: int,
+        lam: PerSeries,
+        values: Array,
+        method: str,
+        setting: Setting = _PLAIN,
+    ) -> None:
+        self._given, self._setting = (y, weights), setting
+        self.order, self.lam, self.values, self.method = order, lam, values, method
+        if setting.known:
+            vars(self).update({f"_{name}": known for name, known in setting.known.items()})
+
+    @property
+    def layout(self) -> Layout:
+        return self._setting.layout
+
+    def _loss(self) -> Loss | None:
+        before = self._setting.data_print
+        return self._setting.lost or (
+            "changed" if before and before != fingerprint(*self._given) else None
+        )
+
+    @property
+    def _points(self) -> Problem:
+        """The caller's own points."""
+        if loss := self._loss():
+            cause = (
+                "`out` replaced it" if loss == "overwritten" else "it or the weights have changed"
+            )
+            raise WhfastError(
+                f"this diagnostic needs y, but {cause}; a fit keeps no copy of large data, so read "
+                "the diagnostics before a change, or smooth a copy"
+            )
+        return Problem.of(*self._given, self.order)
+
+    def _merged(self) -> tuple[Problem, Repeats | None]:
+        return merge(self._points, self._setting.positions)
+
+    def _runner(self) -> Runner:
+        return Runner(self._setting.workers)
+
+    @cached_property
+    def _scored(self) -> Array:
+        return measure(*self._merged(), self.lam, self._runner())
+
+    @cached_property
+    def _tallied(self) -> Array:
+        """m and F. Summing the residuals is quicker, if the values are intact and precise."""
+        values, setting = self.values, self._setting
+        usable = values.ndim == 1 and values.dtype == float and not setting.lost
+        if usable and setting.values_print == fingerprint(values):
+            return total(self._points, values, True, self._runner())
+        return self._scored
+
+    def observed(self) -> PerSeries:
+        return self._tallied[0]
+
+    def misfit(self) -> PerSeries:
+        return self._tallied[1]
+
+    scatter = misfit
+
+    def roughness(self) -> PerSeries:
+        return self._scored[2]
+
+    @cached_property
+    def _edf(self) -> PerSeries:
+        options = self._setting.options
+        if self.values.ndim > 1 or self._setting.lost == "overwritten" or self.lam == 0:
+            return self._scored[3]
+        if self.method == "steady" and (
+            edf := uniform_edf(self._merged()[0], float(self.lam), options)
+        ):
+            return edf
+        if "_variances" in vars(self) or sums_leverages(self.values.size, options):
+            return total(self._points, self._variances, False, self._runner())[1]
+        return self._scored[3]
+
+    def edf(self) -> PerSeries:
+        return self._edf
+
+    @cached_property
+    def _variances(self) -> Array:
+        positions, options = self._setting.positions, self._setting.options
+        out = solved(self._merged()[0], self.lam, self._runner(), options, variances=True)
+        return out if positions is None else positions.spread(out)
+
+    def variances(self) -> Array:
+        return self._variances
+
+    def leverage(self) -> Array:
+        points, variances = self._points, self._variances
+        weighted = variances if points.weights is None else variances * points.weights
+        return np.where(points.seen() | np.isnan(variances), weighted, 0.0)
+
+    def data(self) -> Array:
+        points = self._points
+        return np.where(points.seen(), points.y, np.nan)
+
+    def residuals(self) -> Array:
+        return self.data() - self.values
+
+    def ticks(self) -> Array | None:
+        positions = self._setting.positions
+        return None if positions is None else positions.given
+
+    @cached_property
+    def _examined(self) -> Selection | None:
+        chosen = self._setting.chosen
+        if chosen is None or self._setting.examined or self._loss():  # the record is still good
+            return chosen
+        problem = self._merged()[0]
+        return examine(chosen, problem, self.lam, self.values.shape[-1] / problem.n, self._runner())
+
+    def selection(self) -> Selection | None:
+        return self._examined
+
+    def predict(self, x: Places) -> Array:
+        return interpolate(self._setting.positions, self.values, x, self.order)
+
+    def saved(self) -> Saved:
+        setting, own = self._setting, vars(self)
+        return {
+            "y": self._given[0],
+            "weights": self._given[1],
+            "order": self.order,
+            "lam": self.lam,
+            "values": self.values,
+            "method": self.method,
+            "asked": setting.options.method,
+            "digits": setting.options.digits,
+            "workers": setting.workers,
+            "layout": setting.layout.saved(),
+            "positions": setting.positions and setting.positions.saved(),
+            "selection": saved_selection(own.get("_examined", setting.chosen)),
+            "examined": setting.examined or "_examined" in own,
+            "lost": self._loss(),
+            "intact": setting.values_print == fingerprint(self.values),
+            "known": {name: own[f"_{name}"] for name in _KEPT if f"_{name}" in own},
+        }
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        setting = Setting(
+            restored_layout(saved["layout"]),
+            restored_positions(saved["positions"]),
+            Options(saved["asked"], saved["digits"]),
+            saved["workers"],
+            restored_selection(saved["selection"]),
+            saved["examined"],
+            saved["lost"],
+            None,
+            fingerprint(saved["values"]) if saved["intact"] else None,
+            saved["known"],
+        )
+        y, weights, order, lam, values, method = (
+            saved[name] for name in ("y", "weights", "order", "lam", "values", "method")
+        )
+        return cls(y, weights, order, lam, values, method, setting)

@@ -1,0 +1,1 @@
+"""`Stream`: smoothing as the data arrive."""

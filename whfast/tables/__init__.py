@@ -1,1 +1,0 @@
-"""Two-way tables, and counts with their exposures."""
