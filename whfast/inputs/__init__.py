@@ -24,7 +24,7 @@ from whfast.inputs.door import (
     take_table,
     take_weights,
 )
-from whfast.inputs.entries import check_entries, naming_faults
+from whfast.inputs.faults import check_entries, naming_faults
 from whfast.inputs.labels import Layout, is_dask, restored_layout
 from whfast.inputs.positions import Positions, restored_positions
 
