@@ -18,7 +18,7 @@ LAYERS = [
     "errors",
     "extras",
     "codegen",
-    "kernels.orders",
+    "kernels.orders kernels.vectors",
     "kernels.smoother kernels.banded kernels.shape",
     "kernels.optimise",
     "inputs",

@@ -129,7 +129,8 @@ def test_limited_memory_bfgs_agrees_with_newton(p):
 def test_a_long_series_by_interior_point_agrees_with_highs(norm):
     y = sine(1500, 200)
     first, second = (graduate(y, 100, norm=norm, solver=solver) for solver in ("auto", "highs"))
-    assert (first.method, second.method, first.tie_break) == ("interior", "highs", "skipped")
+    assert (first.method, second.method, first.tie_break) == ("interior", "highs", "least squares")
+    assert_allclose(first.values, second.values, atol=1e-5)
     assert first.objective == pytest.approx(second.objective, rel=1e-8)
 
 

@@ -28,7 +28,7 @@ def _kind(expected: str, convert: Callable[[str], object]) -> Callable[[str], ob
 
 def _or_word(convert: Callable[[str], object]) -> Callable[[str], object]:
     def either(text: str) -> object:
-        return text.lower() if text.isalpha() and text.lower() != "inf" else convert(text)
+        return text.lower() if text.isidentifier() and text.lower() != "inf" else convert(text)
 
     return either
 
@@ -184,7 +184,8 @@ def _add_sprague(commands: _Commands) -> None:
         "--breaks",
         type=_kind("a whole number or a rule", _or_word(int)),
         default=0,
-        help="the most changes of curvature (default 0), or a rule: runs, ftest, cv",
+        help="the most changes of curvature (default 0), or a rule: runs, two_sided_runs, ftest, "
+        "cv, loocv",
     )
     add(
         "--places",

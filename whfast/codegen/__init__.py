@@ -14,6 +14,7 @@ from whfast.codegen.lanes import (
     write_lanes,
 )
 from whfast.codegen.late import NOT_COMPILED, Late
+from whfast.codegen.mixed import plus, plus_times, reciprocal, times
 from whfast.codegen.staging import is_null, staged
 from whfast.codegen.subnormals import flush_subnormals, restore_mode
 from whfast.codegen.symbols import LANES, Real, Symbol
@@ -41,12 +42,16 @@ __all__ = [
     "kernel",
     "larger",
     "magnitude",
+    "plus",
+    "plus_times",
     "read_block",
     "read_lanes",
+    "reciprocal",
     "restore_mode",
     "rounded",
     "smaller",
     "staged",
+    "times",
     "where",
     "write_block",
     "write_lanes",

@@ -23,6 +23,7 @@ from numba.extending import lower_builtin, models, register_model
 
 from whfast.codegen.cells import Cells, WideCells
 from whfast.codegen.symbols import DOUBLE, INDEX, VECTOR, Symbol
+from whfast.codegen.wide import Packed, Wide
 
 
 class _LanesType(types.Type):
@@ -63,6 +64,8 @@ def _wrap(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: 
         length = builder.extract_value(array.shape, 0)
         cells = Cells(builder, array.data, length, DOUBLE if kind.ndim == 1 else VECTOR)
         return WideCells(cells) if kind.dtype == types.complex128 else cells
+    if kind == types.complex128:
+        return Wide(*(Symbol(builder, builder.extract_value(value, k)) for k in (0, 1)))
     return Symbol(builder, value)
 
 
@@ -72,6 +75,10 @@ def _unwrap(
     """The Numba type and LLVM value of what a staged function returned."""
     if result is None:
         return types.none, context.get_dummy_value()
+    if isinstance(result, Packed):
+        packed = context.make_complex(builder, types.complex128)
+        packed.real, packed.imag = (half.value for half in result)
+        return types.complex128, packed._getvalue()
     if isinstance(result, tuple | list):
         pairs = [_unwrap(context, builder, item) for item in result]
         named = type(result) if hasattr(result, "_fields") else None

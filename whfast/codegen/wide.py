@@ -54,3 +54,7 @@ class Wide(NamedTuple):
     def __rtruediv__(self, other: Real) -> "Wide":
         quotient = other / self.high
         return _renormalised(quotient, (other - self * quotient).high / self.high)
+
+
+class Packed(Wide):
+    """A result that a kernel sees as one complex128, which it can keep in an array."""

@@ -4,6 +4,7 @@ from typing import overload
 
 import numpy as np
 
+from whfast.counts.existence import check_maximum
 from whfast.counts.fit import CountsFit
 from whfast.counts.poisson import Poisson
 from whfast.errors import InputError, TooFewPointsError
@@ -104,11 +105,13 @@ def graduate_counts(
         poisson.surface.check_determined(seen)
     elif seen.sum() < poisson.orders[0]:
         raise TooFewPointsError.of(int(seen.sum()), poisson.orders[0])
+    check_maximum(poisson, wanted)
     used, selection = poisson.choose(wanted) if isinstance(wanted, str) else (wanted, None)
     u, steps = poisson.fit(used, 1e-8)
     expected, deviances = poisson.expected(u), poisson.deviances(u)
     weights = np.where(seen, np.maximum(expected, 1e-300), 0.0)
     crude = np.where(seen, counts, np.nan) / np.where(seen, at_risk, 1.0)
-    rates = np.exp(np.minimum(u, 700.0))
-    model = Tabulated(layout, crude, rates, weights, used, orders, deviances.sum(), selection, True)
+    model = Tabulated(
+        layout, crude, u, weights, used, orders, deviances.sum(), selection, poisson.exposure
+    )
     return CountsFit(model, poisson.events, expected, deviances, steps)

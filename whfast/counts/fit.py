@@ -7,6 +7,7 @@ from whfast.grid import TableFit, Tabulated
 from whfast.hints import Array
 from whfast.kinds import Values
 from whfast.names import public
+from whfast.results import normal_reach
 
 
 @public
@@ -22,6 +23,8 @@ class CountsFit(TableFit[Values]):
     deviance : float
     iterations : int
     """
+
+    _model: Tabulated
 
     def __init__(
         self, model: Tabulated, events: Array, expected: Array, deviances: Array, iterations: int
@@ -39,3 +42,16 @@ class CountsFit(TableFit[Values]):
     @cached_property
     def _se(self) -> Array:
         return np.sqrt(self._model.variances())  # the Poisson scale is 1
+
+    def _band(self, level: float) -> tuple[Array, Array]:
+        """Far into a run of zeros the log rate is as good as unknown, but the rate is not.
+
+        So the upper limit is held to (sqrt(expected) + z)^2 events. A rate above that would raise
+        the deviance by more than z^2 in its own cell.
+        """
+        model, z = self._model, normal_reach(level)
+        assert model.exposure is not None
+        with np.errstate(divide="ignore"):
+            most = (np.sqrt(model.weights) + z) ** 2 / model.exposure
+        upper = np.exp(np.minimum(model.smooth + z * self._se, 700.0))
+        return np.exp(np.minimum(model.smooth - z * self._se, 700.0)), np.minimum(upper, most)

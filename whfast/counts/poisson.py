@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from whfast.engine import Block, Problem, Runner, score, solved, survey_batch
-from whfast.errors import ConvergenceError
+from whfast.errors import ConvergenceError, WhfastError
 from whfast.grid import Pair, Sheet, Surface
 from whfast.hints import Array
 from whfast.kinds import TableCriterion
 from whfast.results import Selection
 from whfast.selection import Evidence, Needs, Subject, choose_one, choose_pair, search_range
 
-_MOST_STEPS = 200
+_MOST_STEPS = 1000
+_NEGLIGIBLE = 1e-8  # expected events in a cell
 
 
 class Poisson:
@@ -23,6 +24,7 @@ class Poisson:
         self.orders = order if isinstance(order, tuple) else (order,)
         self.surface = Surface(events.shape, order) if isinstance(order, tuple) else None
         self.u: Array | None = None
+        self._least_damping = 1e-20 if self.surface is None else 1e-13  # a table has fewer digits
         self.weights = np.where(self.seen, events + 0.5, 0.0)
 
     def expected(self, u: Array) -> Array:
@@ -52,53 +54,65 @@ class Poisson:
         self._sheet = Sheet(self.surface, self.weights, lam)
         return self._sheet.smooth(z)
 
+    def _start(self, lam: float | Pair) -> Array:
+        self.weights = np.where(self.seen, self.events + 0.5, 0.0)
+        crude = np.log(np.where(self.seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0))
+        return self._smooth(crude, lam)
+
+    def _damped_step(self, u: Array, lam: float | Pair, damping: float) -> Array:
+        """Newton's step, with a floor under the weights. The solution does not depend on that.
+
+        A rate far below any that counts has no curvature, and nothing would keep a step from
+        lifting it without limit. So it gets that of a barrier at the level where it would count.
+        """
+        expected = self.expected(u)
+        below = np.maximum(np.log(damping / np.where(self.seen, self.exposure, 1.0)) - u, 0.0)
+        floor = damping / (1.0 + below) ** 2 + 1e-3 * self.events
+        self.weights = np.where(self.seen, np.maximum(expected, floor), 0.0)
+        return (
+            self._smooth(u + (self.events - expected) / np.where(self.seen, self.weights, 1.0), lam)
+            - u
+        )
+
     def fit(self, lam: float | Pair, tolerance: float) -> tuple[Array, int]:
         """Newton's method from the latest fit, with step halving. Also counts the steps."""
-        u, self.u = self.u, None
-        if u is None:
-            self.weights = np.where(self.seen, self.events + 0.5, 0.0)
-            crude = np.log(
-                np.where(self.seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0)
-            )
-            u = self._smooth(crude, lam)
-        value = self._objective(u, lam)
+        u, self.u = self._start(lam) if self.u is None else self.u, None
+        value, damping, least = self._objective(u, lam), self._least_damping, math.inf
         for count in range(1, _MOST_STEPS + 1):
-            expected = self.expected(u)
-            # The floor only damps the step: the equations that the solution meets stay the same.
-            self.weights = np.where(
-                self.seen, np.maximum(expected, 1e-13 + 1e-3 * self.events), 0.0
+            step = self._damped_step(u, lam, damping)
+            # A step in a rate that is as good as zero, before and after, changes nothing.
+            matters = np.minimum(
+                self.expected(np.maximum(u, u + step)) / _NEGLIGIBLE + self.events, 1.0
             )
-            step = (
-                self._smooth(
-                    u + (self.events - expected) / np.where(self.seen, self.weights, 1.0), lam
-                )
-                - u
-            )
-            size = float(np.abs(step[self.seen]).max())
-            if size < tolerance:
+            size, share = float(np.abs(step * matters).max()), 1.0
+            stalled = least <= size < 1e-5  # at the rounding of the smoother
+            if (size < tolerance or stalled) and damping == self._least_damping:
                 self.u = u + step
                 return self.u, count
             while (
-                not (trial := self._objective(u + step, lam)) <= value + 1e-9 * (1 + value)
-                and size > 1e-4
+                not (trial := self._objective(u + share * step, lam)) <= value + 1e-9 * (1 + value)
+                and size * share > 1e-4
             ):
-                step, size = step / 2, size / 2
-            u, value = u + step, trial
+                share /= 2
+            u, value, least = u + share * step, trial, size
+            damping = (
+                min(damping / share**2, 1.0)
+                if share < 1
+                else max(damping / 10, self._least_damping)
+            )
         raise ConvergenceError(
-            "the rates did not converge: some are falling towards zero without limit, as happens "
-            "when the events are too few, or lie at one end, for this order and lam",
-            np.exp(np.minimum(u, 300.0)),
+            f"the rates did not converge in {_MOST_STEPS} steps", np.exp(np.minimum(u, 300.0))
         )
 
     def _evidence(self, lam: float | Pair, needs: Needs) -> list[float]:
         try:
             u, _ = self.fit(lam, 1e-7 if self.surface is None else 1e-4)
-        except ConvergenceError:
+        except WhfastError:  # the search reports it
             return [math.nan] * len(Evidence._fields)
         if isinstance(lam, tuple):
             edf, logdet = self._sheet.complexity(needs)
         else:
-            weights = np.where(self.seen, np.maximum(self.expected(u), 1e-13), 0.0)
+            weights = np.where(self.seen, np.maximum(self.expected(u), 1e-250), 0.0)
             problem, runner = Problem(u[None], weights[None], None, self.orders[0]), Runner(1)
             block = Block(problem, survey_batch(problem.pick(0), runner), None)
             found = score(block, np.array([[lam]]), runner)

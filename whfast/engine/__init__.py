@@ -23,7 +23,7 @@ from whfast.engine.short import (
     smooth_short,
     sweep_both_ways,
 )
-from whfast.engine.surveying import series_units, survey_batch, survey_series
+from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
 
 __all__ = [
@@ -69,4 +69,5 @@ __all__ = [
     "sweep_both_ways",
     "total",
     "uniform_edf",
+    "usual_weight",
 ]

@@ -70,7 +70,9 @@ def sweep(
         yield start, tile
     # Double-double has 16 digits to spare, which a gap uses up as its length to the power p - 1.
     if excess > 1 and not variances and largest > 0:
-        lost = (p - 1) * math.log10(excess) + math.log10(totals.peak / largest)
+        lost = (p - 1) * math.log10(
+            excess * problem.usual_step() / problem.usual_step(p - 1)
+        ) + math.log10(totals.peak / largest)
         if lost > 17:
             warn(f"a gap is too long for order {p} to fill it to 9 digits; use a lower order")
 

@@ -39,12 +39,18 @@ class Problem(NamedTuple):
     def n(self) -> int:
         return int(self.y.shape[-1])
 
-    def usual_step(self) -> float:
-        """A short but common step, in mean steps. Rounding sees a far longer one as a gap."""
+    def usual_step(self, run: int = 1) -> float:
+        """A short but common step, in mean steps. Rounding sees a far longer one as a gap.
+
+        With a `run`, it is the geometric mean of that many steps in a row.
+        """
         if self.steps is None or self.n < 2:
             return 1.0
-        sample = np.sort(self.steps[self.order : -self.order : 1 + self.n // 512])
-        return min(float(sample[len(sample) // 4]), 1.0)
+        starts = np.arange(self.order, self.order + self.n - 1, 1 + self.n // 512)
+        sample = self.steps[starts]
+        if run > 1:
+            sample = np.exp(np.log(self.steps[starts[:, None] + np.arange(run)]).mean(axis=1))
+        return min(float(np.sort(sample)[len(sample) // 4]), 1.0)
 
     def longest_step(self) -> float:
         """In usual steps; zero on an even grid."""

@@ -12,7 +12,7 @@ from whfast.engine.panels import each_series
 from whfast.engine.planning import Facts, Goal, Options, Plan, is_safe, plan
 from whfast.engine.problem import Problem
 from whfast.engine.short import BY_LDL, BY_STATE_SPACE, short_work_size, smooth_short
-from whfast.engine.surveying import survey_batch, survey_series
+from whfast.engine.surveying import survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
 from whfast.engine.truncated import solve_steady, steady_leverage
 from whfast.engine.windows import solve_windows
@@ -103,8 +103,9 @@ def solve(
     """
     goal: Goal = "variances" if variances else "values"
     if variances:  # below this, the variance in a gap would drown that of its neighbours
-        heaviest = 1.0 if problem.weights is None else problem.weights.max(axis=-1).astype(float)
-        lam = np.maximum(lam, 1e-20 * heaviest)
+        weights = problem.weights
+        if weights is None or np.any(lam < 1e-20 * weights.max(axis=-1).astype(float)):
+            lam = np.maximum(lam, 1e-20 * (1.0 if weights is None else usual_weight(weights)))
     if out.ndim == 1:
         return _solve_series(problem, goal, float(lam), out, options, runner), 0
     if options.in_place or options.on_disk:

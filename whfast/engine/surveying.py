@@ -94,3 +94,12 @@ def choose_units(totals: Survey[PerSeries], lam: PerSeries) -> Units[Array]:
 def series_units(totals: Survey[PerSeries], lam: float) -> Units[float]:
     """`choose_units` for one series."""
     return Units(*(unit.item() for unit in choose_units(totals, lam)))
+
+
+def usual_weight(weights: Array) -> Array:
+    """The median of each series' positive weights, or of an even sample of them."""
+    sample = np.array(weights[..., :: 1 + weights.shape[-1] // 4096], float)
+    count = np.count_nonzero(sample > 0, axis=-1, keepdims=True)
+    sample.sort(axis=-1)
+    middle = np.take_along_axis(sample, sample.shape[-1] - 1 - count // 2, axis=-1)[..., 0]
+    return middle if middle.all() else np.where(middle > 0, middle, weights.max(axis=-1))

@@ -7,17 +7,16 @@ from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.graduation.fit import Graduated, Graduation, TieBreak
+from whfast.graduation.fit import Graduated, Graduation
 from whfast.graduation.model.constraints import Constraint, gather_limits
 from whfast.graduation.model.judging import choose_lam
 from whfast.graduation.model.observations import observe
 from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
 from whfast.graduation.model.penalty import Penalty, Stencils
 from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.budgets import meet
 from whfast.graduation.solving.growth import best_growth
-from whfast.graduation.solving.task import SOLVERS, Outcome, Task, check_solver, is_corner
-from whfast.hints import Array
+from whfast.graduation.solving.task import SOLVERS, Task, check_solver
+from whfast.graduation.solving.ties import untied
 from whfast.inputs import check_order, one_lam, one_number, one_of, real_array, take_one_series
 from whfast.kinds import (
     Criterion,
@@ -109,40 +108,6 @@ def _with_best_growth(task: Task, lam: float | Criterion) -> Task:
     return at(growth)
 
 
-def _untied(task: Task, outcome: Outcome, budget: bool) -> tuple[Outcome, TieBreak]:
-    programme, solution = outcome.programme, outcome.solution
-    if not is_corner(task.norms[0]) or programme is None or solution is None:
-        return outcome, None
-    from whfast.graduation.solving.ties import LONGEST_TIE_BREAK, break_tie
-
-    change = None
-    if task.table.n <= LONGEST_TIE_BREAK:
-        found = solution._replace(change=(outcome.values - programme.start) / programme.unit)
-        with np.errstate(all="ignore"):
-            change = break_tie(programme, found, task.squares.y, task.squares.weights, budget)
-    if change is None:
-        return outcome, "skipped"
-    return outcome._replace(values=programme.values(change)), "least squares"
-
-
-def _data_duals(task: Task, outcome: Outcome) -> Array | None:
-    """For a linear programme, the derivative of the objective with respect to each y."""
-    if not all(map(is_corner, task.norms)):
-        return None
-    (_, weights, share), programme, solution = (
-        task.table.sources[0],
-        outcome.programme,
-        outcome.solution,
-    )
-    duals = np.zeros(len(weights))
-    if programme is not None and solution is not None:
-        forces = np.subtract(*solution.multipliers) * math.exp(programme.log_worth) / programme.unit
-        for term, part in programme.located():
-            if term.role == "data":
-                duals[share * weights > 0] = -forces[part]
-    return duals
-
-
 @overload
 def graduate(
     y: DataArrayLike, lam: _Lam = ..., **more: Unpack[_Keywords]
@@ -216,13 +181,9 @@ def graduate(
     limits = gather_limits(constraints, table)
     check_solver(solver, norms, bool(limits))
     task, selection = Task(Squares(table, terms), limits, norms, solver), None
-    if isinstance(wanted, Budget):
-        outcome = meet(task, wanted)
-    else:
-        if isinstance(growth, str):
-            task = _with_best_growth(task, wanted)
-        if isinstance(wanted, str):
-            wanted, selection = choose_lam(task.squares, wanted)
-        outcome = task.solve(wanted)
-    outcome, tie_break = _untied(task, outcome, isinstance(wanted, Budget))
-    return Graduation(Graduated(task, outcome, _data_duals(task, outcome), selection), tie_break)
+    if isinstance(growth, str) and not isinstance(wanted, Budget):
+        task = _with_best_growth(task, wanted)
+    if isinstance(wanted, str):
+        wanted, selection = choose_lam(task.squares, wanted)
+    outcome, tie_break = untied(task, wanted)
+    return Graduation(Graduated(task, outcome, selection), tie_break)

@@ -1,25 +1,25 @@
 """The result of `graduate`."""
 
-from typing import ClassVar, Generic, Literal, NamedTuple, Self, TypeAlias, cast
+from typing import ClassVar, Generic, NamedTuple, Self, cast
 
 import numpy as np
 
 from whfast.errors import WhfastError
 from whfast.forking import cached_property
-from whfast.graduation.model.constraints import Limits
 from whfast.graduation.model.equalities import Conditions, adjustments, impose
 from whfast.graduation.model.judging import examined
+from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.rows import Band
+from whfast.graduation.model.shaping import keep_shape
 from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.task import Outcome, Task
+from whfast.graduation.solving.standing import standing_range
+from whfast.graduation.solving.task import Outcome, Task, is_corner
+from whfast.graduation.solving.ties import TieBreak
 from whfast.hints import Array, Saved
 from whfast.kinds import Places, Values
 from whfast.names import public
-from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
-
-TieBreak: TypeAlias = Literal["least squares", "skipped"] | None
+from whfast.results import Fit, Selection, interpolate, located, restored_selection, saved_selection
 
 
 @public
@@ -36,11 +36,8 @@ class Graduated:
 
     kind: ClassVar[str] = "graduate"
 
-    def __init__(
-        self, task: Task, outcome: Outcome, duals: Array | None, selection: Selection | None
-    ) -> None:
-        self.task, self._duals, self._chosen = task, duals, selection
-        self.outcome = outcome._replace(programme=None, solution=None)
+    def __init__(self, task: Task, outcome: Outcome, selection: Selection | None) -> None:
+        self.task, self.outcome, self._chosen = task, outcome, selection
         self.table, self.layout, self.lam = task.table, task.table.layout, outcome.lam
         self.log = task.table.log
         values = self.table.spread(outcome.values)
@@ -72,7 +69,7 @@ class Graduated:
     @cached_property
     def _inverse(self) -> tuple[Array, Array]:
         """The variances, and the leverage over the weight."""
-        if self.task.norms != (2, 2) or self.outcome.iterated:
+        if self.task.norms != (2, 2) or self.outcome.roughness is not None:
             cause = "its norm is not 2" if self.task.norms != (2, 2) else "constraints bind"
             raise WhfastError(
                 f"edf, gcv, leverage and se have no meaning for this fit: {cause}, so its values "
@@ -101,15 +98,22 @@ class Graduated:
 
     def predict(self, x: Places) -> Array:
         values = self.table.spread(self.outcome.values)
-        curve = interpolate(self.table.positions, values, x, max(self.task.squares.free, 1))
+        positions, limits = self.table.positions, self.task.limits
+        curve = interpolate(positions, values, x, max(self.task.squares.free, 1))
+        if limits:
+            curve = keep_shape(
+                curve, *located(positions, self.table.n, x), self.outcome.values, limits
+            )
         return np.exp(curve) if self.log else curve
 
+    def check_linear(self, name: str) -> None:
+        if not all(map(is_corner, self.task.norms)):
+            raise WhfastError(f"{name} belongs to a linear program: norms of 1 or inf")
+
     def sensitivity(self) -> tuple[float, Array, Array]:
-        if self._duals is None:
-            raise WhfastError(
-                "sensitivity comes from the duals of a linear program: norms of 1 or inf"
-            )
-        by_y, (y, weights, _) = self._duals, self.table.sources[0]
+        self.check_linear("sensitivity")
+        y, weights, _ = self.table.sources[0]
+        by_y = np.zeros(len(y)) if self.outcome.duals is None else self.outcome.duals
         residuals = np.abs(y - self.table.spread(self.outcome.values))
         by_weight = np.divide(
             np.abs(by_y) * residuals, weights, out=np.zeros(len(y)), where=weights > 0
@@ -121,26 +125,24 @@ class Graduated:
         return {
             "table": self.table.saved(),
             "penalty": tuple(task.penalty),
-            "limits": [(tuple(r) if isinstance(r, Band) else r, *rest) for r, *rest in task.limits],
+            "limits": [limits.saved() for limits in task.limits],
             "norms": task.norms,
             "lam": outcome.lam,
             "values": outcome.values,
-            "iterated": outcome.iterated,
+            "roughness": outcome.roughness,
             "conditions": outcome.conditions and tuple(outcome.conditions),
-            "duals": self._duals,
+            "duals": outcome.duals,
             "selection": saved_selection(self._chosen),
         }
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
         squares = Squares(Observations.restored(saved["table"]), Penalty(*saved["penalty"]))
-        limits = [
-            Limits(Band(*r) if isinstance(r, tuple) else r, *rest) for r, *rest in saved["limits"]
-        ]
+        task = Task(squares, list(map(Limits.restored, saved["limits"])), saved["norms"], "auto")
         conditions = saved["conditions"] and Conditions(*saved["conditions"])
-        outcome = Outcome(saved["lam"], saved["values"], "stored", 0, conditions, saved["iterated"])
-        task = Task(squares, limits, saved["norms"], "auto")
-        return cls(task, outcome, saved["duals"], restored_selection(saved["selection"]))
+        known = conditions, saved["roughness"], saved["duals"]
+        outcome = Outcome(saved["lam"], saved["values"], "stored", 0, *known)
+        return cls(task, outcome, restored_selection(saved["selection"]))
 
 
 @public
@@ -180,3 +182,12 @@ class Graduation(Fit[Values, float]):
         """
         by_lam, *arrays = self._model.sensitivity()
         return Sensitivity(by_lam, *(cast(Values, self._model.layout.points(a)) for a in arrays))
+
+    @cached_property
+    def lam_range(self) -> tuple[float, float]:
+        """For a linear program, the least and the greatest lam at which these values are optimal.
+
+        Beyond them another vertex is better. The search takes some tens of solves.
+        """
+        self._model.check_linear("lam_range")
+        return standing_range(self._model.task, self._model.outcome)

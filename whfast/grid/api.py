@@ -4,7 +4,7 @@ from typing import overload
 
 import numpy as np
 
-from whfast.errors import InputError
+from whfast.errors import InputError, WhfastError
 from whfast.grid.arguments import Lams, Orders, lam_pair, order_pair
 from whfast.grid.fit import TableFit, Tabulated
 from whfast.grid.surface import Sheet, Surface
@@ -18,11 +18,14 @@ def _subject(surface: Surface, y: Array, weights: Array) -> Subject:
     least = max(1e-26 * float(np.sum(weights * y * y)), 1e-300)
 
     def measure(_: Array, lams: Array, needs: Needs) -> Evidence:
-        sheet = Sheet(surface, weights, tuple(lams[0, 0].tolist()))
-        u = sheet.smooth(y, 1e-7)
+        try:
+            sheet = Sheet(surface, weights, tuple(lams[0, 0].tolist()))
+            u, complexity = sheet.smooth(y, 1e-7), sheet.complexity(needs)
+        except WhfastError:  # the search reports it
+            return Evidence(*np.full((5, 1, 1), np.nan))
         misfit = max(float(np.sum(weights * (y - u) ** 2)), least)
         penalty = np.dot(sheet.lams, surface.roughness(u)) if needs == "logdet" else 0.0
-        return Evidence(*np.reshape([misfit, penalty, *sheet.complexity(needs), 0.0], (5, 1, 1)))
+        return Evidence(*np.reshape([misfit, penalty, *complexity, 0.0], (5, 1, 1)))
 
     return Subject(measure, np.array([[np.count_nonzero(weights)]]), surface.free)
 
@@ -75,9 +78,12 @@ def smooth_grid(
     seen = (w > 0) & ~np.isnan(data)
     surface.check_determined(seen)
     w, filled, selection = w * seen, np.where(seen, data, 0.0), None
+    flat = surface.polynomial(filled, seen)  # or an offset would use up the digits
+    rest = np.where(seen, filled - flat, 0.0)
+    rest *= np.abs(rest).max() > 2e-15 * np.abs(filled).max()
     if isinstance(lams, str):
-        lams, selection = choose_pair(lams, _subject(surface, filled, w), *surface.search_range(w))
-    u = Sheet(surface, w, lams).smooth(filled)
-    misfit = float(np.sum(w * (filled - u) ** 2))
+        lams, selection = choose_pair(lams, _subject(surface, rest, w), *surface.search_range(w))
+    u = Sheet(surface, w, lams).smooth(rest)
+    misfit, u = float(np.sum(w * (rest - u) ** 2)), u + flat
     values, data = u.astype(result_type(given)), np.where(seen, data, np.nan)
     return TableFit(Tabulated(layout, data, values, w, lams, surface.orders, misfit, selection))

@@ -17,7 +17,10 @@ from whfast.selection import findings, table_findings, with_findings
 
 
 class Tabulated:
-    """A `Model` for one or two dimensions. `weights` are those of the last linear solve."""
+    """A `Model` for one or two dimensions. `weights` are those of the last linear solve.
+
+    For counts, which have an `exposure`, `smooth` is the logarithms of the values.
+    """
 
     kind: ClassVar[str] = "table"
 
@@ -25,18 +28,19 @@ class Tabulated:
         self,
         layout: Layout,
         y: Array,
-        values: Array,
+        smooth: Array,
         weights: Array,
         lam: float | Pair,
         order: int | tuple[int, int],
         misfit: float,
         chosen: Selection | None,
-        log: bool = False,
+        exposure: Array | None = None,
     ) -> None:
-        self.layout, self.values, self.lam, self.log = layout, values, lam, log
+        self.layout, self.lam, self.exposure, self.log = layout, lam, exposure, exposure is not None
+        self.values = np.exp(np.minimum(smooth, 700.0)) if self.log else smooth
         self.y, self.weights, self.order = y, weights, order
         self._misfit, self._chosen = misfit, chosen
-        self._smooth = np.log(np.maximum(values, 1e-300)) if log else values.astype(float)
+        self.smooth = smooth.astype(float)
 
     def data(self) -> Array:
         return self.y
@@ -58,7 +62,7 @@ class Tabulated:
     def roughness(self) -> PerSeries:
         pairs = enumerate(zip(np.ravel(self.order), np.ravel(self.lam), strict=True))
         sums = [
-            np.sum(np.diff(self._smooth, int(p), axis) ** 2) * (lam < np.inf)
+            np.sum(np.diff(self.smooth, int(p), axis) ** 2) * (lam < np.inf)
             for axis, (p, lam) in pairs
         ]
         return sums[0] if len(sums) == 1 else np.array(sums)
@@ -69,7 +73,7 @@ class Tabulated:
         if isinstance(lam, tuple) and isinstance(order, tuple):
             return Sheet(Surface(weights.shape, order), weights, lam).variances()
         assert isinstance(lam, float) and isinstance(order, int)
-        return solved(Problem(self._smooth, weights, None, order), lam, Runner(), variances=True)
+        return solved(Problem(self.smooth, weights, None, order), lam, Runner(), variances=True)
 
     def variances(self) -> Array:
         return self._variances
@@ -84,8 +88,8 @@ class Tabulated:
         if self._chosen is None:
             return None
         seen, free = self.weights > 0, int(np.prod(np.minimum(self.order, self.y.shape)))
-        if self.log:  # Pearson's residuals
-            residuals = np.sqrt(self.weights) * (self.y / np.maximum(self.values, 1e-300) - 1.0)
+        if self.exposure is not None:  # Pearson's residuals
+            residuals = (self.y * self.exposure - self.weights) / np.sqrt(self.weights + 1e-300)
         else:
             size = np.nanmax(np.abs(self.y)) or 1.0
             residuals = np.sqrt(self.weights / self.weights.max()) * (self.residuals() / size)
@@ -99,11 +103,12 @@ class Tabulated:
             raise WhfastError(
                 "predict has no meaning for a table; pad it with missing cells to extend it"
             )
-        curve = interpolate(None, self._smooth, x, self.order)
-        return np.exp(curve) if self.log else curve
+        curve = interpolate(None, self.smooth, x, self.order)
+        return np.exp(np.minimum(curve, 700.0)) if self.log else curve
 
     def saved(self) -> Saved:
-        own = {name: vars(self)[name] for name in ("y", "values", "weights", "lam", "order", "log")}
+        own = {name: vars(self)[name] for name in ("y", "weights", "lam", "order", "exposure")}
+        own["smooth"] = self.smooth if self.log else self.values
         rest = {"layout": self.layout.saved(), "selection": saved_selection(self._chosen)}
         return {**own, **rest, "misfit": self._misfit}
 
@@ -111,7 +116,7 @@ class Tabulated:
     def restored(cls, saved: Saved) -> Self:
         own = {
             name: saved[name]
-            for name in ("y", "values", "weights", "lam", "order", "misfit", "log")
+            for name in ("y", "smooth", "weights", "lam", "order", "misfit", "exposure")
         }
         return cls(
             restored_layout(saved["layout"]), chosen=restored_selection(saved["selection"]), **own

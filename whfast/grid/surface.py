@@ -11,7 +11,7 @@ import numpy as np
 
 from whfast.errors import ConvergenceError, InputError
 from whfast.forking import cached_property
-from whfast.hints import Array, PerSeries
+from whfast.hints import Array, Mask, PerSeries
 from whfast.kernels.banded.cholesky import (
     PADDING,
     PANEL,
@@ -47,16 +47,30 @@ class Surface:
                 f"side, times the order along the other may be at most {MOST_BAND_ENTRIES:.0e}"
             )
 
-    def check_determined(self, seen: Array) -> None:
-        if seen.all():
-            return
-        bases = [
-            np.polynomial.legendre.legvander(np.linspace(-1, 1, n), min(p, n) - 1)[at]
-            for n, p, at in zip(self.shape, self.orders, np.nonzero(seen), strict=True)
+    @cached_property
+    def _bases(self) -> list[Array]:
+        pairs = zip(self.shape, self.orders, strict=True)
+        return [
+            np.polynomial.legendre.legvander(np.linspace(-1, 1, n), min(p, n) - 1) for n, p in pairs
         ]
-        free = bases[0].shape[1] * bases[1].shape[1]
-        products = (bases[0][:, :, None] * bases[1][:, None]).reshape(-1, free)
-        if len(products) < free or np.linalg.matrix_rank(products) < free:
+
+    def flat_surfaces(self, cells: Mask) -> Array:
+        """A basis of the surfaces that have no roughness, with a row for each of some cells."""
+        down, across = (basis[at] for basis, at in zip(self._bases, np.nonzero(cells), strict=True))
+        return (down[:, :, None] * across[:, None]).reshape(-1, self.free)
+
+    def polynomial(self, y: Array, seen: Mask) -> Array:
+        """A surface without roughness that is near the data."""
+        (down, across), basis, rest = self._bases, self.flat_surfaces(seen), y[seen]
+        middle, inverse = np.median(rest), np.linalg.pinv(basis.T @ basis, 1e-8, hermitian=True)
+        powers = inverse @ ((rest - middle) @ basis)
+        powers += inverse @ ((rest - middle - basis @ powers) @ basis)
+        return middle + down @ powers.reshape(down.shape[1], -1) @ across.T
+
+    def check_determined(self, seen: Mask) -> None:
+        if not seen.all() and (
+            seen.sum() < self.free or np.linalg.matrix_rank(self.flat_surfaces(seen)) < self.free
+        ):
             raise InputError(
                 f"the {seen.sum()} observed cells do not fix a surface of orders {self.orders}: "
                 "they must be spread over at least that many rows and columns"

@@ -10,10 +10,11 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
-from whfast.inputs.checks import real_array
+from whfast.inputs.checks import real_array, result_type
 from whfast.kinds import AnyValues, Axis, Frame, Places, Series
 
 if TYPE_CHECKING:
@@ -39,6 +40,11 @@ def _is_nullable(data: object) -> bool:
     return numeric and hasattr(data, "to_numpy")
 
 
+def _plain_block(block: Array, name: str, kind: DTypeLike) -> Array:
+    """A Dask array does not always know that its blocks have masks."""
+    return real_array(name, block).astype(kind, copy=False)
+
+
 def bare(name: str, data: Any) -> Array:
     """The numbers in `data`, without labels: a NumPy array, or a Dask one, which acts as such."""
     if _is(data, "xarray", "DataArray"):
@@ -52,8 +58,10 @@ def bare(name: str, data: Any) -> Array:
         single = data.dtype.kind == "f" and data.dtype.itemsize == 4
         return data.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
     if is_dask(data):
-        real_array(name, np.empty(0, data.dtype))
-        return data
+        kind = result_type(real_array(name, np.empty(0, data.dtype)))
+        if data.size > 0 and any(0 in sizes for sizes in data.chunks):
+            data = data.rechunk([tuple(filter(None, sizes)) for sizes in data.chunks])
+        return data.map_blocks(_plain_block, name, kind, meta=np.empty((0,) * data.ndim, kind))
     return real_array(name, data)
 
 

@@ -54,16 +54,31 @@ def _naive(moment: datetime.date) -> datetime.date | None:
     return moment.astimezone(datetime.UTC).replace(tzinfo=None)
 
 
+def _elapsed(a: Array, b: Array | np.generic) -> Array:
+    """a - b in seconds. A unit such as the nanosecond wraps around after some centuries."""
+    whole = [each.astype(f"{a.dtype.kind}8[s]") for each in (a, b)]
+    seconds = (whole[0] - whole[1]).astype(float)
+    parts = [(each - own) / np.timedelta64(1, "s") for each, own in zip((a, b), whole, strict=True)]
+    apart = np.asarray(seconds + (parts[0] - parts[1]))
+    if a.dtype == b.dtype:  # close ones lose nothing when they are subtracted as they are
+        near = np.abs(seconds) <= 1
+        apart[near] = (a[near] - np.broadcast_to(b, a.shape)[near]) / np.timedelta64(1, "s")
+    return apart
+
+
 def _difference(a: Array, b: Array | np.generic) -> Array:
     """a - b as float64, subtracted exactly first where the types are whole numbers."""
     if a.dtype.kind in "Mm":
-        gap = a - b
-        if np.datetime_data(gap.dtype)[0] in ("Y", "M"):
-            return np.asarray(gap.astype(float))
-        return np.asarray(gap / np.timedelta64(1, "s"))
+        if np.datetime_data(a.dtype)[0] in ("Y", "M"):  # durations without a length in seconds
+            return np.asarray((a - b).astype(float))
+        ticks = [np.asarray(each).view(np.int64).astype(float) for each in (a, b)]
+        if a.dtype != b.dtype or np.abs(ticks[0] - ticks[1]).max(initial=0.0) > 2.0**62:
+            return _elapsed(a, b)
+        return np.asarray((a - b) / np.timedelta64(1, "s"))
+    rough = np.asarray(np.subtract(a, b, dtype=float))
     if a.dtype.kind in "iu" and a.dtype.itemsize == 8 and b.dtype == a.dtype:
-        return np.asarray((a - b).astype(np.int64), float)
-    return np.asarray(np.subtract(a, b, dtype=float))
+        return np.where(np.abs(rough) < 2.0**62, (a - b).astype(np.int64), rough)
+    return rough
 
 
 def _month_count(dates: Array) -> Array:
@@ -76,9 +91,9 @@ def _month_count(dates: Array) -> Array:
     return np.asarray(months.astype(np.int64) + (dates - start) / (end - start))
 
 
-def _month_shift(dates: Array) -> np.timedelta64 | None:
+def _month_shift(dates: Array, steps: Array) -> np.timedelta64 | None:
     """The shift that puts each of the sorted dates near the start of its own month, if one does."""
-    if dates.dtype.kind != "M" or np.diff(dates).min() < np.timedelta64(25, "D"):
+    if dates.dtype.kind != "M" or steps.min() < 25 * 86400:
         return None
     choices = []
     for lead in (0, 15):  # count from the month's start, or from the nearest start
@@ -91,7 +106,8 @@ def _month_shift(dates: Array) -> np.timedelta64 | None:
 def _spacing(nodes: Array) -> Spacing:
     if len(nodes) < 2:
         return None, None
-    steps, shift = _difference(nodes[1:], nodes[:-1]), _month_shift(nodes)
+    steps = _difference(nodes[1:], nodes[:-1])
+    shift = _month_shift(nodes, steps)
     if shift is not None:
         months = np.diff(np.round(_month_count(nodes - shift)))
         steps, shift = (
@@ -156,6 +172,12 @@ class Positions:
     def padded_steps(self, order: int) -> Array | None:
         """The steps as the kernels take them."""
         return None if self.steps is None else np.pad(self.steps, order, constant_values=1.0)
+
+    def distances(self, among: Array) -> Array:
+        """Between each of some nodes and the next, in the unit of x; for times, in days."""
+        steps = _difference(self.nodes[among[1:]], self.nodes[among[:-1]])
+        timed = self.nodes.dtype.kind in "Mm" and np.datetime_data(self.nodes.dtype)[0] not in "YM"
+        return steps / 86400 if timed else steps
 
     def locate(self, x: object) -> tuple[Array, Array]:
         """The nodes and new positions `x` as plain numbers on one scale."""

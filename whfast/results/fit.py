@@ -18,6 +18,11 @@ from whfast.results.record import Selection
 from whfast.results.storage import opened, stored
 
 
+def normal_reach(level: float) -> float:
+    """The standard errors on each side of a band."""
+    return -NormalDist().inv_cdf(0.5 - 0.5 * level)
+
+
 @public
 class Fit(Generic[Values, Each]):
     """A smoothed series, or a batch of them, with its diagnostics.
@@ -163,7 +168,7 @@ class Fit(Generic[Values, Each]):
         return self._points(lower), self._points(upper)
 
     def _band(self, level: float) -> tuple[Array, Array]:
-        values, reach = self._model.values, -NormalDist().inv_cdf(0.5 - 0.5 * level) * self._se
+        values, reach = self._model.values, normal_reach(level) * self._se
         if self._model.log:
             return values * np.exp(-reach), values * np.exp(reach)
         return values - reach, values + reach

@@ -72,6 +72,19 @@ def _data_duals(table: Old, programme: Old, solution: Old) -> Array:
     return duals
 
 
+def _roughness(task: Old, programme: Old, values: Array, lam: float) -> float:
+    """S of an iterated fit, from its programme's rows."""
+    total, q = 0.0, task.norms[1]
+    bands = [term[0] for term in programme.terms if term[-1] == "roughness" and lam < math.inf]
+    fitting = [
+        c for c, s in task.penalty[0] if (s + 1 if isinstance(s, int) else len(s)) <= len(values)
+    ]
+    for coefficient, (start, entries) in zip(fitting, bands, strict=False):
+        sizes = np.abs(sum(entries[..., k] * values[start + k] for k in range(entries.shape[-1])))
+        total += coefficient * float(np.max(sizes) if q == math.inf else np.sum(sizes**q))
+    return total
+
+
 def _graduated(old: Old, fit: Saved) -> Saved:
     task, table, (lam, values, _, _, conditioned, programme, solution) = (
         old.task,
@@ -90,9 +103,15 @@ def _graduated(old: Old, fit: Saved) -> Saved:
         },
         "penalty": tuple(task.penalty),
         "limits": [
-            (tuple(rows) if isinstance(rows, tuple) else rows, *rest) for rows, *rest in task.limits
+            (tuple(rows) if isinstance(rows, tuple) else rows, *rest, None)
+            for rows, *rest in task.limits
         ],
-        **{"norms": task.norms, "lam": lam, "values": values, "iterated": programme is not None},
+        **{
+            "norms": task.norms,
+            "lam": lam,
+            "values": values,
+            "roughness": None if programme is None else _roughness(task, programme, values, lam),
+        },
         "conditions": None if conditioned is None else tuple(conditioned[1]),
         "duals": _data_duals(table, programme, solution) if linear else None,
         "selection": _selection(old._chosen),
@@ -112,7 +131,9 @@ def _shaped(old: Old, fit: Saved) -> Saved:
 
 
 def _tabulated(old: Old, fit: Saved) -> Saved:
-    own = {name: vars(old)[name] for name in ("y", "values", "weights", "lam", "order", "log")}
+    own = {name: vars(old)[name] for name in ("y", "weights", "lam", "order")}
+    own["smooth"] = old._smooth if old.log else old.values
+    own["exposure"] = old.weights / np.maximum(old.values, 1e-300) if old.log else None
     rest = {"layout": _layout(old.layout), "selection": _selection(old._chosen)}
     return {**own, **rest, "misfit": old._misfit}
 

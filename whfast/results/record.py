@@ -21,13 +21,16 @@ class Selection:
     minima : ndarray
         The lam of every interior local minimum, in increasing order; a batch pads with NaN.
     at_bound : bool or ndarray
-        Whether there was no such minimum, so that an end of the range was taken.
+        Whether an end of the range was taken: the smooth one if it scores lower than every such
+        minimum, or the better one if there is none.
     nearly_interpolates : bool or ndarray
         Whether the fit spends a degree of freedom on fewer than four points.
     correlated : bool or ndarray
         Whether neighbouring residuals are plainly more alike than independent noise would be.
     warning : str or None
-        Those two findings in words, with the cure.
+        The findings in words, with the cure.
+    passed_over : bool or ndarray
+        Whether a rougher fit than the chosen one scores far better.
     """
 
     criterion: str
@@ -38,6 +41,7 @@ class Selection:
     nearly_interpolates: bool | Mask = field(default=False, repr=False)
     correlated: bool | Mask = field(default=False, repr=False)
     warning: str | None = None
+    passed_over: bool | Mask = field(default=False, repr=False)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""

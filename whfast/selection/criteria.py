@@ -30,6 +30,15 @@ Needs: TypeAlias = Literal["edf", "logdet", "leverages", "sums"]
 Judged: TypeAlias = tuple[Array, Array]  # the searched form, and its rounding
 
 
+class Trials(NamedTuple):
+    """Arrays of (series, trials)."""
+
+    scores: Array  # in the searched form
+    noise: Array
+    referee: Array  # the same, or GCV's where they mean nothing near the rough end
+    failed: Array  # whether there was no fit to score
+
+
 class Evidence(NamedTuple):
     """Arrays of (series, trials) about the fits at some lams. What is not needed may be NaN."""
 
@@ -121,13 +130,27 @@ def sinks(criterion: Criterion, subject: Subject) -> bool:
     return _RULES[criterion].sinks and not subject.known_scale
 
 
-def evaluate(criterion: Criterion, subject: Subject, rows: Array, lams: Array) -> Judged:
-    """The searched form of a criterion at a row of `lams` for each of some series."""
-    rule = _RULES[criterion]
+def margin(criterion: Criterion, subject: Subject) -> Array:
+    """By how much a referee's scores must differ before chance is no explanation; in a column."""
+    m = subject.observed
+    if subject.known_scale and criterion != "gcv":
+        return 10.0 / m
+    return np.maximum(0.4, 4.0 / np.sqrt(m))
+
+
+def evaluate(criterion: Criterion, subject: Subject, rows: Array, lams: Array) -> Trials:
+    """A criterion at a row of `lams` for each of some series."""
+    rule, m, tried = _RULES[criterion], subject.observed[rows], lams
     if criterion == "vcurve":
-        lams = (lams[..., None] * np.exp([-_V_STEP, _V_STEP])).reshape(len(lams), -1)
+        tried = (lams[..., None] * np.exp([-_V_STEP, _V_STEP])).reshape(len(lams), -1)
     with np.errstate(all="ignore"):  # a fit that is exact has no score
-        return rule.judge(subject.measure(rows, lams, rule.needs), subject.observed[rows], subject)
+        found = subject.measure(rows, tried, rule.needs)
+        key, noise = rule.judge(found, m, subject)
+        unbounded = rule.form == "sum" and not subject.known_scale
+        referee = _gcv(found, m, subject)[0] if unbounded else key
+    return Trials(
+        key, noise, referee, np.isnan(found.misfit[:, :: found.misfit.shape[1] // key.shape[1]])
+    )
 
 
 def shown(criterion: Criterion, subject: Subject, searched: Array) -> Array:

@@ -43,19 +43,24 @@ def table_findings(residuals: Array, seen: Array, edf: float, free: int) -> tupl
 
 def with_findings(selection: Selection, tight: Array, correlated: Array) -> Selection:
     """`selection`, with the findings and a warning that words them."""
-    texts = ((tight, "the fit nearly interpolates"), (correlated, "the residuals are correlated"))
-    said = [
-        text + (f" in {found.sum()} of {found.size} series" if found.ndim else "")
-        for found, text in texts
-        if found.any()
-    ]
-    warning = (
-        f"{' and '.join(said)}: correlated noise makes every criterion undersmooth, so consider "
-        "a lam from whfast.response.lam_for_period"
+
+    def words(found: Array, text: str) -> list[str]:
+        some = f" in {found.sum()} of {found.size} series" * bool(found.ndim)
+        return [text + some] if found.any() else []
+
+    rough = words(tight, "the fit nearly interpolates") + words(
+        correlated, "the residuals are correlated"
+    )
+    flat = words(np.asarray(selection.passed_over), "a much smaller lam scores far better")
+    cures = [
+        "correlated noise makes every criterion undersmooth, so consider a lam from "
+        "whfast.response.lam_for_period"
+    ] * bool(rough) + ["if the quick waves in the residuals are signal, give a small lam"] * bool(
+        flat
     )
     return dataclasses.replace(
         selection,
         nearly_interpolates=tight if tight.ndim else bool(tight),
         correlated=correlated if tight.ndim else bool(correlated),
-        warning=warning if said else None,
+        warning=f"{' and '.join(rough + flat)}: {'; '.join(cures)}" if cures else None,
     )

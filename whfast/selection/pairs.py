@@ -4,11 +4,13 @@ Scans along the diagonal and then each axis find the right valley, by the rule o
 Newton steps on a local quadratic then find its floor.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from whfast.hints import Array
+from whfast.selection.criteria import Trials
 from whfast.selection.search import best_of_scan
 
 _DIAGONAL_SCAN, _AXIS_SCAN, _PROBE, _MOST_STEPS = 11, 6, 0.15, 25
@@ -40,12 +42,18 @@ def _descend(height: Callable[[Array], float], at: Array, lower: Array, upper: A
 
 
 def minimise_pair(
-    height: Callable[[Array], float], lower: Array, upper: Array, favour_upper: bool
+    trial: Callable[[Array], Trials], lower: Array, upper: Array, sinks: bool, margin: Array
 ) -> Array:
-    """The logarithms of the best pair. `height` is asked for some pairs again and again."""
+    """The logarithms of the best pair. `trial` is asked about some pairs again and again."""
+
+    def height(at: Array) -> float:
+        score = trial(at).scores.item()
+        return score if math.isfinite(score) else math.inf
 
     def valley(line: Array) -> int:
-        return best_of_scan(np.array([height(point) for point in line]), favour_upper)
+        return best_of_scan(
+            Trials(*map(np.hstack, zip(*map(trial, line), strict=True))), sinks, margin
+        )
 
     line = np.linspace(lower, upper, _DIAGONAL_SCAN)
     at = line[valley(line)]

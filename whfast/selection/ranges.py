@@ -5,12 +5,19 @@ import math
 import numpy as np
 
 from whfast.codegen import LANES
-from whfast.engine import Problem, fits_lanes
+from whfast.engine import Problem, fits_lanes, usual_weight
 from whfast.hints import Array
 from whfast.kernels.smoother.survey import Survey
 from whfast.selection.search import Range
 
 _DECADE = math.log(10.0)
+
+
+def typical_weights(problem: Problem, totals: Survey[Array]) -> Array:
+    """For each series its heaviest weight, unless a few are far above the usual one."""
+    if problem.weights is None or not (totals.heaviest > 1e3 * totals.lightest).any():
+        return totals.heaviest
+    return np.minimum(totals.heaviest, 1e3 * usual_weight(problem.weights).ravel())
 
 
 def search_range(
@@ -24,7 +31,9 @@ def search_range(
     n, p = problem.n, problem.order
     if bounds is None:
         known = totals.observed > 0
-        lightest = np.where(known, np.maximum(totals.lightest, 1e-12 * totals.heaviest), 1.0)
+        lightest = np.where(
+            known, np.maximum(totals.lightest, 1e-12 * typical_weights(problem, totals)), 1.0
+        )
         lower = np.log(lightest) + math.log(0.05 / (4 ** (p - 1) * (2 + problem.growth) ** 2))
         lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
         stiffest = 2 * p * math.log(max(2.0 * n / ((p + 1) * math.pi), 1.0))

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from whfast.hints import Array
+from whfast.selection.criteria import Trials
 
-# Takes the numbers of some series and a row of log lam for each; gives scores and their rounding.
-Evaluate = Callable[[Array, Array], tuple[Array, Array]]
+# Takes the numbers of some series, and a row of log lam for each.
+Evaluate = Callable[[Array, Array], Trials]
 
 _NODES = np.sin(np.pi / 10 * np.arange(-5, 6))
 _FRESH = [1, 2, 3, 4, 6, 7, 8, 9]  # the others were scanned
@@ -39,6 +40,7 @@ class Found(NamedTuple):
     grid: Array
     scores: Array
     minima: Array  # padded with NaN
+    passed_over: Array  # whether a rougher fit is better by more than the margin
 
 
 def _valleys(scores: Array, noise: Array) -> tuple[Array, Array, Array]:
@@ -66,53 +68,80 @@ def _lowest_point(heights: Array) -> tuple[Array, Array]:
     return at, heights[:, 5] + polynomial.polyval(at, powers, tensor=False)
 
 
-def best_of_scan(scores: Array, favour_upper: bool) -> int:
-    """The place in one row of exact scores that `minimise` would start from."""
-    _, columns, falling = _valleys(*_finite(scores[None], np.zeros((1, len(scores)))))
-    last = len(scores) - 1
-    if not len(columns) and favour_upper and falling[0]:
-        return last
-    return int(min(columns if len(columns) else (last, 0), key=lambda k: scores[k]))
+def _known(trials: Trials) -> tuple[Array, Array]:
+    """A score that cannot be computed is taken as all noise."""
+    known = np.isfinite(trials.scores) & np.isfinite(trials.noise)
+    return np.where(known, trials.scores, 0.0), np.where(known, trials.noise, np.inf)
 
 
-def minimise(evaluate: Evaluate, span: Range, width: int, favour_upper: bool) -> Found:
-    """The lowest interior minimum of each series, or failing that the better end.
+def _better_end(
+    trials: Trials, first: Array, last: int, falling: Array, sinks: bool, margin: Array
+) -> Array:
+    """Whether the lower end is the better, for a row that has no interior minimum."""
+    (scores, noise), every = _known(trials), np.arange(len(first))
+    lower = scores[every, first] + noise[every, first] < scores[:, last] - noise[:, last]
+    if not sinks:
+        return lower
+    return lower & (~falling | (trials.referee[every, first] + margin < trials.referee[:, last]))
 
-    `width` is at least the most points. With `favour_upper`, the upper end is the better one
-    whenever the score is falling there.
+
+def _refine(
+    evaluate: Evaluate, grid: Array, scores: Array, rows: Array, columns: Array, reach: Array
+) -> tuple[Array, Array]:
+    """The place and depth of the minimum beside each of some scanned points."""
+    centre, heights = grid[rows, columns], np.empty((len(rows), len(_NODES)))
+    heights[:, ::5] = scores[rows[:, None], columns[:, None] + np.arange(-1, 2)]
+    heights[:, _FRESH] = evaluate(rows, centre[:, None] + reach[:, None] * _NODES[_FRESH]).scores
+    whole = np.isfinite(heights.sum(axis=1))
+    offset, depth = _lowest_point(np.where(whole[:, None], heights, _NODES**2))
+    lowest = np.where(np.isfinite(heights), heights, np.inf)  # failing that, the best trial
+    offset = np.where(whole, offset, _NODES[lowest.argmin(axis=1)])
+    return centre + reach * offset, np.where(whole, depth, lowest.min(axis=1))
+
+
+def best_of_scan(trials: Trials, sinks: bool, margin: Array) -> int:
+    """The place in one row of trials that `minimise` would start from."""
+    (scores, noise), last = _known(trials), trials.scores.shape[1] - 1
+    _, columns, falling = _valleys(scores, noise)
+    if not len(columns):
+        return 0 if _better_end(trials, np.zeros(1, int), last, falling, sinks, margin)[0] else last
+    return int(min([*columns, last], key=lambda k: scores[0, k] + noise[0, k]))
+
+
+def minimise(evaluate: Evaluate, span: Range, width: int, sinks: bool, margin: Array) -> Found:
+    """For each series, the lowest of the interior minima and the smooth end.
+
+    The rough end, where a score is often low by chance, is taken only if there is no minimum. If
+    the criterion `sinks` there and is falling at the smooth end, the referee must also prefer it
+    by the `margin`. `width` is at least the most points.
     """
     every = np.arange(len(span.points))
     step = (span.upper - span.lower) / (span.points - 1)
     # A point beyond each end shows a minimum that lies just inside it.
     ticks = np.maximum(np.arange(-1, width + 1) - (width - span.points)[:, None], -1)
     grid = span.lower[:, None] + step[:, None] * ticks
-    scores, noise = _finite(*evaluate(every, grid))
-    first = width - span.points + 1
+    trials, first = evaluate(every, grid), width - span.points + 1
+    scores, noise = _known(trials)
     rows, columns, falling = _valleys(scores, noise)
-    lower_wins = scores[every, first] + noise[every, first] < scores[:, -2] - noise[:, -2]
-    best = np.where(lower_wins & ~(falling & favour_upper), span.lower, span.upper)
+    best = np.where(_better_end(trials, first, -2, falling, sinks, margin), span.lower, span.upper)
     at_bound, minima = np.ones(len(every), bool), np.empty((len(every), 0))
     if len(rows):
-        centre, reach = grid[rows, columns], step[rows]
-        heights = np.empty((len(rows), len(_NODES)))
-        heights[:, ::5] = scores[rows[:, None], columns[:, None] + np.arange(-1, 2)]
-        trials = centre[:, None] + reach[:, None] * _NODES[_FRESH]
-        heights[:, _FRESH] = _finite(*evaluate(rows, trials))[0]
-        offset, depth = _lowest_point(heights)
-        place = centre + reach * offset
+        place, depth = _refine(evaluate, grid, trials.scores, rows, columns, step[rows])
         inside = (place > span.lower[rows]) & (place < span.upper[rows])
         rows, place, depth = rows[inside], place[inside], depth[inside]
-        deepest_last = np.argsort(-depth, kind="stable")
-        best[rows[deepest_last]], at_bound[rows] = place[deepest_last], False
         rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
         minima = np.full((len(every), rank.max(initial=-1) + 1), np.nan)
-        minima[rows, rank] = place
+        minima[rows, rank], best[rows] = place, span.upper[rows]
+        order = np.argsort(-depth, kind="stable")
+        order = order[depth[order] <= (scores[:, -2] + noise[:, -2])[rows[order]]]
+        best[rows[order]], at_bound[rows[order]] = place[order], False
+    chosen = np.abs(grid - best[:, None]).argmin(axis=1)
+    rougher = (ticks >= 0) & (grid < best[:, None]) & (noise < 0.1 * margin[:, None])
+    rival = np.where(rougher, trials.referee, np.inf).min(axis=1)
+    passed_over = rival + margin < trials.referee[every, chosen]
     shown = np.maximum(np.arange(1, width + 1), first[:, None])
-    grid, scores = (np.take_along_axis(a, shown, axis=1) for a in (grid, scores))
-    return Found(best, at_bound, grid, scores, minima)
-
-
-def _finite(scores: Array, noise: Array) -> tuple[Array, Array]:
-    """A score that cannot be computed is taken as all noise."""
-    known = np.isfinite(scores) & np.isfinite(noise)
-    return np.where(known, scores, 0.0), np.where(known, noise, np.inf)
+    grid, scores = (
+        np.take_along_axis(a, shown, axis=1)
+        for a in (grid, np.where(noise < np.inf, scores, np.nan))
+    )
+    return Found(best, at_bound, grid, scores, minima, passed_over)

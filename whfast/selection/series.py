@@ -22,16 +22,23 @@ from whfast.results import Selection
 from whfast.selection.choice import LamBounds, choose_each
 from whfast.selection.criteria import ROUNDING, Evidence, Needs, Subject
 from whfast.selection.doubts import findings, with_findings
-from whfast.selection.ranges import search_range
+from whfast.selection.levelling import levelled
+from whfast.selection.ranges import search_range, typical_weights
 from whfast.selection.search import Range
 
+_DWARFED = 1e-10  # the largest misfit, over that of a curve which is zero
 _LOOCV_POINTS = 1 << 18
 _MOST_EXAMINED = 1 << 16  # a longer series is judged by its middle
 
 
-def _blur(block: Block, units: Units[Array], squares: Array) -> Array:
-    """The relative error that the rounding of y puts into a weighted sum of squares."""
-    ratio = block.totals.weight[:, None] * units.weight / squares
+def _blur(block: Block, lams: Array, units: Units[Array], squares: Array) -> Array:
+    """The relative error that the rounding of y puts into a weighted sum of squares.
+
+    The curve follows a point whose weight is far above lam, and so that weight adds no more.
+    """
+    typical = typical_weights(block.problem, block.totals)[:, None]
+    most = block.observed * np.maximum(typical, lams * 4**block.problem.order)
+    ratio = np.minimum(block.totals.weight[:, None], most) * units.weight / squares
     return ROUNDING * (10.0 + np.sqrt(ratio / block.observed) + 1e3 * ROUNDING * ratio)
 
 
@@ -56,19 +63,28 @@ def _leave_one_out(block: Block, lams: Array, runner: Runner) -> Evidence:
         least[:, start:stop] = left.min(axis=-1)
         runner.advance(values.size)
     total *= units.weight
-    return Evidence(total, unknown, unknown, unknown, 10 * _blur(block, units, total) / least)
+    return Evidence(total, unknown, unknown, unknown, 10 * _blur(block, lams, units, total) / least)
 
 
-def _subject(block: Block, runner: Runner) -> Subject:
+def _search(
+    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
+) -> tuple[Array, Selection, Array]:
+    """Also tells which series are dwarfed by a polynomial in them."""
+    units, variation = block_units(block, np.ones(1)), np.zeros(len(block.observed))
+
     def measure(rows: Array, lams: Array, needs: Needs) -> Evidence:
         own = block.pick(rows) if len(block.observed) > 1 else block
         if needs == "leverages":
-            return _leave_one_out(own, lams, runner)
-        misfit, penalty, edf, logdet, units = score(own, lams, runner)
-        return Evidence(misfit, penalty, edf, logdet, _blur(own, units, misfit))
+            found = _leave_one_out(own, lams, runner)
+        else:
+            misfit, penalty, edf, logdet, scales = score(own, lams, runner)
+            found = Evidence(misfit, penalty, edf, logdet, _blur(own, lams, scales, misfit))
+        variation[rows] = np.fmax(variation[rows], found.misfit.max(axis=1))
+        return found
 
-    units = block_units(block, np.ones(1))
-    return Subject(measure, block.observed, block.problem.order, units.y, units.weight)
+    subject = Subject(measure, block.observed, block.problem.order, units.y, units.weight)
+    lam, record = choose_each(criterion, subject, span, width, bounds)
+    return lam, record, variation < _DWARFED * block.totals.weight * units.weight[:, 0]
 
 
 def choose(
@@ -85,25 +101,36 @@ def choose(
         raise TooFewPointsError.of(totals.observed[0], problem.order)
     span = search_range(problem, totals, bounds)
     width = int(span.points.max())
-    lam, at_bound = np.full(size, np.nan), np.zeros(size, bool)
+    lam, (at_bound, passed) = np.full(size, np.nan), np.zeros((2, size), bool)
     lams, scores = np.full((2, size, width), np.nan)
     minima: list[tuple[Array, Array]] = []
 
-    def task(numbers: Array, block: Block, inner: Runner) -> None:
+    def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
         own = Range(*(part[numbers] for part in span))
-        lam[numbers], found = choose_each(criterion, _subject(block, inner), own, width, bounds)
+        lam[numbers], found, dwarfed = _search(criterion, block, own, width, bounds, inner)
         lams[numbers], scores[numbers], at_bound[numbers] = found.lams, found.scores, found.at_bound
+        passed[numbers] = found.passed_over
         minima.append((numbers, found.minima))
+        if again and dwarfed.any():
+            part = block if dwarfed.all() else block.pick(dwarfed)
+            task(numbers[dwarfed], levelled(part, inner), inner, False)
 
     runner.stage("scoring", problem.y.size)
     each_block(problem, totals, repeats, task, runner)
     places = np.full((size, max((part.shape[1] for _, part in minima), default=0)), np.nan)
     for numbers, part in minima:
+        places[numbers] = np.nan
         places[numbers, : part.shape[1]] = part
+    places = places[:, ~np.isnan(places).all(axis=0)]
     lams, scores, places = (a.reshape(*shape, a.shape[1]) for a in (lams, scores, places))
     if not shape:
-        return float(lam[0]), Selection(criterion, lams, scores, places, bool(at_bound[0]))
-    return lam.reshape(shape), Selection(criterion, lams, scores, places, at_bound.reshape(shape))
+        return float(lam[0]), Selection(
+            criterion, lams, scores, places, bool(at_bound[0]), passed_over=bool(passed[0])
+        )
+    at_bound, passed = at_bound.reshape(shape), passed.reshape(shape)
+    return lam.reshape(shape), Selection(
+        criterion, lams, scores, places, at_bound, passed_over=passed
+    )
 
 
 def examine(

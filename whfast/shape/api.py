@@ -26,12 +26,19 @@ from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter, Shape
 from whfast.shape.observations import Points, take_points
 from whfast.shape.placing import best_curve
-from whfast.shape.rules import RULES, BreakRule, by_cross_validation, by_f_test, by_runs
+from whfast.shape.rules import (
+    RULES,
+    BreakRule,
+    by_cross_validation,
+    by_f_test,
+    by_runs,
+    by_two_sided_runs,
+)
 
 _FIRSTS = {"auto": [1, -1], "convex": [1], "concave": [-1]}
 _LONGEST_RANK_ONE = 3000
 _SEARCH_POINTS = 10**8  # the default limit on fits, times the points in each
-_MOST_BY_RULE = 20
+_MOST_BY_RULE, _MOST_BY_TWO_SIDES = 20, 100  # the second is for data with many waves
 
 _Breaks: TypeAlias = Whole | Sequence[Whole] | Integers | BreakRule
 _First: TypeAlias = Literal["auto", "convex", "concave"]
@@ -104,7 +111,7 @@ def sprague(
     ----------
     y, x
         One series and its positions, as for `smooth`. A gap is bridged by a straight line.
-    breaks : int, list of int, or {"runs", "ftest", "cv"}
+    breaks : int, list of int, or {"runs", "two_sided_runs", "ftest", "cv", "loocv"}
         The most changes allowed, whose best places are then found; or the places, each the index
         of the first point whose centred second difference has the new sign; or a rule that picks
         the number.
@@ -161,10 +168,16 @@ def sprague(
 
         if not isinstance(breaks, str):
             count = whole_number(f"breaks, for {n} observed positions,", breaks, 0, most)
-        elif one_of("breaks, if it is a rule,", breaks, RULES) == "cv":
-            count = by_cross_validation(points, fitter, firsts, min(most, _MOST_BY_RULE), runner)
         else:
-            count = (by_runs if breaks == "runs" else by_f_test)(search, min(most, _MOST_BY_RULE))
+            rule = one_of("breaks, if it is a rule,", breaks, RULES)
+            cap = min(most, _MOST_BY_TWO_SIDES if rule == "two_sided_runs" else _MOST_BY_RULE)
+            if rule in ("cv", "loocv"):
+                count = by_cross_validation(points, fitter, firsts, cap, rule == "loocv", runner)
+            else:
+                tests = {"runs": by_runs, "two_sided_runs": by_two_sided_runs, "ftest": by_f_test}
+                count = tests[rule](search, cap)
+            if count == cap < most:
+                warn(f"breaks={rule!r} stopped at its limit of {cap}; give a number to have more")
         fit = search(count, limit)
     if not fit.proven:
         warn(

@@ -7,7 +7,7 @@ import numpy as np
 from whfast.errors import InputError, WhfastError, warn
 from whfast.forking import cached_property
 from whfast.hints import Array, Integers, Saved
-from whfast.kinds import Places, Values
+from whfast.kinds import Floats, Places, Values
 from whfast.names import public
 from whfast.results import Fit, located
 from whfast.shape.fitter import Curve
@@ -121,6 +121,9 @@ class SpragueFit(Fit[Values, float]):
         The curvature before the first break.
     knots : ndarray of int
         The indices at which the curve bends.
+    slope_changes : ndarray
+        The change of slope at each knot, for each unit of `x` (each day, for dates): the paper's
+        coefficients, with their signs.
     n_parameters : int
         The knots, and two for a line.
     proven : bool
@@ -138,6 +141,13 @@ class SpragueFit(Fit[Values, float]):
         self.breaks, self.first = breaks, "convex" if curve.shape.first > 0 else "concave"
         self.knots, self.n_parameters = points.known[curve.knots], len(model.corners)
         self.proven = curve.proven
+
+    @cached_property
+    def slope_changes(self) -> Floats:
+        model, positions = self._model, self._model.points.positions
+        corners = model.points.known[model.corners]
+        steps = np.diff(corners) if positions is None else positions.distances(corners)
+        return np.diff(np.diff(model.heights[corners]) / steps)
 
     def runs_test(self) -> RunsTest:
         """Whether the signs of the residuals, zeros dropped, come in random order."""

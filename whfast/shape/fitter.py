@@ -30,19 +30,11 @@ class Curve(NamedTuple):
     proven: bool = True
 
 
-def _dense_arrays(x: Array, w: Array, matrix: Array | None) -> Dense:
-    n = len(x)
-    basis = np.maximum(x[:, None] - x, 0.0)
-    basis[:, n - 1 :] = 1.0
-    gram = basis.T @ (w[:, None] * basis if matrix is None else matrix @ basis)
-    full = np.empty((0, 0)) if matrix is None else matrix
-    return (
-        gram,
-        full,
-        np.empty((n, n)),
-        np.zeros(n + 1, np.int64),
-        np.empty((rank_one.WORK_ROWS, n)),
-    )
+def _dense_arrays(y: Array, w: Array, matrix: Array | None) -> Dense:
+    n, full = len(y), np.empty((0, 0)) if matrix is None else matrix
+    work = np.empty((rank_one.WORK_ROWS, n))
+    work[rank_one.WEIGHED] = w * y if matrix is None else matrix @ y
+    return np.empty(full.shape), full, np.empty((n, n)), np.zeros((2, n + 1), np.int64), work
 
 
 class Fitter:
@@ -62,7 +54,7 @@ class Fitter:
             self.y,
             self.w,
             np.zeros((hats.WORK_ROWS, self.n)),
-            _dense_arrays(self.x[part], self.w[part], matrix),
+            _dense_arrays(self.y[part], self.w[part], matrix),
             np.empty((2, self.n), np.int64),
             np.empty((active_set.WORK_ROWS, self.n)),
         )
@@ -76,11 +68,8 @@ class Fitter:
         return misfit
 
     def failure(self) -> ConvergenceError:
-        cure = "; method='banded' is better conditioned" * (self.method == "rank_one")
         last = self.problem[6][VALUES] * self._unit
-        return ConvergenceError(
-            f"the active set did not reach the Kuhn-Tucker conditions{cure}", last
-        )
+        return ConvergenceError("the active set did not reach the Kuhn-Tucker conditions", last)
 
     def curve(self, shape: Shape, proven: bool = True) -> Curve:
         self.misfit(*shape)

@@ -2,36 +2,19 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from whfast.errors import InfeasibleError, InputError
+from whfast.graduation.model.limits import Limits, Shaping
 from whfast.graduation.model.observations import Observations
-from whfast.graduation.model.penalty import divided_differences
-from whfast.graduation.model.rows import Band, count_of, split
+from whfast.graduation.model.rows import Band, count_of, divided_differences, split
 from whfast.hints import Array
 from whfast.inputs import one_number, real_array, whole_number
 from whfast.kernels.optimise.polynomials import orthonormal_rows
 from whfast.kinds import Data, Scalar, SparseLike
 from whfast.names import public
-
-
-class Limits(NamedTuple):
-    """lower <= rows @ u <= upper, over the nodes. `moments` marks limits that follow the data."""
-
-    rows: Band | Array
-    lower: Array
-    upper: Array
-    moments: bool = False
-
-    def values(self, u: Array) -> Array:
-        return self.rows.dot(u)
-
-    def excess(self, u: Array) -> float:
-        """How far `u` is from meeting them."""
-        values = self.values(u)
-        return float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0))
 
 
 class Constraint:
@@ -91,9 +74,9 @@ class Bounds(Constraint):
 
 
 def _runs(
-    table: Observations, nodes: Array, entries: Array, lower: float, upper: float
+    table: Observations, nodes: Array, entries: Array, least: float, form: Shaping | None
 ) -> list[Limits]:
-    """The same limits on each run of successive `nodes`."""
+    """The same lower limit on each run of successive `nodes`."""
     width = entries.shape[-1]
     count = len(nodes) - width + 1
     blocks: list[Band | Array] = [Band(nodes[:count], entries)]
@@ -102,12 +85,15 @@ def _runs(
 
         columns = np.lib.stride_tricks.sliding_window_view(nodes, width).ravel()
         parts = (
-            np.broadcast_to(entries, (count, width)).ravel(),
+            np.broadcast_to(entries.real, (count, width)).ravel(),
             columns,
             width * np.arange(count + 1),
         )
         blocks = [rows for rows, _ in split(sparse.csr_matrix(parts, (count, table.n)))]
-    return [Limits(b, np.full(count_of(b), lower), np.full(count_of(b), upper)) for b in blocks]
+    return [
+        Limits(b, np.full(count_of(b), least), np.full(count_of(b), math.inf), form=form)
+        for b in blocks
+    ]
 
 
 def _selected(table: Observations, where: slice | None) -> Array:
@@ -136,8 +122,14 @@ class _Monotone(Constraint):
     def limits(self, table: Observations) -> list[Limits]:
         nodes, ratio = _selected(table, self.where), float(self.ratio)
         entries, least = ([-1.0, 1.0], math.log(ratio)) if table.log else ([-ratio, 1.0], 0.0)
-        entries = self.sign * np.array(entries)
-        return _runs(table, nodes, entries, self.sign * least, math.inf) if len(nodes) > 1 else []
+        # A ratio implies the plain shape only if it points the same way and the values are rates.
+        strict = ratio == 1 or (table.log and self.sign * least > 0)
+        form = Shaping(1, self.sign, nodes) if strict else None
+        return (
+            _runs(table, nodes, self.sign * np.array(entries), self.sign * least, form)
+            if len(nodes) > 1
+            else []
+        )
 
 
 @public
@@ -163,8 +155,12 @@ class _Curved(Constraint):
         nodes = _selected(table, self.where)
         if len(nodes) < 3:
             return []
-        entries = divided_differences(table.places[nodes], 2)
-        return _runs(table, nodes, self.sign * -2.0 * entries / entries[:, 1:2], 0.0, math.inf)
+        entries = self.sign * np.array([1.0, -2.0, 1.0])
+        if table.steps is not None or np.ptp(np.diff(nodes)):  # the change of slope
+            every = np.ones(table.n) if table.steps is None else table.steps
+            steps = np.add.reduceat(every[: nodes[-1]], nodes[:-1])
+            entries = divided_differences(steps, 2, self.sign * (steps[1:] + steps[:-1]))
+        return _runs(table, nodes, entries, 0.0, Shaping(2, self.sign, nodes))
 
 
 @public

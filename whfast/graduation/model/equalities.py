@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.errors import InfeasibleError
-from whfast.graduation.model.constraints import Limits
+from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.rows import MOST_DENSE_ENTRIES, Band, Rows
 from whfast.graduation.model.squares import Squares
 from whfast.hints import Array

@@ -7,7 +7,7 @@ import numpy as np
 from whfast.engine import Runner, series_units, survey_batch
 from whfast.graduation.model.squares import Squares
 from whfast.hints import Array
-from whfast.kernels.smoother.survey import Units
+from whfast.kernels.smoother.survey import Survey, Units
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import (
@@ -23,13 +23,15 @@ from whfast.selection import (
 )
 
 
-def _sums(squares: Squares, lam: float, units: Units[float], needs: Needs) -> tuple[float, ...]:
+def _sums(
+    squares: Squares, flat: Array, lam: float, units: Units[float], needs: Needs
+) -> tuple[float, ...]:
     """The first four fields of `Evidence`, then F and the least 1 - h."""
     table, factor, (y, w) = squares.table, squares.factor(lam), squares.table.blend
-    u = factor.solve_bands(squares.weights * squares.y * units.y)
-    misfits = w * units.weight * (y * units.y - table.spread(u)) ** 2
+    u = factor.solve_bands(squares.weights * (squares.y - flat) * units.y)
+    misfits = w * units.weight * ((y - table.spread(flat)) * units.y - table.spread(u.real)) ** 2
     left = 1.0 - (0.0 * w if needs in ("logdet", "sums") else w * table.spread(factor.variances()))
-    logdet = np.log(factor.lines[:, 0]).sum() - (table.n - squares.free) * math.log(lam)
+    logdet = np.log(factor.lines[:, 0].real).sum() - (table.n - squares.free) * math.log(lam)
     return (
         (misfits / left**2 if needs == "leverages" else misfits).sum(),
         lam * units.weight * squares.penalty.roughness(table, u, 2),
@@ -40,11 +42,18 @@ def _sums(squares: Squares, lam: float, units: Units[float], needs: Needs) -> tu
     )
 
 
-def _subject(squares: Squares, units: Units[float]) -> Subject:
+def _subject(squares: Squares, totals: Survey[Array]) -> Subject:
+    """No criterion depends on a curve without roughness, so the closest one is taken out first."""
+    flat = squares.solve(math.inf) if squares.free else np.zeros(squares.table.n)
+    rest = float(np.abs(squares.y - flat)[squares.weights > 0].max())
+    if rest <= 2e-15 * totals.peak[0]:  # that is all there is
+        flat = squares.y
+    units = series_units(totals._replace(peak=np.array([rest])), 1.0)
+
     def measure(_: Array, lams: Array, needs: Needs) -> Evidence:
-        sums = np.array([_sums(squares, lam, units, needs) for lam in lams[0]]).T[:, None]
-        loss = 1e-15 * np.sqrt(1.0 + lams * squares.penalty.stiffness() / squares.mean_weight)
-        ratio = squares.mean_weight * units.weight * squares.table.n / sums[4]
+        sums = np.array([_sums(squares, flat, lam, units, needs) for lam in lams[0]]).T[:, None]
+        loss = np.array([[squares.rounding(lam) for lam in lams[0]]])
+        ratio = squares.usual_weight * units.weight * squares.table.n / sums[4]
         blur = 1e-13 + loss * np.sqrt(ratio / squares.observed) + 100 * loss**2 * ratio
         return Evidence._make([*sums[:4], 10 * blur / sums[5] if needs == "leverages" else blur])
 
@@ -62,11 +71,9 @@ def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection
     shift = math.log(4**penalty.order / penalty.stiffness())
     spread = max(c for c, _ in penalty.terms) / min(c for c, _ in penalty.terms)
     lower = plain.lower + shift
-    upper = np.minimum(
-        plain.upper + shift + math.log(spread), math.log(squares.finite(math.inf)) - 9
-    )
+    upper = np.minimum(plain.upper + shift + math.log(spread), math.log(squares.flattest) - 9)
     span = Range(lower, upper, np.maximum(np.ceil((upper - lower) * 1.5).astype(int), 6))
-    return choose_one(criterion, _subject(squares, series_units(totals, 1.0)), span)
+    return choose_one(criterion, _subject(squares, totals), span)
 
 
 def examined(squares: Squares, lam: float, chosen: Selection) -> Selection:

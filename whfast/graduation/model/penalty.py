@@ -9,9 +9,10 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.graduation.model.observations import Observations, size_in_norm
-from whfast.graduation.model.rows import WIDEST_BAND, Band
-from whfast.hints import Array
+from whfast.graduation.model.rows import WIDEST_BAND, Band, Rows, divided_differences
+from whfast.hints import Array, Trail
 from whfast.inputs import check_order, one_number, real_array
+from whfast.kernels.vectors import add_multiple
 from whfast.kinds import HasArray, Listed, Scalar, Whole
 
 Stencils: TypeAlias = Iterable[tuple[Scalar, Whole | Listed | HasArray]]
@@ -19,15 +20,6 @@ Stencils: TypeAlias = Iterable[tuple[Scalar, Whole | Listed | HasArray]]
 
 def _differences(order: int) -> Array:
     return np.array([(-1.0) ** (order - k) * math.comb(order, k) for k in range(order + 1)])
-
-
-def divided_differences(places: Array, order: int) -> Array:
-    """A row of order! times the divided difference for each run of order + 1 places."""
-    runs = np.lib.stride_tricks.sliding_window_view(places, order + 1)
-    products = np.ones(runs.shape)
-    for k in range(1, order + 1):
-        products *= runs - np.roll(runs, k, axis=1)
-    return math.factorial(order) / products
 
 
 class Penalty(NamedTuple):
@@ -39,9 +31,11 @@ class Penalty(NamedTuple):
 
     @classmethod
     def lowrie(cls, order: int, growth: float) -> "Penalty":
-        stencil: int | Array = (
-            np.convolve(_differences(order - 1), [-1.0 - growth, 1.0]) if growth else order
-        )
+        if not growth:
+            return cls(((1.0, order),), order, growth)
+        lower = np.r_[_differences(order - 1), 0].astype(complex)
+        stencil = np.roll(lower, 1)
+        add_multiple(stencil, -1.0 - growth, lower)  # in double-double, or polynomials would count
         return cls(((1.0, stencil),), order, growth)
 
     @classmethod
@@ -75,20 +69,26 @@ class Penalty(NamedTuple):
             if len(entries) <= table.n:
                 start = np.arange(table.n - len(entries) + 1)
                 if table.steps is not None and isinstance(stencil, int):
-                    entries = divided_differences(table.places, stencil)
+                    entries = divided_differences(table.steps, stencil, math.factorial(stencil))
                 found.append((coefficient, Band(start, entries)))
         return found
 
-    def roughness(self, table: Observations, u: Array, q: float) -> float:
-        """S in the norm q."""
-        return sum((c * size_in_norm(band.dot(u), 1.0, q) for c, band in self.bands(table)), 0.0)
+    def roughness(self, table: Observations, u: Trail, q: float) -> float:
+        """S in the norm q, in the arithmetic of u."""
+        return sum(
+            (
+                c * size_in_norm(Rows([band], table.n).dot(u), 1.0, q)
+                for c, band in self.bands(table)
+            ),
+            0.0,
+        )
 
     def freedom(self, n: int) -> int:
         """The dimension of the curves that have no roughness."""
         n, rows = min(n, 2 * self.order + 2), []
         for _, stencil in self.terms:
             entries = _differences(stencil) if isinstance(stencil, int) else stencil
-            entries = entries / np.abs(entries).max()
+            entries = entries.real / np.abs(entries).max()
             rows += [
                 np.pad(entries, (k, n - k - len(entries))) for k in range(n - len(entries) + 1)
             ]

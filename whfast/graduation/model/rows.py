@@ -1,4 +1,7 @@
-"""Linear functions of the values, stacked as rows, and weighted least squares over them."""
+"""Linear functions of the values, stacked as rows.
+
+A complex array holds double-double numbers, whose real parts are the nearest doubles.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,14 +10,9 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.forking import cached_property
-from whfast.hints import Array
-from whfast.kernels.banded.givens import (
-    factor_rows,
-    inverse_diagonal,
-    multiply,
-    multiply_transposed,
-    solve_factor,
-)
+from whfast.hints import Array, PerSeries, Trail, Vector
+from whfast.kernels.banded.divided import divided_rows
+from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -31,8 +29,24 @@ class Band(NamedTuple):
     entries: Array
 
     def dot(self, u: Array) -> Array:
-        terms = (self.entries[..., k] * u[self.start + k] for k in range(self.entries.shape[-1]))
+        terms = (
+            self.entries.real[..., k] * u[self.start + k] for k in range(self.entries.shape[-1])
+        )
         return np.asarray(sum(terms))
+
+
+def as_rows(matrix: Trail) -> ShortRows:
+    """A full matrix, as the kernels take rows."""
+    count, width = matrix.shape
+    numbers = np.arange(count, dtype=np.int32)
+    return 0 * numbers, np.full(count, width, np.int32), numbers, np.ascontiguousarray(matrix)
+
+
+def divided_differences(steps: Vector, order: int, scales: PerSeries) -> Trail:
+    """For each run of `order` steps, the entries of a multiple of its divided difference."""
+    out = np.empty((len(steps) - order + 1, order + 1), complex)
+    divided_rows(steps, np.full(len(out), scales, float), out)
+    return out
 
 
 def count_of(block: Band | Array) -> int:
@@ -78,12 +92,13 @@ class Rows:
         counts, widths = zip(*((len(b.start), b.entries.shape[-1]) for b in bands), strict=True)
         stored = [np.atleast_2d(band.entries) for band in bands]
         firsts = np.cumsum([0, *map(len, stored)])
-        entries, source = np.zeros((firsts[-1], self.width)), []
+        entries, source = np.zeros((firsts[-1], self.width), complex), []
         for own, first, count in zip(stored, firsts, counts, strict=False):
             entries[first : first + len(own), : own.shape[1]] = own
             source.append(first + np.arange(count) * (len(own) > 1))
         length = np.repeat(np.array(widths, np.int32), counts)
-        self.short = (start, length, np.concatenate(source, dtype=np.int32), entries)
+        self.wide = (start, length, np.concatenate(source, dtype=np.int32), entries)
+        self.short = (*self.wide[:3], entries.real.copy())
         self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
         self.banded = len(start)
@@ -93,17 +108,39 @@ class Rows:
     def sequence(self) -> Array:
         return np.argsort(self.short[0] + self.short[1], kind="stable").astype(np.uint32)
 
-    def dot(self, u: Array) -> Array:
-        out = np.empty(self.count)
-        multiply(self.narrow, self.short, u, out)
+    @cached_property
+    def sizes(self) -> Vector:
+        """The sum of the magnitudes of each row's entries."""
+        short = np.abs(self.short[3]).sum(axis=1)[self.short[2]]
+        return np.concatenate((short, np.abs(self.dense).sum(axis=1)))
+
+    @cached_property
+    def _long(self) -> tuple[ShortRows, ShortRows]:
+        return as_rows(self.dense), as_rows(self.dense.astype(complex))
+
+    def parts(self, wide: bool) -> tuple[tuple[int, ...], ShortRows, ShortRows]:
+        """What the kernels take: `narrow`, the short rows, and the dense ones."""
+        return ((), self.wide, self._long[1]) if wide else (self.narrow, self.short, self._long[0])
+
+    def wide_dot(self, u: Trail) -> Trail:
+        """A u, in the arithmetic of u and not rounded."""
+        out, (narrow, short, long) = np.empty(self.count, u.dtype), self.parts(u.dtype == complex)
+        multiply(narrow, short, u, out)
         if len(self.dense):
-            out[self.banded :] = self.dense @ u
+            multiply((), long, u, out[self.banded :])
         return out
 
-    def transposed_dot(self, y: Array) -> Array:
-        out = np.empty(self.n)
-        multiply_transposed(self.narrow, self.short, y, out)
-        return out + y[self.banded :] @ self.dense if len(self.dense) else out
+    def dot(self, u: Trail) -> Vector:
+        """A u, in the arithmetic of u."""
+        return np.ascontiguousarray(self.wide_dot(u).real)
+
+    def transposed_dot(self, y: Vector, wide: bool) -> Trail:
+        """A' y, in doubles or in double-double."""
+        out, (narrow, short, long) = np.zeros(self.n, complex if wide else float), self.parts(wide)
+        multiply_transposed(narrow, short, y, out)
+        if len(self.dense):
+            multiply_transposed((), long, y[self.banded :], out)
+        return out
 
     def matrix(self) -> "sparse.csr_matrix":
         """The rows as a sparse matrix."""
@@ -113,50 +150,3 @@ class Rows:
         row, k = np.nonzero(entries)
         short = sparse.csr_matrix((entries[row, k], (row, start[row] + k)), (self.banded, self.n))
         return sparse.vstack([short, sparse.csr_matrix(self.dense)], "csr")
-
-
-class Factor:
-    """A' diag(h) A, ready to solve with. Dense rows enter by Woodbury's identity."""
-
-    def __init__(self, rows: Rows, h: Array) -> None:
-        self.rows, self.lines = rows, np.empty((rows.n, rows.width))
-        factor_rows(rows.narrow, rows.short, rows.sequence, h, np.empty(rows.width), self.lines)
-        if len(rows.dense):
-            self._give = 1.0 / np.maximum(h[rows.banded :], 1e-200)
-            self._reach = np.array([self.solve_bands(row) for row in rows.dense])
-            inner = rows.dense @ self._reach.T + np.diag(self._give)
-            scale = np.diag(inner) ** -0.5
-            sizes, axes = np.linalg.eigh(inner * scale * scale[:, None])
-            self._root = axes * scale[:, None] / np.sqrt(np.maximum(sizes, 1e-14))
-
-    def solve_bands(self, right: Array) -> Array:
-        """The solution without the dense rows."""
-        x = right.copy()
-        solve_factor(self.rows.narrow, self.lines, x)
-        return x
-
-    def respond(self, y: Array, nearly_balanced: bool = False) -> tuple[Array, Array]:
-        """The change x that balances a force y on each row, A'(y + h A x) = 0; and A x."""
-        rows, x = self.rows, np.empty(self.rows.n)
-        multiply_transposed(rows.narrow, rows.short, y, x)
-        np.negative(x, out=x)
-        if not len(rows.dense):
-            solve_factor(rows.narrow, self.lines, x)
-            return x, rows.dot(x)
-        own, right, force = y[rows.banded :], x, y[rows.banded :] * nearly_balanced
-        for _ in range(2):  # the second round knows the dense rows' forces, and cancels nothing
-            x = self.solve_bands(right - force @ rows.dense)
-            more = self._root @ ((rows.dense @ x + self._give * (own - force)) @ self._root)
-            force += more
-        x -= more @ self._reach
-        moved = rows.dot(x)
-        # A stiff row barely moves, and the product would bury that in rounding.
-        stiff = self._give < np.einsum("kn,kn->k", rows.dense, self._reach)
-        np.copyto(moved[rows.banded :], self._give * (force - own), where=stiff)
-        return x, moved
-
-    def variances(self) -> Array:
-        """The diagonal of the inverse, without the dense rows."""
-        out = np.empty(self.rows.n)
-        inverse_diagonal(self.lines, np.zeros((self.rows.width,) * 2), out)
-        return out

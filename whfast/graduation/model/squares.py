@@ -7,16 +7,23 @@ import math
 
 import numpy as np
 
-from whfast.engine import Options, Problem, Runner, measure, merge, solve, solved
-from whfast.errors import InputError, TooFewPointsError
+from whfast.engine import Options, Problem, Runner, measure, merge, solve, solved, usual_weight
+from whfast.errors import ConvergenceError, InputError, TooFewPointsError
 from whfast.forking import cached_property
+from whfast.graduation.model.factor import Factor
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.rows import Band, Factor, Rows
-from whfast.hints import Array
+from whfast.graduation.model.rows import Band, Rows
+from whfast.hints import Array, Trail
 
-# Rotations lose eps sqrt(lam); at this stiffness that equals the distance from an infinite lam.
-_STIFFEST = 1e22
+# Rotations lose about eps sqrt(stiffness), the stiffness being lam times the largest eigenvalue of
+# the penalty, over the weight. Beyond this one they are done in double-double.
+_STIFFEST_IN_DOUBLES = 1e11
+# Where double-double has lost ten digits of the result too.
+_STIFFEST = 1e44
+# A fit differs from that of an infinite lam by about this ratio's inverse, once the stiffness is
+# this many times that at which the longest wave is half kept.
+_ALL_BUT_INFINITE = 1e14
 
 
 class Squares:
@@ -58,24 +65,71 @@ class Squares:
         rows = Rows([Band(np.arange(n), np.ones(1)), *(band for _, band in bands)], n)
         return rows, np.repeat([c for c, _ in bands], [len(band.start) for _, band in bands])
 
-    def finite(self, lam: float) -> float:
-        """lam, brought within the range where rotations tell it from zero and from infinity."""
-        balance = self.mean_weight / self.penalty.stiffness()
-        return min(max(lam, 1e-40 * balance), _STIFFEST * balance)
+    @cached_property
+    def usual_weight(self) -> float:
+        """The mean weight, unless a few heavy ones make up most of that."""
+        return min(self.mean_weight, 1e3 * float(usual_weight(self.weights)))
 
-    def factor(self, lam: float) -> Factor:
+    @cached_property
+    def balance(self) -> float:
+        """The lam at which the stiffest row of the penalty weighs as much as a point."""
         rows, spread = self._stack
-        return Factor(rows, np.concatenate((self.weights, self.finite(lam) * spread)))
+        if self.table.steps is None or not len(spread):
+            return self.usual_weight / self.penalty.stiffness()
+        return self.usual_weight / float((spread * rows.sizes[rows.n :] ** 2).max())
 
-    def _engine(self, y: Array, lam: float, variances: bool = False) -> Array:
-        return solved(self.problem._replace(y=y), lam, Runner(), variances=variances)
+    @cached_property
+    def flattest(self) -> float:
+        """The lam beyond which nothing changes. A stencil's own waves are no longer than n."""
+        reach = min(self.penalty.order, self.free + 1) if self.free else self.penalty.order
+        weakest = min(
+            c * (1 if isinstance(s, int) else np.abs(s).max() ** 2 / 4 ** (len(s) - 1))
+            for c, s in self.penalty.terms
+        )
+        digits = min(2 * reach * math.log10(self.table.n), 200)
+        return _ALL_BUT_INFINITE * self.mean_weight / weakest * 10.0**digits
+
+    def is_stiff(self, lam: float) -> bool:
+        """Whether rotations in doubles would lose more than the accuracy promise allows."""
+        return lam > _STIFFEST_IN_DOUBLES * self.balance
+
+    def rounding(self, lam: float) -> float:
+        """The relative error of a banded solve, roughly."""
+        return 1e-15 + (1e-31 if self.is_stiff(lam) else 1e-15) * math.sqrt(lam / self.balance)
+
+    def finite(self, lam: float) -> float:
+        """lam, brought within the range where it differs from zero and from infinity."""
+        return min(max(lam, 1e-40 * self.balance), self.flattest)
+
+    def factor(self, lam: float, wide: bool = False) -> Factor:
+        rows, spread = self._stack
+        h = np.concatenate((self.weights, self.finite(lam) * spread))
+        return Factor(rows, h, wide or self.is_stiff(self.finite(lam)))
+
+    def solve_wide(self, lam: float) -> Trail:
+        """The values in double-double, whose differences are more than rounding at any lam."""
+        return self.factor(lam, True).solve_bands(self.weights * self.y)
+
+    def _banded(self, lam: float) -> Trail:
+        """Where even double-double may fall short, a solve that rounds otherwise must agree."""
+        factor = self.factor(lam)
+        u = factor.solve_bands(self.weights * self.y)
+        if self.finite(lam) > _STIFFEST * self.balance:
+            rows, spread = self._stack
+            other = Factor(
+                rows, 3.0 * np.concatenate((self.weights, self.finite(lam) * spread)), True
+            )
+            change = other.solve_bands(3.0 * self.weights * self.y).real - u.real
+            if not np.abs(change).max() <= 1e-9 * np.abs(self.y).max():
+                raise ConvergenceError(
+                    f"this penalty is too stiff at lam {lam:g} for {self.table.n} points, even in "
+                    "double-double; give an `order`, which has no such limit, or a smaller lam"
+                )
+        return u
 
     def solve(self, lam: float) -> Array:
         """The values."""
-        if self.on_engine:
-            u = self._engine(self.y, lam)
-        else:
-            u = self.factor(lam).solve_bands(self.weights * self.y)
+        u = self._engine(self.y, lam) if self.on_engine else self._banded(lam).real.copy()
         return np.where(self.weights > 0, self.y, u) if lam == 0 else u
 
     def respond(self, lam: float, forces: Array) -> Array:
@@ -88,15 +142,19 @@ class Squares:
                 solve(self.problem._replace(y=force / weights), lam, place, Options(), runner)
             return out
         factor = self.factor(lam)
-        return np.array([factor.solve_bands(force) for force in forces])
+        return np.array([factor.solve_bands(force).real for force in forces])
+
+    def roughness(self, lam: float) -> float:
+        """S of the unconstrained fit. At a large lam the differences of its values are rounding."""
+        if lam == math.inf:
+            return 0.0
+        if self.on_engine:
+            return float(measure(self.problem, self.repeats, lam, Runner())[2])
+        fading = min(self.flattest / lam, 1.0) ** 2 if lam else 1.0
+        return fading * self.penalty.roughness(self.table, self._banded(lam), 2)
+
+    def _engine(self, y: Array, lam: float, variances: bool = False) -> Array:
+        return solved(self.problem._replace(y=y), lam, Runner(), variances=variances)
 
     def variances(self, lam: float) -> Array:
         return self._engine(self.y, lam, True) if self.on_engine else self.factor(lam).variances()
-
-    def roughness(self, lam: float, u: Array) -> float:
-        """S of the unconstrained fit. At a large lam the differences of `u` are only rounding."""
-        if lam == math.inf:
-            return 0.0
-        if not self.on_engine:
-            return self.penalty.roughness(self.table, u, 2)
-        return float(measure(self.problem, self.repeats, lam, Runner())[2])

@@ -1,111 +1,153 @@
 """Find the lam at which a budget is just met (Chan, Chan and Yu 1984, section 6).
 
-F rises with lam and S falls (their Theorem 4.1), so a bracket can be narrowed. In a linear program
-they jump, and the budget is met between two vertices that are both optimal at one lam.
+F rises with lam and S falls (their Theorem 4.1), so a bracket can be narrowed. In a linear
+programme they jump, and the budget is met between two vertices that are both optimal at one lam.
 """
 
+import itertools
 import math
-from collections.abc import Callable
 
 from whfast.errors import InfeasibleError, warn
 from whfast.graduation.model.options import Budget, MaxRoughness
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 
-_REACH = 60.0  # in log lam, on each side of the balance, for each unit of the power
+_STRIDES = 3  # that are tried towards an end before the end itself is
+
+
+def _spent(task: Task, budget: Budget, outcome: Outcome) -> float:
+    return (task.roughness if isinstance(budget, MaxRoughness) else task.misfit)(outcome)
+
+
+def _between(task: Task, inside: Outcome, outside: Outcome, share: float, like: Outcome) -> Outcome:
+    """A blend. Near an optimum S is as good as linear, and its own digits are better kept so."""
+    ends = task.roughness(inside), task.roughness(outside)
+    values = inside.values + share * (outside.values - inside.values)
+    return like._replace(values=values, roughness=ends[0] + share * (ends[1] - ends[0]))
+
+
+def within(task: Task, budget: Budget, inside: Outcome, outside: Outcome) -> Outcome:
+    """`outside`, moved towards `inside` as far as the budget demands; both terms are convex."""
+    low, high = (_spent(task, budget, outcome) for outcome in (inside, outside))
+    if high <= max(budget.limit, low) * (1 + 1e-10):
+        return outside
+    return _between(task, inside, outside, max(budget.limit - low, 0.0) / (high - low), outside)
+
+
+def tying_lam(task: Task, one: Outcome, other: Outcome) -> float:
+    """The lam at which two solutions have the same objective; NaN if there is none."""
+    more, less = task.misfit(other) - task.misfit(one), task.roughness(one) - task.roughness(other)
+    return more / less if more * less > 0 else math.nan
+
+
+class _Search:
+    """The solutions so far, by log lam, with what each spends."""
+
+    def __init__(self, task: Task, budget: Budget) -> None:
+        self.task, self.budget, self.on_roughness = task, budget, isinstance(budget, MaxRoughness)
+        self.name = "roughness" if self.on_roughness else "misfit"
+        power = task.norms[self.on_roughness]
+        self.root, self.limit = 1.0 if power == math.inf else 1.0 / power, float(budget.limit)
+        self.seen: dict[float, tuple[Outcome, float]] = {}
+
+    def excess(self, at: float) -> float:
+        if at not in self.seen:
+            outcome = self.task.solve(math.exp(at))
+            self.seen[at] = outcome, _spent(self.task, self.budget, outcome)
+        return self.seen[at][1] ** self.root - self.limit**self.root
+
+    def end(self, thrifty: bool) -> Outcome | None:
+        """The solution at lam 0 or inf, if that settles the matter."""
+        task, budget, lam = (
+            self.task,
+            self.budget,
+            math.inf if thrifty == self.on_roughness else 0.0,
+        )
+        try:
+            outcome = task.solve(lam)
+        except InfeasibleError:  # the constraints call for some roughness
+            if lam == 0:
+                raise
+            outcome = task.solve(task.largest_lam)
+        spent = _spent(task, budget, outcome)
+        if not thrifty:
+            if spent > self.limit:
+                return None
+            warn(
+                f"{budget!r} does not bind: the {self.name} is only {spent:.6g} "
+                f"at lam = {outcome.lam:g}"
+            )
+            return outcome
+        rounding = (
+            1e-9 * task.scale * (1.0 if self.on_roughness else task.squares.mean_weight**self.root)
+        )
+        if spent > self.limit * (1 + 1e-9) and (self.limit or spent**self.root > rounding):
+            raise InfeasibleError(
+                f"{budget!r} cannot be met: the {self.name} is at least {spent:.6g}"
+            )
+        return outcome if spent >= self.limit * (1 - 1e-9) else None
+
+    def bracket(self) -> tuple[float, float] | Outcome:
+        """Two values of log lam on either side of the budget; or the solution, if it is an end."""
+        if self.limit == 0 and (outcome := self.end(True)):
+            return outcome
+        at = self.task.log_balance
+        over = self.excess(at) > 0
+        strength = max((power for power in self.task.norms if power < math.inf), default=1.0)
+        stride = 1.5 * strength * (1 if over == self.on_roughness else -1)
+        for count in itertools.count(1):
+            step = min(max(at + stride, -690.0), 690.0)
+            if (self.excess(step) > 0) != over:
+                return at, step
+            if count == _STRIDES and (outcome := self.end(over)):
+                return outcome
+            if step == at:
+                break
+            at, stride = step, stride * (1.5 if count >= _STRIDES else 1.0)
+        return self.seen[at][0]
+
+    def sides(self) -> tuple[Outcome, Outcome]:
+        """The solutions nearest the budget, within it and beyond it."""
+        pairs = sorted(self.seen.values(), key=lambda pair: abs(pair[1] - self.limit))
+        inside, outside = (
+            next(o for o, spent in pairs if (spent > self.limit) == over) for over in (False, True)
+        )
+        return inside, outside
+
+    def proven(self) -> Outcome | None:
+        """The blend of the sides, once some lam's least objective shows that nothing is better."""
+        task, (inside, outside) = self.task, self.sides()
+        blend = within(task, self.budget, inside, outside)
+        misfit, roughness = task.misfit(blend), task.roughness(blend)
+
+        def doubt(outcome: Outcome) -> float:
+            excess = (
+                misfit - task.misfit(outcome) + outcome.lam * (roughness - task.roughness(outcome))
+            )
+            aim = misfit if self.on_roughness else outcome.lam * roughness
+            return excess / (aim + 1e-3 * (misfit + outcome.lam * roughness) + 1e-300)
+
+        like = min(inside, outside, key=doubt)
+        if doubt(like) > 1e-9:
+            return None
+        return like._replace(values=blend.values, roughness=blend.roughness)
 
 
 def meet(task: Task, budget: Budget) -> Outcome:
     from scipy.optimize import brentq
 
-    on_roughness, limit = isinstance(budget, MaxRoughness), float(budget.limit)
-    spend = task.roughness if on_roughness else task.misfit
-    name, lavish, thrifty = (
-        ("roughness", 0.0, math.inf) if on_roughness else ("misfit", math.inf, 0.0)
-    )
-    power = task.norms[on_roughness]
-    root = 1.0 if power == math.inf else 1.0 / power
-
-    def end(lam: float) -> Outcome | None:
-        try:
-            return task.solve(lam)
-        except InfeasibleError:
-            if lam == 0:
-                raise
-            return None  # the constraints call for some roughness
-
-    free = end(lavish)
-    if free is not None and spend(free) <= limit:
-        warn(f"{budget!r} does not bind: the {name} is only {spend(free):.6g} at lam = {lavish:g}")
-        return free
-    tight = end(thrifty)
-    if (
-        tight is not None
-        and limit == 0
-        and spend(tight) ** root
-        <= 1e-9 * task.scale * task.squares.mean_weight ** (0 if on_roughness else root)
-    ):
-        return tight
-    seen: dict[float, tuple[Outcome, float]] = {}
-
-    def excess(log_lam: float) -> float:
-        if log_lam not in seen:
-            outcome = task.solve(math.exp(log_lam))
-            seen[log_lam] = outcome, spend(outcome)
-        return seen[log_lam][1] ** root - limit**root
-
-    def cannot(least: float) -> InfeasibleError:
-        return InfeasibleError(f"{budget!r} cannot be met: the {name} is at least {least:.6g}")
-
-    if tight is not None and spend(tight) > limit:
-        raise cannot(spend(tight))
-    at = task.log_balance
-    over = excess(at) > 0
-    strength = max((power for power in task.norms if power < math.inf), default=1.0)
-    stride = 1.5 * strength * (1 if over == on_roughness else -1)
-    while (excess(at + stride) > 0) == over:
-        at += stride
-        level = tight is None and math.isclose(
-            seen[at][1], seen[min(seen, key=lambda k: abs(k - at + stride))][1], rel_tol=1e-7
-        )
-        if (over and level and not is_corner(power)) or abs(at - task.log_balance) > min(
-            _REACH * strength / 2, 600
-        ):
-            if over and tight is None:
-                raise cannot(seen[at][1])
-            return tight if over and tight is not None else seen[at][0]
-    if all(map(is_corner, task.norms)):
-        _walk_chords(task, excess, seen, at, at + stride)
+    search = _Search(task, budget)
+    ends = search.bracket()
+    if isinstance(ends, Outcome):
+        return ends
+    if all(map(is_corner, task.norms)):  # try the lam at which the sides tie, and so close in
+        for _ in range(100):
+            lam = tying_lam(task, *search.sides())
+            if search.proven() or not lam > 0 or math.log(lam) in search.seen:
+                break
+            search.excess(math.log(lam))
     else:
-        brentq(excess, at, at + stride, xtol=1e-10, disp=False)
-    inside = max((pair for pair in seen.values() if pair[1] <= limit), key=lambda pair: pair[1])[0]
-    outside = min((pair for pair in seen.values() if pair[1] > limit), key=lambda pair: pair[1])[0]
-    last = next(reversed(seen.values()))[0]
-    if not all(map(is_corner, task.norms)):
+        brentq(search.excess, *ends, xtol=1e-10, disp=False)
+    inside, outside = search.sides()
+    if inside.roughness is None:  # a direct solve, whose diagnostics need it to stay one
         return inside
-
-    def between(share: float) -> Outcome:
-        return last._replace(values=inside.values + share * (outside.values - inside.values))
-
-    share = brentq(lambda share: spend(between(share)) - limit, 0.0, 1.0, xtol=1e-15, disp=False)
-    return between(share * (1.0 - 1e-12))
-
-
-def _walk_chords(
-    task: Task,
-    excess: Callable[[float], float],
-    seen: dict[float, tuple[Outcome, float]],
-    one: float,
-    other: float,
-) -> None:
-    """Try the lam at which the two ends tie, until it yields no better vertex between them."""
-    for _ in range(100):
-        (fa, sa), (fb, sb) = (
-            (task.misfit(seen[at][0]), task.roughness(seen[at][0])) for at in (one, other)
-        )
-        if not (fb - fa) * (sa - sb) > 0:
-            return
-        at = math.log((fb - fa) / (sa - sb))
-        side, lam, new = excess(at) > 0, math.exp(at), seen[at][0]
-        if task.misfit(new) + lam * task.roughness(new) >= (fa + lam * sa) * (1 - 1e-9):
-            return
-        one, other = (at, other) if side == (excess(one) > 0) else (one, at)
+    return search.proven() or within(task, budget, inside, outside)

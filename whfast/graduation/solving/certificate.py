@@ -1,59 +1,67 @@
-"""Check a solution of a linear or quadratic programme, whichever solver it came from."""
+"""Bound how far a solution is from the optimum, whichever solver it came from.
+
+Forces y that balance on every value, A'y = 0, give a lower bound on the objective. It falls short
+of the objective at the rows' values v by the sum of f(v) + f*(y) - y v over the terms, f* being the
+conjugate of a term's cost f. The rows' values and the imbalance are found in double-double.
+"""
 
 import math
 
 import numpy as np
 
-from whfast.graduation.model.rows import Factor
 from whfast.graduation.solving.programme import LIMITS, Programme, Solution
-
-_BREACH = 3e-10  # of the largest value
-
-
-def is_feasible(programme: Programme, solution: Solution) -> bool:
-    size = max(np.abs(programme.values(solution.change)).max(), programme.size, programme.unit)
-    return bool(
-        programme.excess(programme.rows.dot(solution.change)) * programme.unit <= _BREACH * size
-    )
+from whfast.hints import Vector
 
 
-def is_optimal(programme: Programme, solution: Solution, tolerance: float) -> bool:
-    """Whether the Kuhn-Tucker conditions hold, to `tolerance` of the objective.
-
-    The multipliers must balance the forces on every value, and press only on sides that touch.
-    Where squares hold the values, what is left of each is converted into its cost.
-    """
-    rows, smooth = programme.rows, programme.smooth
-    v, (up, down) = rows.dot(solution.change), solution.multipliers
-    h, slope = programme.squares()
-    y = np.concatenate((slope + h * v[:smooth], up - down))
-    rounding = 1e-13 * max(np.abs(solution.change).max(), 1.0)
-    gap = 0.0
+def _stiffness(programme: Programme, v: Vector, y: Vector, cost: float) -> Vector:
+    """How freely each row's force may be changed in order to balance the others."""
+    h, each = np.empty(len(y)), cost / len(y)
     for term, part in programme.located():
-        if part.start < smooth:
+        scale, force = programme.scale[part], np.abs(y[part])
+        if term.is_smooth:
+            x = np.abs(scale * (v[part] - programme.lower[part]))
+            x = np.maximum(x, 1e-3 * x.max() + 1e-30) if term.power != 2 else 1.0
+            h[part] = 1e-6 * term.power * (term.power - 1) * scale**2 * x ** (term.power - 2)
             continue
-        force, scale = np.abs(y[part]), programme.scale[part]
-        room = np.where(
-            y[part] > 0, programme.upper[part] - v[part], v[part] - programme.lower[part]
-        )
-        room[np.abs(room) < rounding] = 0.0
         if term.power == LIMITS:
-            gap += force[force > 0] @ np.abs(room[force > 0])
+            equal = programme.lower[part] == programme.upper[part]
+            room = np.where(equal, force + force.max() + term.lever, force)
+        elif term.power == 1:
+            room = np.maximum(scale - force, 0.0) + 1e-7 * scale
+        else:
+            room = force + 1e-7 * scale / len(scale)
+        h[part] = room**2 / each
+    return h
+
+
+def _shortfall(programme: Programme, v: Vector, y: Vector) -> float:
+    """The duality gap, once the forces have been scaled into the range of the costs' slopes."""
+    load = 1.0
+    for term, part in programme.located():
+        if term.power in (1, math.inf):
+            strain = np.abs(y[part]) / programme.scale[part]
+            load = max(load, strain.max() if term.power == 1 else strain.sum())
+    gap = programme.cost(v)
+    for term, part in programme.located():
+        force, off = y[part] / load, v[part] - programme.lower[part]
+        if term.power == LIMITS:
+            room = np.abs(np.where(force > 0, programme.upper[part] - v[part], off))
+            # A force on an open side has no bound. It is charged for a move of a residual's size.
+            other = np.minimum(np.abs(off), np.abs(programme.upper[part] - v[part]))
+            gap += np.abs(force) @ np.where(room < math.inf, room, other + 1.0 / term.lever)
             continue
-        x, strain = scale * np.abs(room), force / scale
-        cost, load = (x.max(), strain.sum()) if term.power == math.inf else (x.sum(), strain.max())
-        gap += cost * max(load, 1.0) + force @ room
-        if load > 1.0 + 1e-5:
-            return False
-    objective = max(programme.cost(v), 1e-6 * rows.n)
-    unbalanced, held = rows.transposed_dot(y), np.concatenate((h, np.zeros(rows.count - smooth)))
-    if not np.isin(programme.power, (1, math.inf)).any():
-        gap += 0.5 * float(unbalanced @ Factor(rows, held).solve_bands(unbalanced))
-    else:
-        held[: rows.banded] *= rows.short[1] == 1
-        stiffness = rows.transposed_dot(held)
-        gap += 0.5 * np.sum(unbalanced[stiffness > 0] ** 2 / stiffness[stiffness > 0])
-        slip = 1e-4 if smooth else 1e-6  # a square's force is only as accurate as its value
-        if np.abs(unbalanced[stiffness == 0]).max(initial=0.0) > slip * np.abs(y).max() + 1e-9:
-            return False
-    return bool(gap <= tolerance * objective)
+        gap -= force @ off
+        if term.is_smooth:
+            p = term.power
+            gap += (p - 1) * np.sum(np.abs(force / (p * programme.scale[part])) ** (p / (p - 1)))
+    return gap
+
+
+def certify(programme: Programme, solution: Solution) -> tuple[float, float, Vector]:
+    """The objective, a bound on its excess over the least, and the balanced forces."""
+    v = programme.rows.dot(solution.change.astype(complex))
+    cost, y = programme.cost(v), solution.forces
+    h = _stiffness(programme, v, y, max(cost, 1e-300))
+    y = y + h * programme.factor(h).respond(y, exact=True)[1]
+    gap = _shortfall(programme, v, y)
+    return cost, abs(gap) if math.isfinite(gap) else math.inf, y

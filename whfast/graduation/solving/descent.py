@@ -8,17 +8,18 @@ import math
 
 import numpy as np
 
-from whfast.graduation.model.rows import Factor
+from whfast.graduation.model.factor import Factor
 from whfast.graduation.solving.interior import interior_point
 from whfast.graduation.solving.programme import Programme, Solution
-from whfast.hints import Array
+from whfast.hints import Array, Vector
 from whfast.kernels.optimise import bfgs
 from whfast.kernels.optimise.newton import gauge, search_line
+from whfast.kernels.vectors import add_multiple
 
 _GAP, _ACCEPTABLE_GAP = 1e-13, 1e-8  # relative to the objective
 _MOST_NEWTON_STEPS = 1000
 _FLATTEST = 1e-14  # the least curvature, beside that of a typical row
-_MOST_BFGS_STEPS, _BFGS_ROUND, _BFGS_GAP = 20_000, 20, 1e-10
+_MOST_BFGS_ROUNDS, _BFGS_ROUND, _BFGS_GAP = 400, 10, 1e-11
 _LARGEST_FULL_BFGS, _BFGS_PAIRS = 200, 10
 
 
@@ -58,6 +59,10 @@ class _Powers:
         factor = self.p * self.scale
         return factor * self.scale * self.curvature, factor * self.g
 
+    def forces(self) -> Vector:
+        """Those that the last linear solve balanced."""
+        return self.p * self.scale * self.z
+
     def predict(self, dv: Array) -> Array:
         """Set z for a step, and return the step in x."""
         dx = self.scale * dv[: len(self.x)]
@@ -66,10 +71,10 @@ class _Powers:
         return dx
 
 
-def newton(programme: Programme) -> Solution:
+def newton(programme: Programme, heft: float) -> Solution:
     rows, powers = programme.rows, _Powers(programme)
     mixed = programme.smooth < rows.count
-    u, v, multipliers = np.zeros(rows.n), np.zeros(rows.count), np.empty((2, 0))
+    u, (v, forces) = programme.no_change(), np.zeros((2, rows.count))
     below, best, idle, overshoot = 0.0, math.inf, 0, None
     for iteration in range(_MOST_NEWTON_STEPS):
         rest = programme.cost(v, smooth=False) if mixed else 0.0
@@ -83,13 +88,13 @@ def newton(programme: Programme) -> Solution:
             break  # to be scaled afresh
         curvature, slope = powers.parabolas(overshoot)
         if not mixed:
-            du, dv = Factor(rows, curvature).respond(slope)
+            du, dv = programme.factor(curvature).respond(slope)
             dx = powers.predict(dv)
             step = search_line(powers.x, dx, powers.p, powers.g, 0.0, 1e6, 0.3)
         else:
-            inner, dv = interior_point(programme.moved(v), curvature, slope, True)
-            du, multipliers, dx = inner.change, inner.multipliers, powers.predict(dv)
-            if not inner.converged:
+            inner, dv = interior_point(programme.moved(v), curvature, slope, heft)
+            du, forces, dx = inner.change, inner.forces, powers.predict(dv)
+            if not inner.settled:
                 break
             # Along the step, convexity keeps the other terms below their chord.
             tilt = programme.cost(v + dv, smooth=False) - rest
@@ -97,41 +102,37 @@ def newton(programme: Programme) -> Solution:
             step = step if iteration or programme.excess(v) < 1e-9 else 1.0
             v += step * dv
             below = (1.0 - step) * max(-tilt - float((powers.p * powers.z) @ dx), 0.0)
-        u += step * du
+        add_multiple(u, step, du)
         powers.x += step * dx
         overshoot = dx * max(3.0 * step, 0.03) if step < 0.3 else None
-    return Solution(u, multipliers, iteration, best < _ACCEPTABLE_GAP)
+    forces[: programme.smooth] = powers.forces()
+    return Solution(u, forces, iteration, best < _ACCEPTABLE_GAP)
 
 
 def quasi_newton(programme: Programme) -> Solution:
-    """BFGS. Between rounds, one banded solve gives the duality gap that it stops on."""
+    """BFGS, in short rounds.
+
+    A power's curvature changes by orders of magnitude on the way, faster than the updates learn.
+    So each round starts from a banded factor for the curvature there. A solve with it also gives
+    the duality gap that the method stops on.
+    """
     rows, powers = programme.rows, _Powers(programme)
     n, u = rows.n, np.zeros(rows.n)
-    h = np.empty(rows.count)
-    for part in powers.parts:  # least squares, with each term as stiff as its typical row
-        p, x = powers.p[part.start], np.abs(powers.x[part]) + 1e-12
-        h[part] = p * max(p - 1, 1) * powers.scale[part] ** 2 * np.sum(x**p) / np.sum(x**2)
-    factor = Factor(rows, h)
-    full = np.array(
-        [factor.solve_bands(unit) for unit in np.eye(n if n <= _LARGEST_FULL_BFGS else 0)]
-    )
-    memory = (
-        full.reshape(-1, n),
-        np.empty((_BFGS_PAIRS, 2, n)),
-        np.empty((2, _BFGS_PAIRS)),
-        np.empty((3, n)),
-    )
+    room = np.empty((_BFGS_PAIRS, 2, n)), np.empty((2, _BFGS_PAIRS)), np.empty((3, n))
     terms = powers.x, powers.scale, powers.p, np.empty(rows.count), np.empty(rows.count)
-    count, error = 0, math.inf
-    while count < _MOST_BFGS_STEPS and not error < _BFGS_GAP:
-        limit = count + _BFGS_ROUND
-        count = bfgs.iterate(rows.short, terms, factor.lines, memory, count, limit, u)
-        for _ in range(2):
-            powers.measure()
-            curvature, slope = powers.parabolas()
-            powers.predict(Factor(rows, curvature).respond(slope)[1])
-        objective, gap = powers.measure()
-        error = gap / max(objective, 1e-300)
-        if count < limit:
+    count, best, idle, overshoot = 0, math.inf, 0, None
+    for _ in range(_MOST_BFGS_ROUNDS):
+        powers.measure()
+        curvature, slope = powers.parabolas(overshoot)
+        factor = Factor(rows, curvature)
+        overshoot = 0.1 * powers.predict(factor.respond(slope)[1])
+        error = powers.measure()[1] / powers.total
+        idle, best = 0 if error < 0.9 * best else idle + 1, min(best, error)
+        if error < _BFGS_GAP or idle > (3 if best < _ACCEPTABLE_GAP else 60):
             break
-    return Solution(u, np.empty((2, 0)), count, error < _ACCEPTABLE_GAP)
+        if powers.total < 1e-30 * n:
+            break  # to be scaled afresh
+        units = np.eye(n) if n <= _LARGEST_FULL_BFGS else np.empty((0, n))
+        full = np.array([factor.solve_bands(unit) for unit in units]).reshape(-1, n)
+        count += bfgs.iterate(rows.short, terms, factor.lines, (full, *room), _BFGS_ROUND, u)
+    return Solution(u, powers.forces(), count, best < _ACCEPTABLE_GAP)

@@ -1,22 +1,27 @@
 """Any graduation as a convex programme: rows of the values, each with a cost or with limits.
 
-The programme is posed in the change from a least-squares start, and scaled so that residuals and
-the cost of a row are about 1. So no solver sees the units or the offset of the data.
+The programme is posed in the change from a start, and scaled so that residuals and the cost of a
+row are about 1. So no solver sees the units or the offset of the data. The start is kept in
+double-double, and so a programme can be posed again from a solution without losing anything.
 """
 
 import copy
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from whfast.graduation.model.constraints import Limits
+from whfast.graduation.model.factor import Factor
+from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
 from whfast.graduation.model.rows import Band, Rows, count_of
-from whfast.hints import Array
+from whfast.hints import Array, Trail, Vector
+from whfast.kernels.vectors import add_multiple
 
 LIMITS = 0.0  # the "power" of a constraint
+
+Role: TypeAlias = Literal["data", "standard", "roughness", "limits", "tie"]
 
 
 class Term(NamedTuple):
@@ -27,114 +32,149 @@ class Term(NamedTuple):
     scale: Array
     lower: Array
     upper: Array
-    role: str  # "data", "standard", "roughness" or "limits"
+    role: Role
+    lever: float = 1.0  # as for `Limits`
+    share: float = 0.0
+
+    @property
+    def is_smooth(self) -> bool:
+        return 1 < self.power < math.inf
+
+    @property
+    def degree(self) -> float:
+        """The cost grows as this power of the rows."""
+        return 1.0 if self.power == math.inf else self.power
 
 
 class Solution(NamedTuple):
-    """A change of the values, and each row's multipliers on its upper and lower sides."""
+    """A change of the values, and the force on each row: the slope of its cost, or a multiplier."""
 
-    change: Array
-    multipliers: Array
+    change: Trail
+    forces: Vector
     iterations: int
-    converged: bool
+    settled: bool  # whether the solver is content; the certificate has the last word
 
 
 def _root(coefficient: Array | float, power: float) -> Array:
     return np.asarray(coefficient) ** (1.0 if power == math.inf else 1.0 / power)
 
 
+def limit_terms(limits: list[Limits]) -> list[Term]:
+    return [
+        Term(c.rows, LIMITS, np.zeros(len(c.lower)), c.lower, c.upper, "limits", c.lever)
+        for c in limits
+    ]
+
+
 def terms_of(
-    table: Observations,
-    penalty: Penalty,
-    limits: list[Limits],
-    lam: float,
-    norms: tuple[float, float],
+    table: Observations, penalty: Penalty, lam: float, norms: tuple[float, float]
 ) -> list[Term]:
-    """The terms of `F + lam S` under the constraints, in the caller's units."""
+    """The terms of `F + lam S`, in the caller's units."""
     (p, q), terms = norms, []
-    for role, (values, weights, share) in zip(("data", "standard"), table.sources, strict=False):
+    roles: tuple[Role, ...] = ("data", "standard")
+    for role, (values, weights, share) in zip(roles, table.sources, strict=False):
         seen = share * weights > 0
         if seen.any():
             rows, target = Band(table.nodes[seen], np.ones(1)), values[seen]
             terms.append(Term(rows, p, _root(share * weights[seen], p), target, target, role))
     for coefficient, band in penalty.bands(table):
-        zero = np.zeros(len(band.start))
+        zero, lever = np.zeros(len(band.start)), table.n ** (band.entries.shape[-1] - 1.5)
         if lam == math.inf:
-            unit = band._replace(
-                entries=band.entries / np.abs(band.entries).max(axis=-1, keepdims=True)
-            )
-            terms.append(Term(unit, LIMITS, zero, zero, zero, "roughness"))
+            terms.append(Term(band, LIMITS, zero, zero, zero, "roughness", lever))
         else:
             terms.append(Term(band, q, zero + _root(lam * coefficient, q), zero, zero, "roughness"))
-    return terms + [
-        Term(rows, LIMITS, 0 * np.sign(lo), lo, up, "limits") for rows, lo, up, _ in limits
-    ]
+    return terms
 
 
 class Programme:
     """Per-row arrays, ordered as smooth rows and then the others. `parts` locates each term.
 
     The values are `start + unit * change`, and the objective is `exp(log_worth)` times the
-    programme's.
+    programme's. At the start it is about n, or less if mending the constraints will cost more:
+    the start is `breach` from meeting them. A term whose role is "tie" gets its `share` of it.
+    `groups` locates the terms that are maxima.
     """
 
-    def __init__(self, terms: list[Term], start: Array) -> None:
-        self.terms = sorted(terms, key=lambda term: not 1 < term.power < math.inf)
+    def __init__(self, terms: list[Term], start: Trail, breach: float, wide: bool) -> None:
+        self.terms = sorted(terms, key=lambda t: (not t.is_smooth, not isinstance(t.rows, Band)))
         counts = [count_of(term.rows) for term in self.terms]
         ends = np.cumsum(counts).tolist()
         self.parts = [slice(end - count, end) for end, count in zip(ends, counts, strict=True)]
-        self.rows, self.start = Rows([term.rows for term in self.terms], len(start)), start
+        self.rows = Rows([term.rows for term in self.terms], len(start))
+        self.start, self.wide = start.astype(complex), wide
         self.power = np.repeat([float(term.power) for term in self.terms], counts)
-        self.smooth = int(np.count_nonzero((self.power > 1) & (self.power < math.inf)))
-        values = self.rows.dot(start)
-        self.lower = np.concatenate([term.lower for term in self.terms]) - values
-        self.upper = np.concatenate([term.upper for term in self.terms]) - values
+        self.smooth = sum(n for n, term in zip(counts, self.terms, strict=True) if term.is_smooth)
+        values = self.rows.wide_dot(self.start)
+        self.lower, self.upper = (
+            np.concatenate(sides) - values.real - values.imag
+            for sides in zip(*((term.lower, term.upper) for term in self.terms), strict=True)
+        )
         self.scale = np.concatenate([term.scale for term in self.terms])
-        self.size = float(np.abs(start).max())
-        self._normalise()
+        self.groups = [part for term, part in self.located() if term.power == math.inf]
+        self.size = float(np.abs(start.real).max())
+        self._normalise(breach)
 
-    def _normalise(self) -> None:
+    def _normalise(self, breach: float) -> None:
         off = np.maximum(np.maximum(self.lower, -self.upper), 0.0)
-        fits = [part for term, part in self.located() if term.role != "roughness"]
-        self.unit = max(*(float(off[part].max()) for part in fits), 1e-13 * self.size, 1e-300)
+        fits = [(term, part) for term, part in self.located() if term.role in ("data", "standard")]
+        reach = max(
+            *(float(off[part].max()) for _, part in fits), breach, 1e-14 * self.size, 1e-300
+        )
+        self.unit = 2.0 ** math.frexp(reach)[1]
         self.lower /= self.unit
         self.upper /= self.unit
-        costly = [(term.power, part) for term, part in self.located() if term.power != LIMITS]
+        costly = [(term, part) for term, part in self.located() if term.power != LIMITS]
         logs = []
-        for power, part in costly:
-            # A row at rounding level still counts for a little, so that an exact fit has a worth.
-            x = self.scale[part] * np.maximum(off[part], 1e-15 * (self.size or self.unit))
-            top, e = float(x.max()), 1.0 if power == math.inf else power
-            total = 1.0 if power == math.inf else float(np.sum((x / top) ** power))
-            logs.append(e * math.log(top) + math.log(total))
-        broken = float(off[self.power == LIMITS].max(initial=0.0))
-        if broken > 0:  # mending the constraints will cost at least this
-            first = next(part for term, part in self.located() if term.role in ("data", "standard"))
-            power = float(self.power[first.start])
-            logs.append(
-                (1.0 if power == math.inf else power) * math.log(broken * self.scale[first].mean())
+        for term, part in costly:
+            # A value at rounding level still counts for a little, so that an exact fit has a worth.
+            least = 1e-16 if term.role in ("data", "standard") else 1e-31
+            x = self.scale[part] * np.maximum(off[part], least * (self.size or self.unit))
+            top = max(float(x.max()), 1e-300)
+            total = (
+                1.0 if term.power == math.inf else max(float(np.sum((x / top) ** term.power)), 1)
             )
-        self.log_worth = float(np.logaddexp.reduce(logs)) - math.log(self.rows.n)
-        for power, part in costly:
-            shift = math.log(self.unit) - self.log_worth / (1.0 if power == math.inf else power)
-            self.scale[part] *= math.exp(shift)
+            logs.append(term.degree * math.log(top) + math.log(total))
+        counted = [log for log, (term, _) in zip(logs, costly, strict=True) if term.role != "tie"]
+        if breach > 0:  # mending the constraints will cost about this, at least
+            counted.append(fits[0][0].degree * math.log(breach * self.scale[fits[0][1]].mean()))
+        self.log_worth = float(np.logaddexp.reduce(counted)) - math.log(self.rows.n)
+        for log, (term, part) in zip(logs, costly, strict=True):
+            worth = self.log_worth
+            if term.role == "tie":
+                heaviest = 2 * math.log(self.unit * self.scale[part].max())
+                worth = max(log, heaviest) - math.log(term.share * self.rows.n)
+            self.scale[part] *= math.exp(math.log(self.unit) - worth / term.degree)
 
     def located(self) -> list[tuple[Term, slice]]:
         return list(zip(self.terms, self.parts, strict=True))
 
-    @property
-    def groups(self) -> list[slice]:
-        """The terms that are maxima."""
-        return [part for term, part in self.located() if term.power == math.inf]
+    def relaxed(self, pull: float) -> "Programme":
+        """The programme of the least largest breach of the limits, with this `pull` on the rest."""
+        result, limits = copy.copy(self), self.power == LIMITS
+        result.terms = [t._replace(power=math.inf) if t.power == LIMITS else t for t in self.terms]
+        result.power = np.where(limits, math.inf, self.power)
+        levers = np.concatenate([np.full(p.stop - p.start, t.lever) for t, p in self.located()])
+        result.scale = np.where(limits, levers, math.sqrt(pull))
+        result.groups = [slice(self.smooth, self.rows.count)]
+        return result
 
-    def values(self, change: Array) -> Array:
-        return self.start + self.unit * change
+    def factor(self, h: Vector) -> Factor:
+        return Factor(self.rows, h, self.wide)
+
+    def no_change(self) -> Trail:
+        return np.zeros(self.rows.n, complex if self.wide else float)
+
+    def values(self, change: Trail) -> Trail:
+        """In double-double."""
+        values = self.start.copy()
+        add_multiple(values, self.unit, change.astype(complex))
+        return values
 
     def cost(self, v: Array, smooth: bool = True) -> float:
         """The objective where the rows have changed by `v`, with or without its smooth terms."""
         total = 0.0
         for term, part in self.located():
-            if term.power != LIMITS and (smooth or part.start >= self.smooth):
+            if term.power != LIMITS and (smooth or not term.is_smooth):
                 x = np.abs(self.scale[part] * (v[part] - self.lower[part]))
                 total += (
                     x.max()
@@ -144,7 +184,7 @@ class Programme:
         return float(total)
 
     def excess(self, v: Array) -> float:
-        """The largest breach of a constraint."""
+        """The largest breach of a row's limits."""
         return float(
             np.maximum(self.lower - v, v - self.upper)[self.power == LIMITS].max(initial=0.0)
         )

@@ -5,30 +5,19 @@ square's scaled residual: with those as variables of their own OSQP does not sta
 The rows are the upper sides of all that is not smooth, then their lower sides, then the squares.
 """
 
-import contextlib
-import io
 import math
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from whfast.graduation.solving.programme import LIMITS, Programme, Solution
+from whfast.graduation.solving.admm import osqp_rounds
+from whfast.graduation.solving.finishing import Form, finish
+from whfast.graduation.solving.programme import Programme, Solution
 from whfast.hints import Array
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
-
-
-class Form(NamedTuple):
-    """Minimise x' diag(curvature) x / 2 + cost' x, with lower <= matrix x <= upper."""
-
-    curvature: Array
-    cost: Array
-    matrix: sparse.spmatrix
-    lower: Array
-    upper: Array
 
 
 def standard_form(programme: Programme) -> Form:
@@ -91,58 +80,39 @@ def _run_highs(form: Form, cost: Array) -> "OptimizeResult":
     return result
 
 
-def _solution(
-    programme: Programme, x: Array | None, duals: Array, iterations: int, converged: bool
-) -> Solution:
-    count = programme.rows.count - programme.smooth
-    multipliers = np.maximum([duals[:count], -duals[count : 2 * count]], 0.0)
-    change = np.zeros(programme.rows.n) if x is None else np.array(x[: programme.rows.n])
-    return Solution(change, multipliers, iterations, converged)
+def _solution(programme: Programme, x: Array | None, duals: Array, iterations: int) -> Solution:
+    if x is None or not (np.isfinite(x).all() and np.isfinite(duals).all()):
+        return Solution(programme.no_change(), np.zeros(programme.rows.count), iterations, False)
+    count, change = programme.rows.count - programme.smooth, np.array(x[: programme.rows.n])
+    curvature, slope = programme.squares()
+    pulls = slope + curvature * programme.rows.dot(change)[: programme.smooth]
+    stiff = programme.rows.short[1][: programme.smooth] > 1  # these have better digits as duals
+    pulls[stiff] = duals[2 * count :] * programme.scale[: programme.smooth][stiff]
+    forces = np.concatenate((pulls, duals[:count] + duals[count : 2 * count]))
+    return Solution(change, forces, iterations, True)
 
 
 def by_highs(programme: Programme) -> Solution:
     form = standard_form(programme)
     result = _run_highs(form, form.cost)
-    return _solution(programme, result.x, result.duals, result.nit, result.status == 0)
-
-
-def least_breach(programme: Programme) -> float:
-    """The least by which some constraint must be broken; NaN if HiGHS cannot tell."""
-    kept = programme.power == LIMITS
-    rows, ones = programme.rows.matrix()[kept], np.ones((kept.sum(), 1))
-    matrix = sparse.bmat([[rows, -ones], [rows, ones], [None, np.ones((1, 1))]])
-    free, cost = np.full(len(ones), math.inf), np.r_[np.zeros(programme.rows.n), 1.0]
-    limits = np.r_[-free, programme.lower[kept], 0.0], np.r_[programme.upper[kept], free, math.inf]
-    result = _run_highs(Form(cost, cost, matrix, *limits), cost)
-    return float(result.fun) if result.status == 0 else math.nan
-
-
-def run_osqp(form: Form, iterations: int) -> SimpleNamespace:
-    """OSQP's result, whatever its status."""
-    import osqp
-
-    solver, kept = osqp.OSQP(), np.isfinite(form.lower) | np.isfinite(form.upper)
-    solver.setup(
-        sparse.csc_matrix(sparse.diags(form.curvature)),
-        form.cost,
-        sparse.csc_matrix(form.matrix.tocsr()[kept]),
-        form.lower[kept],
-        form.upper[kept],
-        eps_abs=1e-9,
-        eps_rel=1e-9,
-        max_iter=iterations,
-        polishing=True,
-        verbose=False,
-    )
-    with contextlib.redirect_stdout(io.StringIO()):  # polishing remarks on an empty active set
-        result = solver.solve(raise_error=False)
-    result.duals = np.zeros(len(kept))
-    result.duals[kept] = result.y
-    return result
+    return _solution(programme, result.x, result.duals, result.nit)
 
 
 def by_osqp(programme: Programme) -> Solution:
-    result = run_osqp(standard_form(programme), 20_000)
-    sane = bool(np.abs(result.x).max() < 1e8 and np.isfinite(result.duals).all())
-    x, duals = (result.x, result.duals) if sane else (None, np.zeros(len(result.duals)))
-    return _solution(programme, x, duals, result.info.iter, sane)
+    """OSQP comes near quickly and then crawls, so it is finished from the active set by then."""
+    form = standard_form(programme)
+    kept = np.isfinite(form.lower) | np.isfinite(form.upper)
+    matrix = form.matrix.tocsr()[kept]
+    sizes = abs(matrix).max(axis=1).toarray().ravel()
+    matrix = sparse.csc_matrix(sparse.diags(1.0 / sizes) @ matrix)
+    scaled = Form(
+        form.curvature, form.cost, matrix, form.lower[kept] / sizes, form.upper[kept] / sizes
+    )
+    duals, best, spent = np.zeros(len(kept)), None, 0
+    for x, y, iterations in osqp_rounds(scaled):
+        x, y, steps, finished = finish(scaled, x, y)
+        duals[kept], spent = y / sizes, spent + iterations + steps
+        best = _solution(programme, x, duals, spent)
+        if finished:
+            break
+    return best or _solution(programme, None, duals, spent)

@@ -1,5 +1,6 @@
 """Solve a graduation at one lam, by the solver that suits its norms and constraints."""
 
+import functools
 import math
 from typing import NamedTuple, get_args
 
@@ -7,34 +8,39 @@ import numpy as np
 
 from whfast.errors import ConvergenceError, InfeasibleError, InputError
 from whfast.forking import cached_property
-from whfast.graduation.model.constraints import Limits
 from whfast.graduation.model.equalities import Conditions, impose, independent_conditions
+from whfast.graduation.model.limits import Limits
+from whfast.graduation.model.rows import Band
 from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.certificate import is_feasible, is_optimal
-from whfast.graduation.solving.descent import newton, quasi_newton
-from whfast.graduation.solving.interior import interior_point
-from whfast.graduation.solving.programme import Programme, Solution, terms_of
-from whfast.hints import Array
+from whfast.graduation.solving.attempts import Job, Proof, is_acceptable, solve_job
+from whfast.graduation.solving.programme import Term, limit_terms, terms_of
+from whfast.hints import Array, Trail, Vector
 from whfast.kinds import Solver
 
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
 
-_LONGEST_FOR_HIGHS = 100
-_MOST_RESTARTS = 50
-_MOST_DENSE_ROWS = 200  # beyond this, "auto" lets a sparse solver try first
+
+_HOPELESS = 1e22  # a stiffness at which doubles are not even tried
+
+
+class Untie(NamedTuple):
+    """Add the squares of the residuals, as this share of the objective, and some more limits."""
+
+    share: float
+    limits: list[Limits]
 
 
 class Outcome(NamedTuple):
-    """Values at the nodes. `programme` and `solution` are the solver's, and a fit keeps neither."""
+    """Values at the nodes, and what the solver knows of them."""
 
     lam: float
     values: Array
     method: str
     iterations: int = 0
     conditions: Conditions | None = None  # the equalities that a direct solve imposed
-    iterated: bool = False
-    programme: Programme | None = None
-    solution: Solution | None = None
+    roughness: float | None = None  # if iterated; from more digits than the values have
+    duals: Array | None = None  # the derivative of the objective with respect to each y
+    tilt: Array | None = None  # that of the roughness with respect to each value, among the optima
 
 
 def is_corner(power: float) -> bool:
@@ -62,7 +68,7 @@ class Task:
     """Everything about a graduation but lam."""
 
     def __init__(
-        self, squares: Squares, limits: list[Limits], norms: tuple[float, float], solver: str
+        self, squares: Squares, limits: list[Limits], norms: tuple[float, float], solver: Solver
     ) -> None:
         self.squares, self.limits, self.norms, self.solver = squares, limits, norms, solver
         self.table, self.penalty = squares.table, squares.penalty
@@ -74,9 +80,6 @@ class Task:
     @cached_property
     def _conditions(self) -> Conditions | None:
         return independent_conditions(self.limits, self.table.n, self.scale)
-
-    def _meets(self, u: Array) -> bool:
-        return all(limits.excess(u) <= 1e-13 * self.scale for limits in self.limits)
 
     @cached_property
     def spread(self) -> float:
@@ -96,37 +99,72 @@ class Task:
     def misfit(self, outcome: Outcome) -> float:
         return self.table.misfit(outcome.values, self.norms[0])
 
+    def breach(self, u: Vector) -> float:
+        """How far the values are from meeting the constraints."""
+        return max((limits.excess(u, self.table.places) for limits in self.limits), default=0.0)
+
+    def _allowance(self, u: Vector, share: float = 1e-10) -> float:
+        """The breach that counts as none: a share of the range, and the rounding of any offset."""
+        low, high = self._range
+        low, high = min(low, u.min()), max(high, u.max())
+        return float(share * (high - low) + 8e-15 * max(high, -low))
+
+    def _meets(self, u: Vector) -> bool:
+        return not self.limits or self.breach(u) <= self._allowance(u, 1e-13)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        y = (
+            self.squares.y
+            if self.squares.known == self.table.n
+            else self.squares.y[self.squares.weights > 0]
+        )
+        return y.min(), y.max()
+
+    @cached_property
+    def _inside(self) -> Trail | None:
+        """A fairly smooth curve that meets the constraints, if there are any."""
+        squares, lam = self.squares, 1e3 * self.squares.mean_weight
+        if not self.limits:
+            return None
+        terms = terms_of(self.table, self.penalty, lam, (2, 2)) + limit_terms(self.limits)
+        start = squares.solve_wide(lam)
+        job = Job(
+            terms, lambda _: start, lambda: None, self.breach, self._allowance, self.scale, True
+        )
+        proof = solve_job(job, "auto")
+        return proof.values if proof.error < math.inf else None
+
     def roughness(self, outcome: Outcome) -> float:
-        if not outcome.iterated and outcome.conditions is None and self.norms == (2, 2):
-            return self.squares.roughness(outcome.lam, outcome.values)
+        if outcome.roughness is not None:
+            return outcome.roughness
+        if self.norms == (2, 2) and outcome.conditions is None:
+            return self.squares.roughness(outcome.lam)
         flat = outcome.lam == math.inf
         return 0.0 if flat else self.penalty.roughness(self.table, outcome.values, self.norms[1])
 
-    def solve(self, lam: float) -> Outcome:
-        return self._least_squares(lam) if self.norms == (2, 2) else self._other_norms(lam)
+    def solve(self, lam: float, untie: Untie | None = None) -> Outcome:
+        """Some optimum; with `untie`, the closest to the data."""
+        return self._least_squares(lam) if self.norms == (2, 2) else self._other_norms(lam, untie)
 
     def _least_squares(self, lam: float) -> Outcome:
         squares = self.squares
         u, method = squares.solve(lam), "state_space" if squares.on_engine else "banded"
         if self._meets(u):
             return Outcome(lam, u, method)
-        conditioned = (
-            None if self._conditions is None else impose(squares, lam, u, self._conditions)
-        )
+        conditions = self._conditions
+        conditioned = conditions and impose(squares, lam, u, conditions)
         if conditioned is not None and self._meets(conditioned.values):
-            return Outcome(lam, conditioned.values, method, conditions=self._conditions)
-        least = 1e-14 * squares.mean_weight / self.penalty.stiffness()
-        used = squares.finite(max(lam, least)) if lam < math.inf else lam
-        terms = terms_of(self.table, self.penalty, self.limits, used, (2, 2))
-        return self._iterate(lam, Programme(terms, u))
+            return Outcome(lam, conditioned.values, method, conditions=conditions)
+        return self._iterate(lam, lam, u, None)
 
-    def _other_norms(self, lam: float) -> Outcome:
+    def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:
         squares, q = self.squares, self.norms[1]
         alone = len(self.table.sources) == 1 and squares.repeats is None
         # The start is the least-squares fit whose terms are weighed alike.
         tilt = math.log(lam) - self.log_balance if lam else -math.inf
         tilt *= 2 / min(max(q, 1.5), 50) if q < math.inf else 1
-        alike = squares.mean_weight * math.exp(min(tilt, 30)) if lam < math.inf else lam
+        alike = squares.mean_weight * math.exp(min(tilt, 200)) if lam < math.inf else lam
         start = squares.solve(alike)
         exact = alone and (lam == 0 or squares.known == squares.free)
         flat = np.abs(start - squares.y)[squares.weights > 0].max() <= 1e-14 * self.scale
@@ -134,83 +172,94 @@ class Task:
             exact = self.penalty.roughness(self.table, start, math.inf) <= 1e-14 * self.scale
         if exact and self._meets(start):
             return Outcome(lam, start, "exact")
-        if not all(power == 2 or is_corner(power) for power in self.norms):
-            start = (
-                self._least_squares(min(alike, 1e8 * squares.mean_weight)).values
-                if not self._meets(start)
-                else start
+        if not (all(power == 2 or is_corner(power) for power in self.norms) or self._meets(start)):
+            return self._iterate(
+                lam, None, self._iterate(alike, alike, start, None, (2, 2)).values, untie
             )
-        used = lam or math.exp(self.log_balance - 23)
-        return self._iterate(
-            lam, Programme(terms_of(self.table, self.penalty, self.limits, used, self.norms), start)
-        )
+        return self._iterate(lam, alike, start, untie)
 
-    def _pick(self, programme: Programme) -> str:
-        if any(1 < term.power < math.inf and term.power != 2 for term in programme.terms):
-            return (
-                "bfgs"
-                if self.solver == "bfgs" and programme.smooth == programme.rows.count
-                else "newton"
+    @property
+    def largest_lam(self) -> float:
+        """One that is finite, and beyond which nothing changes."""
+        return self._in_range(1e300, self.norms[1], self.log_balance)
+
+    def _in_range(self, lam: float, q: float, log_balance: float) -> float:
+        """lam, brought within the range where it differs from zero and from infinity."""
+        squares, degree = self.squares, 0.5 if q == math.inf else q / 2
+        spread = degree * math.log(squares.balance / squares.mean_weight)
+        reach = degree * math.log(squares.flattest / squares.mean_weight) + 15
+        least, most = (
+            math.exp(min(max(log_balance + shift, -600), 600)) for shift in (spread - 28, reach)
+        )
+        return lam if lam == math.inf else min(max(lam, least), most)
+
+    def _iterate(
+        self,
+        lam: float,
+        alike: float | None,
+        start: Vector,
+        untie: Untie | None,
+        norms: tuple[float, float] | None = None,
+    ) -> Outcome:
+        """From `start`, which is the least-squares fit at the lam `alike` unless that is None."""
+        squares, table = self.squares, self.table
+        solver: Solver = self.solver if norms is None else "auto"
+        balance = self.log_balance if norms is None else math.log(squares.mean_weight)
+        norms = norms or self.norms
+        used = self._in_range(lam, norms[1], balance)
+        terms = terms_of(table, self.penalty, used, norms) + limit_terms(
+            self.limits + (untie.limits if untie else [])
+        )
+        if untie is not None:
+            seen, solver = np.flatnonzero(squares.weights), "interior"
+            y, root = squares.y[seen], np.sqrt(squares.weights[seen])
+            terms.append(Term(Band(seen, np.ones(1)), 2.0, root, y, y, "tie", share=untie.share))
+        wide_start = functools.cache(lambda: start if alike is None else squares.solve_wide(alike))
+        stiff = (
+            alike is not None
+            and alike > _HOPELESS * squares.balance
+            and solver != "osqp"
+            and solver != "highs"
+        )
+        job = Job(
+            terms,
+            lambda wide: wide_start() if wide else start,
+            lambda: self._inside,
+            self.breach,
+            self._allowance,
+            self.scale,
+            stiff,
+        )
+        try:
+            proof = solve_job(job, solver)
+        except InfeasibleError as error:
+            subject = "curve without roughness" if lam == math.inf else "curve"
+            raise InfeasibleError(f"no {subject} meets all the constraints: {error}") from None
+        values = proof.values.real.copy()
+        if not is_acceptable(proof) or (untie and not proof.settled):
+            with np.errstate(over="ignore"):
+                last = table.spread(np.exp(values) if table.log else values)
+            raise ConvergenceError(
+                f"the {proof.method} solver did not reach its tolerance in {proof.iterations} "
+                "iterations; the error's `values` holds its last iterate",
+                table.layout.points(last),
             )
-        if programme.smooth == programme.rows.count:
-            return "newton"
-        if self.solver in ("osqp", "interior") or (self.solver == "highs" and not programme.smooth):
-            return self.solver
-        crowded = len(programme.rows.dense) > _MOST_DENSE_ROWS
-        if not programme.smooth and (crowded or self.table.n <= _LONGEST_FOR_HIGHS):
-            return "highs"
-        return "osqp" if crowded else "interior"
-
-    def _iterate(self, lam: float, programme: Programme) -> Outcome:
-        first, spent = self._pick(programme), 0
-        for _ in range(1 if first == "bfgs" else _MOST_RESTARTS):
-            with np.errstate(all="ignore"):  # a solver that diverges is caught below
-                method, solution = self._run(first, programme)
-                feasible = is_feasible(programme, solution)
-                costs = [programme.cost(programme.rows.dot(k * solution.change)) for k in (0, 1)]
-            values, spent = programme.values(solution.change), spent + solution.iterations
-            if solution.converged and feasible:
-                return Outcome(lam, values, method, spent, None, True, programme, solution)
-            if not (feasible and costs[1] < 0.9 * costs[0]):
-                break
-            # Far from its start a programme is badly scaled, so pose it again from here.
-            programme = Programme(programme.terms, values)
-        if self.limits:
-            from whfast.graduation.solving.sparse import least_breach
-
-            breach = least_breach(programme) * programme.unit
-            if breach > 1e-10 * max(self.scale, programme.unit):
-                subject = "curve without roughness" if lam == math.inf else "curve"
-                raise InfeasibleError(
-                    f"no {subject} meets all the constraints: "
-                    f"each breaks one by {breach:.3g} or more"
-                )
-        last = self.table.spread(np.exp(values) if self.table.log else values)
-        raise ConvergenceError(
-            f"the {method} solver did not reach its tolerance in {spent} iterations; "
-            "the error's `values` holds its last iterate",
-            self.table.layout.points(last),
+        roughness = (
+            0.0 if lam == math.inf else self.penalty.roughness(table, proof.values, norms[1])
         )
+        outcome = Outcome(lam, values, proof.method, proof.iterations, None, roughness)
+        if used < lam and used * roughness < 1e-9 * self.misfit(outcome):  # it fades as lam grows
+            fading = 0.0 if is_corner(norms[1]) else (used / lam) ** (norms[1] / (norms[1] - 1))
+            outcome = outcome._replace(roughness=roughness * fading)
+        return self._with_slopes(outcome, proof) if all(map(is_corner, norms)) else outcome
 
-    def _run(self, method: str, programme: Programme) -> tuple[str, Solution]:
-        """What an outside solver leaves short is finished by the interior-point method."""
-        if method in ("newton", "bfgs"):
-            return method, (newton if method == "newton" else quasi_newton)(programme)
-        pinned, spent = any(t.power == 2 and t.role != "roughness" for t in programme.terms), 0
-        if method != "interior":
-            from whfast.graduation.solving.sparse import by_highs, by_osqp
-
-            found = (by_highs if method == "highs" else by_osqp)(programme)
-            tolerance = 1e-14 / self.table.n if self.norms == (2, 2) else 1e-9
-            if (
-                found.converged
-                and is_feasible(programme, found)
-                and is_optimal(programme, found, tolerance)
-            ):
-                return method, found
-            method, spent = f"{method}+interior", found.iterations
-        found = interior_point(programme, *programme.squares(), pinned)[0]
-        good = found.converged and is_optimal(programme, found, 1e-7)
-        if not good and self.solver == "auto" and method == "interior" and not programme.smooth:
-            return self._run("highs", programme)
-        return method, found._replace(iterations=spent + found.iterations, converged=good)
+    def _with_slopes(self, outcome: Outcome, proof: Proof) -> Outcome:
+        programme, (_, weights, share) = proof.programme, self.table.sources[0]
+        duals, bending = np.zeros(len(weights)), np.zeros(len(proof.forces))
+        for term, part in programme.located():
+            if term.role == "data":
+                worth = math.exp(programme.log_worth) / programme.unit
+                duals[share * weights > 0] = -proof.forces[part] * worth
+            elif term.role == "roughness":
+                bending[part] = proof.forces[part]
+        return outcome._replace(duals=duals, tilt=programme.rows.transposed_dot(bending, True).real)

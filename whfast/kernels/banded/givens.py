@@ -9,41 +9,39 @@ column start[i] on. A factor has a line for each column t: d[t], then R[t, t + 1
 
 `narrow` is a tuple as long as the band is wide, for which the loops are then unrolled; or it is
 empty, and one compilation serves every width.
+
+With complex `entries`, factor and results, the arithmetic is double-double (see `codegen.mixed`).
 """
 
-import math
-
-from whfast.codegen import kernel
-from whfast.hints import Integers, Matrix, Vector
+from whfast.codegen import inlined, kernel, plus, plus_times, reciprocal, times
+from whfast.hints import Integers, Trail, Vector
 
 _LEAST_PIVOT = 1e-290
 
-ShortRows = tuple[Integers, Integers, Integers, Matrix]
+ShortRows = tuple[Integers, Integers, Integers, Trail]
 
 
 @kernel
-def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Vector, out: Vector) -> None:
+def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Trail, out: Trail) -> None:
     """The start of `out` becomes A u."""
     start, length, source, entries = rows
     for i in range(len(start)):
         at, total = max(start[i], 0), 0.0  # an index known not to be negative is not checked
         for k in range(len(narrow) or length[i]):
             if k < length[i]:
-                total += entries[max(source[i], 0), k] * u[at + k]
+                total = plus_times(total, entries[max(source[i], 0), k], u[at + k])
         out[i] = total
 
 
 @kernel
-def multiply_transposed(narrow: tuple[int, ...], rows: ShortRows, y: Vector, out: Vector) -> None:
-    """`out` becomes A' y."""
+def multiply_transposed(narrow: tuple[int, ...], rows: ShortRows, y: Trail, out: Trail) -> None:
+    """Add A' y to `out`."""
     start, length, source, entries = rows
-    for t in range(len(out)):
-        out[t] = 0.0
     for i in range(len(start)):
         at, value, count, own = max(start[i], 0), y[i], length[i], max(source[i], 0)
         for k in range(len(narrow) or count):
             if k < count:
-                out[at + k] += entries[own, k] * value
+                out[at + k] = plus_times(out[at + k], entries[own, k], value)
 
 
 @kernel
@@ -52,8 +50,8 @@ def factor_rows(
     rows: ShortRows,
     sequence: Integers,
     h: Vector,
-    scratch: Vector,
-    factor: Matrix,
+    scratch: Trail,
+    factor: Trail,
 ) -> None:
     """Rotate the rows in, without square roots (Gentleman 1973).
 
@@ -73,61 +71,74 @@ def factor_rows(
             if j >= last:
                 break
             lead, before = scratch[j], factor[at + j, 0]
-            total = before + weight * lead * lead
-            inverse = 1.0 / total
-            keep, take = before * inverse, weight * lead * inverse
+            moment = times(weight, lead)
+            total = plus_times(before, moment, lead)
+            inverse = reciprocal(total)
+            keep, take = times(before, inverse), times(moment, inverse)
             factor[at + j, 0] = total
             for k in range(1, reach - j):
                 entry, old = scratch[j + k], factor[at + j, k]
-                scratch[j + k] = entry - lead * old
-                factor[at + j, k] = keep * old + take * entry
-            weight *= keep
-        factor[at + last, 0] += weight * scratch[last] * scratch[last]
+                scratch[j + k] = plus_times(entry, -lead, old)
+                factor[at + j, k] = plus_times(times(keep, old), take, entry)
+            weight = times(weight, keep)
+        lead = scratch[last]
+        factor[at + last, 0] = plus_times(factor[at + last, 0], times(weight, lead), lead)
 
 
-@kernel
-def solve_factor(narrow: tuple[int, ...], factor: Matrix, x: Vector) -> None:
-    """Replace `x` with (R' diag(d) R)^-1 x. The `latest` value waits in a register."""
-    n, width, latest = len(factor), len(narrow) or factor.shape[1], 0.0
-    for t in range(n):
+@inlined
+def solve_down(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
+    """Replace `x` with R'^-1 x. The `latest` value waits in a register."""
+    width, latest = len(narrow) or factor.shape[1], 0.0
+    for t in range(len(factor)):
         total = x[t]
         for k in range(width - 1, 0, -1):
             if k <= t:
-                total -= factor[t - k, k] * (latest if k == 1 else x[t - k])
-        x[t] = latest = total
-    for t in range(n - 1, -1, -1):
-        total = x[t] / factor[t, 0]
-        for k in range(width - 1, 0, -1):
-            if t + k < n:
-                total -= factor[t, k] * (latest if k == 1 else x[t + k])
+                total = plus_times(total, -factor[t - k, k], latest if k == 1 else x[t - k])
         x[t] = latest = total
 
 
 @kernel
-def inverse_diagonal(factor: Matrix, root: Matrix, out: Vector) -> None:
-    """The diagonal of the inverse. `root` starts as a square of zeros as wide as the factor.
+def solve_factor(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
+    """Replace `x` with (R' diag(d) R)^-1 x."""
+    solve_down(narrow, factor, x)
+    n, width, latest = len(factor), len(narrow) or factor.shape[1], 0.0
+    for t in range(n - 1, -1, -1):
+        total = times(x[t], reciprocal(factor[t, 0]))
+        for k in range(width - 1, 0, -1):
+            if t + k < n:
+                total = plus_times(total, -factor[t, k], latest if k == 1 else x[t + k])
+        x[t] = latest = total
 
-    It holds a triangular square root of the inverse's block for the next few columns. Takahashi's
-    recursion on the block itself would lose twice the digits.
+
+@kernel
+def inverse_diagonal(factor: Trail, columns: Trail, d: Trail, out: Vector) -> None:
+    """The diagonal of the inverse. `columns` and `d` start as zeros, as wide as the factor.
+
+    The inverse's block for the next few columns is the sum of d[j] c c' over the `columns` c, of
+    which number j has a 1 at j and zeros after it. Takahashi's recursion on the block itself would
+    lose twice the digits.
     """
     n, width = factor.shape
     last = width - 1
     for t in range(n - 1, -1, -1):
-        for i in range(last, 0, -1):
-            for j in range(last, i - 1, -1):
-                root[i, j] = root[i - 1, j - 1]
-        root[0, 0] = 1.0 / math.sqrt(factor[t, 0])
-        out[t] = 1.0 / factor[t, 0]
-        for j in range(1, width):
-            total = 0.0
-            for i in range(1, j + 1):
-                total -= factor[t, i] * root[i, j]
-            root[0, j] = total
-            out[t] += total * total
+        total = reciprocal(factor[t, 0])
+        for j in range(last, 0, -1):
+            d[j], lead = d[j - 1], 0.0
+            for i in range(j, 0, -1):
+                columns[j, i] = columns[j - 1, i - 1]
+                lead = plus_times(lead, -factor[t, i], columns[j, i])
+            columns[j, 0] = lead
+            total = plus_times(total, times(d[j], lead), lead)
+        d[0], columns[0, 0], out[t] = reciprocal(factor[t, 0]), 1.0, total.real
+        weight = d[last]
         for j in range(last - 1, -1, -1):  # drop the last row, and rotate its column away
-            size = math.hypot(root[j, j], root[j, last])
-            if size > 0.0:
-                cosine, sine = root[j, j] / size, root[j, last] / size
-                for i in range(j + 1):
-                    a, b = root[i, j], root[i, last]
-                    root[i, j], root[i, last] = cosine * a + sine * b, cosine * b - sine * a
+            lead = columns[last, j]
+            moment = times(weight, lead)
+            total = plus_times(plus(d[j], _LEAST_PIVOT), moment, lead)
+            inverse = reciprocal(total)
+            keep, take = times(plus(d[j], _LEAST_PIVOT), inverse), times(moment, inverse)
+            for i in range(j):
+                entry, old = columns[last, i], columns[j, i]
+                columns[last, i] = plus_times(entry, -lead, old)
+                columns[j, i] = plus_times(times(keep, old), take, entry)
+            d[j], columns[j, j], weight = total, 1.0, times(weight, keep)

@@ -9,13 +9,14 @@ factor and the last few pairs (s, q), applied by the two-loop recursion (Nocedal
 """
 
 from whfast.codegen import kernel
-from whfast.hints import Array, Matrix, Vector
+from whfast.hints import Array, Matrix, Trail, Vector
 from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed, solve_factor
 from whfast.kernels.optimise.newton import search_line, signed_power
+from whfast.kernels.vectors import add_multiple
 
 
 @kernel
-def _dot(a: Vector, b: Vector) -> float:
+def _dot(a: Trail, b: Vector) -> float:
     total = 0.0
     for t in range(len(a)):
         total += a[t] * b[t]
@@ -23,47 +24,40 @@ def _dot(a: Vector, b: Vector) -> float:
 
 
 @kernel
-def _add(a: Vector, factor: float, b: Vector) -> None:
-    for t in range(len(a)):
-        a[t] += factor * b[t]
-
-
-@kernel
-def _update(full: Matrix, s: Vector, q: Vector, hq: Vector) -> None:
+def _update(full: Trail, s: Vector, q: Vector, hq: Vector) -> None:
     for t in range(len(s)):
         hq[t] = _dot(full[t], q)
     curve = _dot(q, s)
     outer = (1.0 + _dot(q, hq) / curve) / curve
     for t in range(len(s)):
-        _add(full[t], outer * s[t] - hq[t] / curve, s)
-        _add(full[t], -s[t] / curve, hq)
+        add_multiple(full[t], outer * s[t] - hq[t] / curve, s)
+        add_multiple(full[t], -s[t] / curve, hq)
 
 
 @kernel
-def _two_loops(factor: Matrix, pairs: Array, count: int, notes: Matrix, d: Vector) -> None:
+def _two_loops(factor: Trail, pairs: Array, count: int, notes: Matrix, d: Vector) -> None:
     """Replace `d` with H d. Pair k is in slot k % len(pairs), with s'q in notes[0]."""
     slots = len(pairs)
     oldest = max(count - slots, 0)
     for k in range(count - 1, oldest - 1, -1):
         notes[1, k % slots] = _dot(pairs[k % slots, 0], d) / notes[0, k % slots]
-        _add(d, -notes[1, k % slots], pairs[k % slots, 1])
+        add_multiple(d, -notes[1, k % slots], pairs[k % slots, 1])
     solve_factor((), factor, d)
     for k in range(oldest, count):
         back = _dot(pairs[k % slots, 1], d) / notes[0, k % slots]
-        _add(d, notes[1, k % slots] - back, pairs[k % slots, 0])
+        add_multiple(d, notes[1, k % slots] - back, pairs[k % slots, 0])
 
 
 @kernel
 def iterate(
     rows: ShortRows,
     terms: tuple[Vector, ...],
-    factor: Matrix,
-    memory: tuple[Matrix, Array, Matrix, Matrix],
-    count: int,
+    factor: Trail,
+    memory: tuple[Trail, Array, Matrix, Matrix],
     limit: int,
     u: Vector,
 ) -> int:
-    """Take steps until `count` reaches `limit`, or none goes downhill. Returns the new count.
+    """Take `limit` steps, or fewer if none goes downhill. Returns their number.
 
     `terms` is (x, scale, p, g, dx): x moves by `scale` times a row's value, and the last two are
     scratch. `memory` is (full, pairs, notes, vectors), and `full` has no rows in the limited form.
@@ -71,11 +65,13 @@ def iterate(
     x, scale, p, g, dx = terms
     full, pairs, notes, vectors = memory
     gradient, d, spare = vectors[0], vectors[1], vectors[2]
-    moved = False
+    moved, count = False, 0
     while True:
         for i in range(len(x)):
             g[i] = signed_power(x[i], p[i] - 1.0)
             dx[i] = p[i] * scale[i] * g[i]
+        for t in range(len(u)):
+            spare[t] = 0.0
         multiply_transposed((), rows, dx, spare)
         if moved:
             s, q = pairs[count % len(pairs), 0], pairs[count % len(pairs), 1]
@@ -100,7 +96,7 @@ def iterate(
         step = search_line(x, dx, p, g, 0.0, 1e30, 0.9)
         if step == 0.0:
             return count
-        _add(x, step, dx)
+        add_multiple(x, step, dx)
         for t in range(len(u)):
             d[t] *= step
             u[t] += d[t]

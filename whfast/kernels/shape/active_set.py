@@ -28,7 +28,7 @@ Regression = tuple[Vector, Vector, Vector, Matrix, Dense, Integers, Matrix]
 @kernel
 def _regress(problem: Regression, count: int) -> bool:
     x, y, w, hats, dense, lists, work = problem
-    if len(dense[0]):
+    if len(dense[2]):
         return solve_rank_one(
             x, y, w, lists[0], count, dense, work[_TRIAL], work[VALUES], work[_FORCE]
         )
@@ -88,10 +88,10 @@ def _propose(problem: Regression, signs: Integers, count: int) -> int:
         total += 1
         if most > strongest:
             lone, strongest = best, most
-        if best and not len(dense[0]):
+        if best and not len(dense[2]):
             proposed[total] = best
             total += 1
-    if len(dense[0]) and lone:  # the paper adds one column at a time
+    if len(dense[2]) and lone:  # the paper adds one column at a time
         at = total
         while proposed[at - 1] > lone:
             proposed[at] = proposed[at - 1]
@@ -117,7 +117,7 @@ def fit_signs(problem: Regression, signs: Integers, knots: Mask) -> float:
         count = _settle(problem, signs, count)
         if count == 0:
             break
-        if not len(dense[0]):
+        if not len(dense[2]):
             trace_hats(x, y, w, active, count, hats, work[VALUES], work[_FORCE])
         # In exact arithmetic no set of knots returns. One that does is optimal to rounding.
         code = 0

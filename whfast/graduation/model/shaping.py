@@ -1,0 +1,67 @@
+"""Predictions that keep a fit's constraints between and beyond its positions.
+
+Under a shape they are the rational cubics of Delbourgo and Gregory (1985). Each joins two values
+with given slopes, and has a tension that is raised from the cubic's 3 until it keeps the shape.
+"""
+
+import numpy as np
+
+from whfast.graduation.model.limits import Limits
+from whfast.graduation.model.rows import Band
+from whfast.hints import Array
+
+_NEAR = 1e-7  # of the mean step: between nodes nearer than this, a slope is only rounding
+
+
+def _slopes(steps: Array, secants: Array) -> Array:
+    """At each node, that of the parabola through it and its neighbours."""
+    if len(steps) == 1:
+        return np.repeat(secants, 2)
+    inner = (steps[1:] * secants[:-1] + steps[:-1] * secants[1:]) / (steps[1:] + steps[:-1])
+    return np.r_[2 * secants[0] - inner[0], inner, 2 * secants[-1] - inner[-1]]
+
+
+def _shaped(curve: Array, nodes: Array, x: Array, u: Array, signs: Array) -> Array:
+    """`signs` has, for the orders 1 and 2, the sign that each interval must keep, or zero."""
+    kept = np.flatnonzero(np.r_[True, np.diff(nodes) > _NEAR * np.ptp(nodes) / len(nodes)])
+    nodes, u, (rise, bend) = nodes[kept], u[kept], signs[:, kept[1:] - 1]
+    steps = np.diff(nodes)
+    secants = np.diff(u) / steps
+    slopes = _slopes(steps, secants)
+    for side in (slopes[:-1], slopes[1:]):
+        side[(rise * side < 0) | ((rise != 0) & (rise * secants <= 0))] = 0.0
+    k = np.clip(np.searchsorted(nodes, x, "right") - 1, 0, len(steps) - 1)
+    rise, bend, secant, t = rise[k], bend[k], secants[k], (x - nodes[k]) / steps[k]
+    # By how much the slope at each end differs from the chord's, towards a convex curve.
+    first, last = secant - slopes[k], slopes[k + 1] - secant
+    first, last = (np.where(bend * each < 0, 0.0, each) for each in (first, last))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tension = np.where(rise != 0, np.abs((2 * secant - first + last) / secant), 3.0)
+        tension = np.fmax(tension, np.where(bend != 0, 1 + np.fmax(first / last, last / first), 3))
+        inner = np.clip(t, 0.0, 1.0)
+        hump = inner * (1 - inner)
+        sag = hump * (first * (1 - inner) + last * inner) / (1 + (np.fmax(tension, 3) - 3) * hump)
+    beyond = np.minimum(t, 0.0) * -first + np.maximum(t - 1, 0.0) * last  # a straight line
+    shaped = u[k] + steps[k] * (secant * t - np.nan_to_num(sag) + beyond)
+    return np.where((rise != 0) | (bend != 0), shaped, curve)
+
+
+def keep_shape(curve: Array, nodes: Array, x: Array, u: Array, limits: list[Limits]) -> Array:
+    """Mend the predictions `curve` at `x`, for the values `u` at the nodes."""
+    signs, (lower, upper) = np.zeros((2, len(u) - 1)), np.full((2, len(u)), [[-np.inf], [np.inf]])
+    for own in limits:
+        if own.form is not None:
+            order, sign, among = own.form
+            signs[order - 1, among[:-1][np.diff(among) == 1]] = sign
+        elif isinstance(own.rows, Band) and own.rows.entries.shape == (1,):
+            np.maximum.at(lower, own.rows.start, own.lower)
+            np.minimum.at(upper, own.rows.start, own.upper)
+        elif isinstance(own.rows, Band) and own.rows.entries.shape == (2,):  # a ratio
+            sign, start = np.sign(own.rows.entries[1]), own.rows.start
+            signs[0, start[sign * (u[start + 1] - u[start]) >= 0]] = sign
+    if signs.any():
+        curve = _shaped(curve, nodes, x, u, signs)
+    for sign, limit in ((1.0, lower), (-1.0, upper)):  # straight between two nodes that have one
+        between = np.interp(x, nodes, np.where(np.isfinite(limit), sign * limit, np.nan))
+        curve = sign * np.fmax(sign * curve, between)
+    return curve

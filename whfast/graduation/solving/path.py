@@ -1,0 +1,227 @@
+"""The steps of the banded interior-point method. `kernels.optimise.mehrotra` has the algebra.
+
+Each takes one banded factorisation and two solves, so O(n).
+"""
+
+import math
+
+import numpy as np
+
+from whfast.codegen import LANES
+from whfast.graduation.model.factor import Factor, factor_matrix
+from whfast.graduation.solving.programme import LIMITS, Programme
+from whfast.hints import Array, Trail, Vector
+from whfast.kernels.banded.givens import solve_factor
+from whfast.kernels.optimise import mehrotra as steps
+from whfast.kernels.optimise.mehrotra import LAG, MULTIPLIER, PUSH, RATIO, SLACK
+from whfast.kernels.vectors import add_multiple
+
+# A breach this small, beside the residuals, is left as it is. Constraints that leave no room, or
+# that rounding has made contradict each other, then still have an inside.
+_FORGIVEN = 1e-14
+_FAR = 1e3  # in residuals
+
+
+def _width(room: Array, lever: float) -> float:
+    """How much slack a constraint is given at the start."""
+    return float(max(-room.min(), np.median(np.abs(room)) / 10, 1e-3 / lever))
+
+
+def natural_heft(programme: Programme) -> float:
+    """Slack times multiplier, at a start whose multipliers are as large as they may end."""
+    heft = 1.0
+    for term, part in programme.located():
+        if term.power == LIMITS:
+            room = np.concatenate((programme.upper[part], -programme.lower[part]))
+            heft = max(heft, _width(room[np.isfinite(room)], term.lever) * term.lever)
+    return heft
+
+
+def _first_state(programme: Programme, heft: float) -> Array:
+    """A start at which every s m is about `heft`."""
+    smooth = programme.smooth
+    room = np.stack((programme.upper[smooth:], -programme.lower[smooth:]))
+    state = np.zeros((len(steps.FIELDS), *room.shape))
+    live = np.isfinite(room)
+    room[~live] = 1.0
+    for term, whole in programme.located():
+        part, scale = slice(whole.start - smooth, whole.stop - smooth), programme.scale[whole]
+        own = room[:, part]
+        if term.power == LIMITS:
+            slack = np.maximum(own, 0.0) + _width(own[live[:, part]], term.lever)
+            state[LAG, :, part] = (own - slack) * live[:, part]
+            state[SLACK, :, part], state[MULTIPLIER, :, part] = slack, heft / slack * live[:, part]
+        elif term.power == 1:
+            state[SLACK, :, part] = own + np.abs(own) + heft / scale
+            state[MULTIPLIER, :, part] = 0.5 * scale
+    for whole in programme.groups:
+        part, scale = slice(whole.start - smooth, whole.stop - smooth), programme.scale[whole]
+        own = room[:, part]
+        slack = own + (np.abs(scale * own).max() + heft * own.size / 2) / scale
+        shares = live[:, part] / slack
+        state[SLACK, :, part], state[MULTIPLIER, :, part] = slack, shares / (shares / scale).sum()
+    return state
+
+
+class _Maxima:
+    """The shared t of each maximum, eliminated from the Newton equations by a Schur complement."""
+
+    def __init__(
+        self, programme: Programme, state: Array, factor: Factor, h: Array, firmness: Array
+    ) -> None:
+        self.state, smooth = state, programme.smooth
+        self.parts = [slice(part.start - smooth, part.stop - smooth) for part in programme.groups]
+        self.give = np.zeros((len(self.parts), state.shape[-1]))  # the change of t with the maximum
+        up, down = state[RATIO]
+        responses = []
+        for k, (part, whole) in enumerate(zip(self.parts, programme.groups, strict=True)):
+            self.give[k, part] = 1.0 / programme.scale[whole]
+            responses.append(
+                factor.respond(np.concatenate((np.zeros(smooth), (down - up) * self.give[k])))
+            )
+        self.du, self.dv = (np.array(each) for each in zip(*responses, strict=True))
+        # The complement is a sum of squares, and is factored as one. The usual difference cancels
+        # to nothing near the solution, and so does the sum itself where two maxima trade freely.
+        inside, plain = self.give.any(axis=0), h.copy()
+        plain[smooth:][inside] = firmness[inside]
+        moves = self.dv[:, smooth:][:, inside]
+        sides = (
+            (self.give[:, inside] - moves, up[inside]),
+            (self.give[:, inside] + moves, down[inside]),
+        )
+        stacked = np.hstack([rows * np.sqrt(weight) for rows, weight in ((self.dv, plain), *sides)])
+        self._inner = factor_matrix(np.ones(stacked.shape[1]), stacked.T)
+
+    def complete(self, du: Trail, dv: Array) -> Array:
+        """Add the maxima's own moves to a step, and return the change in each row's t."""
+        up, down = self.state[RATIO]
+        total = (self.state[MULTIPLIER] + self.state[PUSH]).sum(axis=0)
+        total += (up - down) * dv[-len(up) :]
+        change = self.give @ total - 1.0
+        solve_factor((), self._inner, change)
+        for share, own in zip(change, self.du, strict=True):
+            add_multiple(du, share, own)
+        dv += change @ self.dv
+        return np.asarray(change @ self.give)
+
+
+class Path:
+    """The way from a start to the optimum, with the smooth rows as parabolas.
+
+    Attributes
+    ----------
+    u, v : the changes of the values, and of the rows, free of the rounding of A u.
+    gap : the sum of slack times multiplier.
+    left : the share that remains of the first imbalance and breach.
+    stride, moved : the length of the last step, and the most that it changed a value.
+    """
+
+    def __init__(self, programme: Programme, curvature: Array, slope: Array, heft: float) -> None:
+        self.programme, self._curvature, self._slope = programme, curvature, slope
+        self._state = state = _first_state(programme, heft)
+        own = programme.power[programme.smooth :] == 1
+        wanted = {LAG: not own.all(), RATIO: not own.all(), PUSH: bool(programme.groups)}
+        self._arrays = (
+            state.ravel(),
+            own.astype(float),
+            tuple(int(wanted.get(f, 1)) for f in steps.FIELDS),
+        )
+        self._sides, self._sums = np.count_nonzero(state[MULTIPLIER]), np.empty((steps.SUMS, LANES))
+        self._h, self._y, self._firmness = np.zeros((3, programme.rows.count))
+        self._h[: programme.smooth], self._no_shift = curvature, np.zeros(len(own))
+        self.u, self.v = programme.no_change(), np.zeros(programme.rows.count)
+        self.gap = steps.move(self._arrays, self._sums, (0.0, 0.0))
+        self.left, self.stride, self.moved, self._measured_at = 1.0, 0.0, math.inf, self.gap
+        # The breach that is left, at its worst and in the unit of the values.
+        lags = [
+            np.abs(
+                state[LAG, :, part.start - programme.smooth : part.stop - programme.smooth]
+            ).max()
+            * term.lever**1.5
+            for term, part in programme.located()
+            if term.power == LIMITS
+        ]
+        self.breach = float(max(lags, default=0.0))
+
+    def forces(self) -> Vector:
+        up, down = self._state[MULTIPLIER]
+        return np.concatenate((self._pulls(), up - down))
+
+    def _pulls(self) -> Vector:
+        return self._slope + self._curvature * self.v[: self.programme.smooth]
+
+    def _measure_again(self) -> None:
+        """Rid the slacks of the rounding that they gathered while they, or the steps, were huge."""
+        programme, state, smooth = self.programme, self._state, self.programme.smooth
+        self.v, self._measured_at = programme.rows.dot(self.u), self.gap
+        room = np.stack((programme.upper - self.v, self.v - programme.lower))[:, smooth:]
+        live = np.isfinite(room)
+        free = np.where(live, state[SLACK] - room, 0.0)  # each row's t, or less its lag
+        wanted = np.where(programme.power[smooth:] == 1, free.max(axis=0), -state[LAG])
+        for whole in programme.groups:
+            part, scale = slice(whole.start - smooth, whole.stop - smooth), programme.scale[whole]
+            nearest = np.unravel_index(
+                (state[MULTIPLIER, :, part] / scale).argmax(), (2, len(scale))
+            )
+            wanted[:, part] = (free[:, part] * scale)[nearest] / scale
+        slack = room + wanted
+        np.copyto(state[SLACK], slack, where=live & (slack > 0.1 * state[SLACK]))
+
+    def _firm_up(self, h: Vector) -> None:
+        """Woodbury's identity needs the short rows alone to hold the curve, however weakly.
+
+        So the data get the curvature of a barrier far away. That damps a step, and leaves its goal.
+        """
+        for term, part in self.programme.located():
+            if term.role in ("data", "standard"):
+                self._firmness[part] = self.gap / self._sides / _FAR**2
+        h[: self.programme.smooth] = self._curvature
+        h += self._firmness
+
+    def step(self, exact: bool = False) -> bool:
+        """Predict, correct and move; or return False if the step is not finite."""
+        programme, arrays, sums, smooth = (
+            self.programme,
+            self._arrays,
+            self._sums,
+            self.programme.smooth,
+        )
+        h, y, gap = self._h, self._y, self.gap
+        steps.weigh(arrays, h[smooth:])
+        if len(programme.rows.dense):
+            self._firm_up(h)
+        factor = programme.factor(h)
+        maxima = (
+            _Maxima(programme, self._state, factor, h, self._firmness[smooth:])
+            if programme.groups
+            else None
+        )
+        y[:smooth] = self._pulls()
+        target = bend = 0.0
+        for correcting in (False, True):
+            steps.pull(arrays, (target, bend), y[smooth:])
+            du, dv = factor.respond(y, exact)
+            shift = self._no_shift if maxima is None else maxima.complete(du, dv)
+            *nearest, by_ds, by_dm, by_both = steps.direct(
+                arrays, sums, (target, bend), dv[smooth:], shift
+            )
+            if smooth:  # squares tie the values to the multipliers, so both take one length
+                nearest = [max(nearest)] * 2
+            if not correcting:
+                primal, dual = (1.0 / max(near, 1.0) for near in nearest)
+                reached = gap + primal * by_ds + dual * by_dm + primal * dual * by_both
+                share, step = min(max(reached, 0.0) / gap, 1.0), min(primal, dual)
+                target, bend = share**3 * gap / self._sides, 1.0 if step > 0.1 else step
+        if not math.isfinite(by_ds + by_dm + by_both + sum(nearest)):
+            return False
+        primal, dual = (min(1.0, 0.995 / max(near, 1e-9)) for near in nearest)
+        self.gap = steps.move(arrays, sums, (primal, dual))
+        self.stride, self.moved = min(primal, dual), float(np.abs(du.real).max())
+        self.left, self.breach = self.left * (1.0 - self.stride), self.breach * (1.0 - primal)
+        add_multiple(self.u, primal, du)
+        add_multiple(self.v, primal, dv)
+        if programme.wide and 1e-8 * self._sides < self.gap < 1e-3 * self._measured_at:
+            self._measure_again()
+        if 0 < self.breach < _FORGIVEN:
+            self._state[LAG], self.breach = 0.0, 0.0
+        return 0 < self.gap < 1e200
