@@ -107,11 +107,21 @@ def graduate_counts(
         raise TooFewPointsError.of(int(seen.sum()), poisson.orders[0])
     check_maximum(poisson, wanted)
     used, selection = poisson.choose(wanted) if isinstance(wanted, str) else (wanted, None)
-    u, steps = poisson.fit(used, 1e-8)
+    u, penalty, steps = poisson.fit(used, 1e-8)
+    roughness = penalty / used if isinstance(used, float) and used else None
     expected, deviances = poisson.expected(u), poisson.deviances(u)
     weights = np.where(seen, np.maximum(expected, 1e-300), 0.0)
     crude = np.where(seen, counts, np.nan) / np.where(seen, at_risk, 1.0)
     model = Tabulated(
-        layout, crude, u, weights, used, orders, deviances.sum(), selection, poisson.exposure
+        layout,
+        crude,
+        u,
+        weights,
+        used,
+        orders,
+        deviances.sum(),
+        selection,
+        poisson.exposure,
+        roughness,
     )
     return CountsFit(model, poisson.events, expected, deviances, steps)

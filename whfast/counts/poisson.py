@@ -1,30 +1,42 @@
 """Penalised Poisson likelihood. Each Newton step is a smooth, weighted by the expected events."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from whfast.counts.barrier import fit_by_barrier
 from whfast.engine import Block, Problem, Runner, score, solved, survey_batch
-from whfast.errors import ConvergenceError, WhfastError
+from whfast.errors import WhfastError
 from whfast.grid import Pair, Sheet, Surface
 from whfast.hints import Array
 from whfast.kinds import TableCriterion
 from whfast.results import Selection
 from whfast.selection import Evidence, Needs, Subject, choose_one, choose_pair, search_range
 
-_MOST_STEPS = 1000
-_NEGLIGIBLE = 1e-8  # expected events in a cell
+_MOST_STEPS = 40
+_NEGLIGIBLE = 1e-12  # expected events in a cell
+
+
+class Fitted(NamedTuple):
+    u: Array  # the log rates
+    penalty: float  # lam S
+    steps: int
 
 
 class Poisson:
-    """Events and exposures, both zero where not observed. `u` is the latest log rate."""
+    """Events and exposures, both zero where not observed. `u` is the latest log rate.
+
+    `weights` are those of the crude rates, from which a fit starts.
+    """
 
     def __init__(self, events: Array, exposure: Array, order: int | tuple[int, int]) -> None:
         self.events, self.exposure, self.seen = events, exposure, exposure > 0
         self.orders = order if isinstance(order, tuple) else (order,)
         self.surface = Surface(events.shape, order) if isinstance(order, tuple) else None
         self.u: Array | None = None
-        self._least_damping = 1e-20 if self.surface is None else 1e-13  # a table has fewer digits
         self.weights = np.where(self.seen, events + 0.5, 0.0)
 
     def expected(self, u: Array) -> Array:
@@ -47,66 +59,57 @@ class Poisson:
     def _objective(self, u: Array, lam: float | Pair) -> float:
         return float(self.deviances(u).sum()) + self._penalty(u, lam)
 
-    def _smooth(self, z: Array, lam: float | Pair) -> Array:
+    def _smoother(self, lam: float | Pair, weights: Array) -> Callable[[Array], Array]:
         if not isinstance(lam, tuple):
-            return solved(Problem(z, self.weights, None, self.orders[0]), lam, Runner())
+            runner = Runner(quiet=True)  # rates that have sunk to nothing look like a long gap
+            return lambda z: solved(Problem(z, weights, None, self.orders[0]), lam, runner)
         assert self.surface is not None
-        self._sheet = Sheet(self.surface, self.weights, lam)
-        return self._sheet.smooth(z)
+        self._sheet = Sheet(self.surface, weights, lam)
+        return self._sheet.smooth
 
-    def _start(self, lam: float | Pair) -> Array:
-        self.weights = np.where(self.seen, self.events + 0.5, 0.0)
-        crude = np.log(np.where(self.seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0))
-        return self._smooth(crude, lam)
-
-    def _damped_step(self, u: Array, lam: float | Pair, damping: float) -> Array:
-        """Newton's step, with a floor under the weights. The solution does not depend on that.
-
-        A rate far below any that counts has no curvature, and nothing would keep a step from
-        lifting it without limit. So it gets that of a barrier at the level where it would count.
-        """
-        expected = self.expected(u)
-        below = np.maximum(np.log(damping / np.where(self.seen, self.exposure, 1.0)) - u, 0.0)
-        floor = damping / (1.0 + below) ** 2 + 1e-3 * self.events
-        self.weights = np.where(self.seen, np.maximum(expected, floor), 0.0)
-        return (
-            self._smooth(u + (self.events - expected) / np.where(self.seen, self.weights, 1.0), lam)
-            - u
-        )
-
-    def fit(self, lam: float | Pair, tolerance: float) -> tuple[Array, int]:
-        """Newton's method from the latest fit, with step halving. Also counts the steps."""
-        u, self.u = self._start(lam) if self.u is None else self.u, None
-        value, damping, least = self._objective(u, lam), self._least_damping, math.inf
+    def _newton(self, lam: float | Pair, tolerance: float) -> Fitted | None:
+        """From the latest fit, with step halving; None if some rates sink out of sight."""
+        u = self.u
+        if u is None:
+            crude = np.log(
+                np.where(self.seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0)
+            )
+            u = self._smoother(lam, self.weights)(crude)
+        value = self._objective(u, lam)
         for count in range(1, _MOST_STEPS + 1):
-            step = self._damped_step(u, lam, damping)
-            # A step in a rate that is as good as zero, before and after, changes nothing.
-            matters = np.minimum(
-                self.expected(np.maximum(u, u + step)) / _NEGLIGIBLE + self.events, 1.0
-            )
-            size, share = float(np.abs(step * matters).max()), 1.0
-            stalled = least <= size < 1e-5  # at the rounding of the smoother
-            if (size < tolerance or stalled) and damping == self._least_damping:
-                self.u = u + step
-                return self.u, count
+            expected = self.expected(u)
+            if (expected + self.events)[self.seen].min() < _NEGLIGIBLE:
+                break
+            # The floor only damps the step: the equations that the solution meets stay the same.
+            weights = np.where(self.seen, np.maximum(expected, 1e-3 * self.events), 0.0)
+            z = u + (self.events - expected) / np.where(self.seen, weights, 1.0)
+            step = self._smoother(lam, weights)(z) - u
+            size = float(np.abs(step[self.seen]).max())
+            if size < tolerance:
+                return Fitted(u + step, self._penalty(u + step, lam), count)
             while (
-                not (trial := self._objective(u + share * step, lam)) <= value + 1e-9 * (1 + value)
-                and size * share > 1e-4
+                not (trial := self._objective(u + step, lam)) <= value + 1e-9 * (1 + value)
+                and size > 1e-4
             ):
-                share /= 2
-            u, value, least = u + share * step, trial, size
-            damping = (
-                min(damping / share**2, 1.0)
-                if share < 1
-                else max(damping / 10, self._least_damping)
+                step, size = step / 2, size / 2
+            u, value = u + step, trial
+        return None
+
+    def fit(self, lam: float | Pair, tolerance: float) -> Fitted:
+        """Newton's method is the quicker by far where it works, above all from a fit nearby."""
+        fitted = self._newton(lam, tolerance)
+        if fitted is None:
+            fitted = Fitted(
+                *fit_by_barrier(
+                    self.events, self.exposure, max(self.orders), partial(self._smoother, lam)
+                )
             )
-        raise ConvergenceError(
-            f"the rates did not converge in {_MOST_STEPS} steps", np.exp(np.minimum(u, 300.0))
-        )
+        self.u = fitted.u
+        return fitted
 
     def _evidence(self, lam: float | Pair, needs: Needs) -> list[float]:
         try:
-            u, _ = self.fit(lam, 1e-7 if self.surface is None else 1e-4)
+            u, penalty, _ = self.fit(lam, 1e-7 if self.surface is None else 1e-4)
         except WhfastError:  # the search reports it
             return [math.nan] * len(Evidence._fields)
         if isinstance(lam, tuple):
@@ -118,7 +121,7 @@ class Poisson:
             found = score(block, np.array([[lam]]), runner)
             edf = found.edf.item()
             logdet = (found.logdet - problem.order * np.log(found.units.weight)).item()
-        deviance, penalty = float(self.deviances(u).sum()), self._penalty(u, lam)
+        deviance = float(self.deviances(u).sum())
         size = 1.0 + abs(deviance + penalty + (logdet if needs == "logdet" else edf))
         return [deviance, penalty, edf, logdet, 1e-9 * size / self.seen.sum()]
 

@@ -69,7 +69,7 @@ def sweep(
         largest = max(largest, np.abs(tile).max()) if excess > 1 else largest
         yield start, tile
     # Double-double has 16 digits to spare, which a gap uses up as its length to the power p - 1.
-    if excess > 1 and not variances and largest > 0:
+    if excess > 1 and not (variances or runner.quiet) and largest > 0:
         lost = (p - 1) * math.log10(
             excess * problem.usual_step() / problem.usual_step(p - 1)
         ) + math.log10(totals.peak / largest)

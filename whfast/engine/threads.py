@@ -40,10 +40,12 @@ class _AbandonedError(Exception):
 
 
 class Runner:
-    """The threads and the progress bar of one call."""
+    """The threads and the progress bar of one call. It is `quiet` if gaps need no digits."""
 
-    def __init__(self, workers: int | None = None, progress: bool = False) -> None:
-        self.workers = workers or usable_cores()
+    def __init__(
+        self, workers: int | None = None, progress: bool = False, quiet: bool = False
+    ) -> None:
+        self.workers, self.quiet = workers or usable_cores(), quiet
         self._failures: list[BaseException] = []
         self._bar: tqdm | None = None
         if progress:

@@ -19,7 +19,8 @@ from whfast.selection import findings, table_findings, with_findings
 class Tabulated:
     """A `Model` for one or two dimensions. `weights` are those of the last linear solve.
 
-    For counts, which have an `exposure`, `smooth` is the logarithms of the values.
+    For counts, which have an `exposure`, `smooth` is the logarithms of the values. The
+    `roughness` is given where it is known to more digits than their differences have.
     """
 
     kind: ClassVar[str] = "table"
@@ -35,11 +36,12 @@ class Tabulated:
         misfit: float,
         chosen: Selection | None,
         exposure: Array | None = None,
+        roughness: float | None = None,
     ) -> None:
         self.layout, self.lam, self.exposure, self.log = layout, lam, exposure, exposure is not None
         self.values = np.exp(np.minimum(smooth, 700.0)) if self.log else smooth
         self.y, self.weights, self.order = y, weights, order
-        self._misfit, self._chosen = misfit, chosen
+        self._misfit, self._roughness, self._chosen = misfit, roughness, chosen
         self.smooth = smooth.astype(float)
 
     def data(self) -> Array:
@@ -60,6 +62,8 @@ class Tabulated:
     scatter = misfit
 
     def roughness(self) -> PerSeries:
+        if self._roughness is not None:
+            return self._roughness
         pairs = enumerate(zip(np.ravel(self.order), np.ravel(self.lam), strict=True))
         sums = [
             np.sum(np.diff(self.smooth, int(p), axis) ** 2) * (lam < np.inf)
@@ -110,13 +114,22 @@ class Tabulated:
         own = {name: vars(self)[name] for name in ("y", "weights", "lam", "order", "exposure")}
         own["smooth"] = self.smooth if self.log else self.values
         rest = {"layout": self.layout.saved(), "selection": saved_selection(self._chosen)}
-        return {**own, **rest, "misfit": self._misfit}
+        return {**own, **rest, "misfit": self._misfit, "roughness": self._roughness}
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
         own = {
             name: saved[name]
-            for name in ("y", "smooth", "weights", "lam", "order", "misfit", "exposure")
+            for name in (
+                "y",
+                "smooth",
+                "weights",
+                "lam",
+                "order",
+                "misfit",
+                "exposure",
+                "roughness",
+            )
         }
         return cls(
             restored_layout(saved["layout"]), chosen=restored_selection(saved["selection"]), **own

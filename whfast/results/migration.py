@@ -135,7 +135,7 @@ def _tabulated(old: Old, fit: Saved) -> Saved:
     own["smooth"] = old._smooth if old.log else old.values
     own["exposure"] = old.weights / np.maximum(old.values, 1e-300) if old.log else None
     rest = {"layout": _layout(old.layout), "selection": _selection(old._chosen)}
-    return {**own, **rest, "misfit": old._misfit}
+    return {**own, **rest, "misfit": old._misfit, "roughness": None}
 
 
 def from_unversioned(attributes: Saved) -> Saved:

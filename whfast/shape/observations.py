@@ -65,12 +65,13 @@ class Points:
             raise TooFewPointsError.of(len(self.known), 2)
         self.x, self.matrix = self.places[self.known], None
         if weights.ndim == 2:
-            pick = np.eye(len(self.known))[column]
-            self.matrix = pick.T @ weights @ pick
-            self.w = np.diag(self.matrix).copy()
+            self.matrix = weights
             self.y: Array = data[seen]
             if index is not None:
-                self.y = np.linalg.solve(self.matrix, pick.T @ weights @ self.y)
+                pick = np.eye(len(self.known))[column]
+                self.matrix = pick.T @ weights @ pick
+                self.y = np.linalg.solve(self.matrix, pick.T @ (weights @ self.y))
+            self.w = np.diag(self.matrix).copy()
         else:
             self.w = np.bincount(column, weights)
             self.y = np.bincount(column, weights / self.w[column] * data[seen])

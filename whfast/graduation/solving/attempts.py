@@ -93,7 +93,7 @@ def _attempt(job: Job, solver: Solver, start: Trail, wide: bool, heft: float) ->
     """
     spent, breach, best = 0, job.breach(start.real), None
     tied = any(term.role == "tie" for term in job.terms)
-    for _ in range(_MOST_POSINGS):
+    for count in range(_MOST_POSINGS):
         programme = Programme(job.terms, start, breach, wide)
         method = _pick(programme, solver)
         solution = _run(method, programme, heft)
@@ -111,6 +111,7 @@ def _attempt(job: Job, solver: Solver, start: Trail, wide: bool, heft: float) ->
         if best is None or error <= max(best.error, _PROVEN):
             best = Proof(start, forces, programme, error, method, solution.settled)
         nearer = breach < 1e-3 * before or (feasible and cost < 0.5 * programme.rows.n)
+        nearer |= wide and solution.settled and not (feasible or count)  # a small move is cleaner
         if not nearer or (error < _PROVEN and (scaled or not tied)) or (scaled and not wide):
             break
     assert best is not None

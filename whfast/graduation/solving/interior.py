@@ -9,7 +9,7 @@ from whfast.graduation.solving.path import Path, natural_heft
 from whfast.graduation.solving.programme import Programme, Solution, Term
 from whfast.hints import Array, Trail
 
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 1000
 _GAP = 1e-12  # relative to the objective
 # Where squares fix the values, their error is the root of the gap over the squares' curvature. So
 # the gap is driven much further than the objective alone would need.
@@ -48,7 +48,7 @@ def interior_point(
         parabolas = float(level + path.v[:smooth] @ (slope + 0.5 * curvature * path.v[:smooth]))
         objective = max(programme.cost(path.v, smooth=False) + max(parabolas, 0.0), 1e-6 * rows.n)
         error = max(path.gap / objective, path.breach, path.left if path.left > 1e-16 else 0.0)
-        idle = 0 if error < 0.8 * best else idle + 1
+        idle = 0 if error < (0.8 if best < _GAP else 0.97) * best else idle + 1
         if error < min(best, 1e-5):
             # Far down, rounding spoils the multipliers though not the values. Keep the last good.
             forces = path.forces() if best > _GAP else forces

@@ -4,6 +4,9 @@ Each takes one banded factorisation and two solves, so O(n).
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +16,21 @@ from whfast.graduation.solving.programme import LIMITS, Programme
 from whfast.hints import Array, Trail, Vector
 from whfast.kernels.banded.givens import solve_factor
 from whfast.kernels.optimise import mehrotra as steps
-from whfast.kernels.optimise.mehrotra import LAG, MULTIPLIER, PUSH, RATIO, SLACK
+from whfast.kernels.optimise.mehrotra import (
+    LAG,
+    MULTIPLIER,
+    MULTIPLIER_STEP,
+    PUSH,
+    RATIO,
+    SLACK,
+    SLACK_STEP,
+)
 from whfast.kernels.vectors import add_multiple
 
 # A breach this small, beside the residuals, is left as it is. Constraints that leave no room, or
 # that rounding has made contradict each other, then still have an inside.
 _FORGIVEN = 1e-14
+_SHORT_STEP, _MOST_RECENTRINGS = 0.35, 3
 _FAR = 1e3  # in residuals
 
 
@@ -105,6 +117,20 @@ class _Maxima:
         return np.asarray(change @ self.give)
 
 
+class _Direction(NamedTuple):
+    """A step, with the lengths at which the first slack and the first multiplier reach zero."""
+
+    du: Trail
+    dv: Vector
+    primal: float
+    dual: float
+    sums: tuple[float, ...]  # of m ds, s dm and ds dm
+
+    @property
+    def length(self) -> float:
+        return min(self.primal, self.dual)
+
+
 class Path:
     """The way from a start to the optimum, with the smooth rows as parabolas.
 
@@ -178,16 +204,47 @@ class Path:
         h[: self.programme.smooth] = self._curvature
         h += self._firmness
 
+    def _direction(
+        self, factor: Factor, maxima: _Maxima | None, aim: tuple[float, float], exact: bool
+    ) -> _Direction:
+        """Newton's step towards s m = aim[0], less the share aim[1] of the last step's ds dm."""
+        smooth = self.programme.smooth
+        steps.pull(self._arrays, aim, self._y[smooth:])
+        du, dv = factor.respond(self._y, exact)
+        shift = self._no_shift if maxima is None else maxima.complete(du, dv)
+        primal, dual, *sums = steps.direct(self._arrays, self._sums, aim, dv[smooth:], shift)
+        if smooth:  # squares tie the values to the multipliers, so both take one length
+            primal = dual = max(primal, dual)
+        return _Direction(du, dv, 1.0 / max(primal, 1e-9), 1.0 / max(dual, 1e-9), tuple(sums))
+
+    def _recentred(
+        self, way: _Direction, target: float, redirect: Callable[[tuple[float, float]], _Direction]
+    ) -> _Direction:
+        """Lengthen a short step by also aiming at the few products that block it (Gondzio 1996)."""
+        s, m, ds, dm = (
+            self._state[field] for field in (SLACK, MULTIPLIER, SLACK_STEP, MULTIPLIER_STEP)
+        )
+        for _ in range(_MOST_RECENTRINGS):
+            if way.length > _SHORT_STEP:
+                break
+            before = ds.copy(), dm.copy()
+            primal, dual = (min(1.0, 1.5 * reach + 0.15) for reach in (way.primal, way.dual))
+            products = (s + primal * ds) * (m + dual * dm)
+            wanted = np.maximum(
+                np.clip(products, 0.1 * target, 10 * target) - products, -10 * target
+            )
+            dm[:], ds[:] = (target - wanted - m * (s + ds) - s * dm) * (m > 0), 1.0
+            other = redirect((target, 1.0))
+            if not other.length > 1.05 * way.length:
+                ds[:], dm[:] = before
+                break
+            way = other
+        return way
+
     def step(self, exact: bool = False) -> bool:
         """Predict, correct and move; or return False if the step is not finite."""
-        programme, arrays, sums, smooth = (
-            self.programme,
-            self._arrays,
-            self._sums,
-            self.programme.smooth,
-        )
-        h, y, gap = self._h, self._y, self.gap
-        steps.weigh(arrays, h[smooth:])
+        programme, h, gap, smooth = self.programme, self._h, self.gap, self.programme.smooth
+        steps.weigh(self._arrays, h[smooth:])
         if len(programme.rows.dense):
             self._firm_up(h)
         factor = programme.factor(h)
@@ -196,30 +253,26 @@ class Path:
             if programme.groups
             else None
         )
-        y[:smooth] = self._pulls()
-        target = bend = 0.0
-        for correcting in (False, True):
-            steps.pull(arrays, (target, bend), y[smooth:])
-            du, dv = factor.respond(y, exact)
-            shift = self._no_shift if maxima is None else maxima.complete(du, dv)
-            *nearest, by_ds, by_dm, by_both = steps.direct(
-                arrays, sums, (target, bend), dv[smooth:], shift
-            )
-            if smooth:  # squares tie the values to the multipliers, so both take one length
-                nearest = [max(nearest)] * 2
-            if not correcting:
-                primal, dual = (1.0 / max(near, 1.0) for near in nearest)
-                reached = gap + primal * by_ds + dual * by_dm + primal * dual * by_both
-                share, step = min(max(reached, 0.0) / gap, 1.0), min(primal, dual)
-                target, bend = share**3 * gap / self._sides, 1.0 if step > 0.1 else step
-        if not math.isfinite(by_ds + by_dm + by_both + sum(nearest)):
+        self._y[:smooth] = self._pulls()
+        redirect = partial(self._direction, factor, maxima, exact=exact)
+        way = redirect((0.0, 0.0))
+        primal, dual, (by_ds, by_dm, by_both) = min(way.primal, 1.0), min(way.dual, 1.0), way.sums
+        share = min(
+            max(gap + primal * by_ds + dual * by_dm + primal * dual * by_both, 0.0) / gap, 1.0
+        )
+        target = min(share**3, 0.3) * gap / self._sides
+        way = redirect((target, 1.0 if way.length > 0.1 else way.length))
+        if not math.isfinite(sum(way.sums) + way.primal + way.dual):
             return False
-        primal, dual = (min(1.0, 0.995 / max(near, 1e-9)) for near in nearest)
-        self.gap = steps.move(arrays, sums, (primal, dual))
-        self.stride, self.moved = min(primal, dual), float(np.abs(du.real).max())
+        way = self._recentred(way, target, redirect)
+        # A short step stays well away from the sides, or the next would be shorter still.
+        caution = min(0.995, max(0.7, 0.6 + 0.45 * way.length))
+        primal, dual = min(1.0, caution * way.primal), min(1.0, caution * way.dual)
+        self.gap = steps.move(self._arrays, self._sums, (primal, dual))
+        self.stride, self.moved = min(primal, dual), float(np.abs(way.du.real).max())
         self.left, self.breach = self.left * (1.0 - self.stride), self.breach * (1.0 - primal)
-        add_multiple(self.u, primal, du)
-        add_multiple(self.v, primal, dv)
+        add_multiple(self.u, primal, way.du)
+        add_multiple(self.v, primal, way.dv)
         if programme.wide and 1e-8 * self._sides < self.gap < 1e-3 * self._measured_at:
             self._measure_again()
         if 0 < self.breach < _FORGIVEN:

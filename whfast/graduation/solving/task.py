@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -99,9 +100,10 @@ class Task:
     def misfit(self, outcome: Outcome) -> float:
         return self.table.misfit(outcome.values, self.norms[0])
 
-    def breach(self, u: Vector) -> float:
+    def breach(self, u: Vector, more: Sequence[Limits] = ()) -> float:
         """How far the values are from meeting the constraints."""
-        return max((limits.excess(u, self.table.places) for limits in self.limits), default=0.0)
+        every = [*self.limits, *more]
+        return max((limits.excess(u, self.table.places) for limits in every), default=0.0)
 
     def _allowance(self, u: Vector, share: float = 1e-10) -> float:
         """The breach that counts as none: a share of the range, and the rounding of any offset."""
@@ -207,9 +209,8 @@ class Task:
         balance = self.log_balance if norms is None else math.log(squares.mean_weight)
         norms = norms or self.norms
         used = self._in_range(lam, norms[1], balance)
-        terms = terms_of(table, self.penalty, used, norms) + limit_terms(
-            self.limits + (untie.limits if untie else [])
-        )
+        more = untie.limits if untie else []
+        terms = terms_of(table, self.penalty, used, norms) + limit_terms(self.limits + more)
         if untie is not None:
             seen, solver = np.flatnonzero(squares.weights), "interior"
             y, root = squares.y[seen], np.sqrt(squares.weights[seen])
@@ -225,7 +226,7 @@ class Task:
             terms,
             lambda wide: wide_start() if wide else start,
             lambda: self._inside,
-            self.breach,
+            lambda u: self.breach(u, more),
             self._allowance,
             self.scale,
             stiff,
