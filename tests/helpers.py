@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import textwrap
 import tracemalloc
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def python(*arguments, **options):
 
 def script(code, **options):
     """The output of a script that must succeed."""
-    done = python("-c", code, **options)
+    done = python("-c", textwrap.dedent(code), **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -48,3 +49,8 @@ def allocated(call):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def wave(n, noise=0.3, seed=0):
+    """One and a half periods, at any length."""
+    return np.sin(np.linspace(0, 9, n)) + noise * np.random.default_rng(seed).normal(size=n)

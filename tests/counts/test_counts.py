@@ -54,3 +54,26 @@ def test_counts_and_tables_get_the_warnings_that_series_get(rng):
     assert graduate_counts(paper["deaths"], paper["alive"]).selection.nearly_interpolates
     assert graduate_counts(*deaths((50,), rng)).selection.warning is None
     assert graduate_counts(*deaths((14, 10), rng)).selection.warning is None
+
+
+def peak(n):
+    return np.random.default_rng(0).poisson(200 * np.exp(-(((np.arange(n) - 100) / 10) ** 2)))
+
+
+def test_empty_channels_after_a_peak():  # the value is a dense Newton solve's
+    fit = graduate_counts(peak(1000), np.ones(1000), 100, order=3)
+    assert fit.values[100] == pytest.approx(187.20513)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4, 6, 10])
+@pytest.mark.parametrize("lam", [0.01, 100, 1e10])
+def test_long_runs_of_zeros_at_any_order(order, lam):
+    counts = peak(1000)
+    fit = graduate_counts(counts, np.ones(1000), lam, order=order)
+    assert np.isfinite(fit.interval()).all()
+    powers = np.vander((np.arange(1000) - 100) / 900, order).T  # these moments are kept
+    assert_allclose(powers @ fit.expected, powers @ counts, atol=1e-7 * counts.sum())
+    if lam < 1e10:  # and the score equations hold where doubles can show it
+        u = np.log(fit.values[85 - order : 115 + order])
+        pull = (-1) ** order * lam * np.diff(u, 2 * order)
+        assert_allclose(pull, (counts - fit.expected)[85:115], atol=1e-5 + lam * 4**order * 1e-13)

@@ -109,3 +109,10 @@ def test_predict_beyond_the_end_is_what_missing_points_would_get():
     assert_allclose(fit.predict(33), padded[:, 33])
     with pytest.raises(InputError, match="must hold numbers"):
         fit.predict(np.array(["2020-01-01"], "datetime64[D]"))
+
+
+def test_predictions_across_four_centuries_of_nanoseconds(rng):
+    days = np.sort(rng.choice(150_000, 50, replace=False))
+    dates = (np.datetime64("1700-01-01") + days).astype("datetime64[ns]")
+    fit = smooth(rng.normal(size=50), 10, x=dates)
+    assert fit.predict(dates[[0, -1]]) == pytest.approx(fit.values[[0, -1]])

@@ -43,7 +43,6 @@ def oracle(y, places, first=1, weights=None, x=None, straight=0):
 def test_the_mortality_tables(case, method):
     given = sprague(RATES, case["breaks"], weights=ALIVE, first="convex", method=method)
     assert given.misfit == pytest.approx(case["rss"], rel=1e-6)
-    assert abs(given.n_parameters - case["printed_parameters"]) <= 3
     found = sprague(RATES, len(case["breaks"]), weights=ALIVE, method=method)
     assert (found.proven, found.first) == (True, "convex")
     assert case["rss"] * (1 - 1e-3) < found.misfit < case["rss"] * (1 + 1e-6)
@@ -234,3 +233,57 @@ def test_standard_errors_are_those_of_the_selected_regression(full, rng):
 def test_impossible_requests_are_refused(options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         sprague(**{"y": sine(8), **options})
+
+
+def test_table_2_was_made_from_rates_of_six_decimals():
+    fits = [
+        sprague(RATES.round(6), case["breaks"], weights=ALIVE, first="convex")
+        for case in PAPER["cases"]
+    ]
+    assert [round(1000 * fit.misfit, 2) for fit in fits] == [1018.34, 92.59, 91.52, 1.72, 0.65]
+    assert [fit.n_parameters for fit in fits] == [63, 76, 78, 91, 93]  # 78 is printed as 77
+    assert fits[4].f_test(fits[3]).statistic == pytest.approx(14.0, abs=0.05)
+
+
+def test_the_changes_of_slope_rebuild_the_curve(rng):
+    x = np.cumsum(rng.uniform(0.5, 1.5, 60))
+    fit = sprague(np.sin(x / 10) + rng.normal(0, 0.05, 60), 1, x=x)
+    hinges = np.maximum(x[:, None] - x[fit.knots], 0) @ fit.slope_changes
+    assert_allclose(
+        np.polyval(np.polyfit(x, fit.values - hinges, 1), x) + hinges, fit.values, atol=1e-10
+    )
+
+
+def test_leaving_one_out_agrees_with_doing_so_by_hand(rng):
+    x = np.arange(24.0)
+    y = np.sin(x / 4) + rng.normal(0, 0.1, 24)
+
+    def score(count):
+        fits = [sprague(np.delete(y, k), count, x=np.delete(x, k)) for k in range(24)]
+        return sum((fit.predict([x[k]])[0] - y[k]) ** 2 for k, fit in enumerate(fits))
+
+    count = len(sprague(y, "loocv").breaks)
+    assert count >= 1
+    assert score(count) <= min(score(other) for other in range(count + 3)) * (1 + 1e-9)
+
+
+def test_the_two_sided_runs_rule_sees_a_quick_wave():
+    y = np.cos(2.8 * np.arange(16)) + 0.01 * sine(16, noise=1)
+    assert sprague(y, "runs").breaks == []
+    fit = sprague(y, "two_sided_runs")
+    assert sprague(y).runs_test().statistic > 1.96 > abs(fit.runs_test().statistic)
+
+
+@pytest.mark.parametrize(("n", "seed"), [(500, 1), (700, 0), (1000, 2), (3000, 3)])
+def test_rank_one_updates_keep_their_digits(n, seed):
+    y = np.linspace(-1, 1, n) ** 2 + 0.01 * np.random.default_rng(seed).normal(size=n)
+    fit = sprague(y, first="convex", method="rank_one")
+    assert fit.method == "rank_one"
+    assert_allclose(fit.values, sprague(y, first="convex").values, atol=1e-10)
+
+
+def test_a_weight_matrix_on_a_longer_series():
+    y = np.linspace(-1, 1, 600) ** 2 + 0.01 * sine(600, noise=1)
+    weights = np.linalg.inv(0.6 ** np.abs(np.subtract.outer(np.arange(600), np.arange(600))))
+    fit = sprague(y, first="convex", weights=(weights + weights.T) / 2)
+    assert fit.misfit == pytest.approx(oracle(y, [], weights=weights)[0], rel=1e-7)

@@ -107,3 +107,15 @@ def test_two_worker_processes():
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         pieces = da.from_array(y, (1, 400_000))
         assert error(client.compute(smooth(pieces, 1600).values).result(), truth) < 1e-10
+
+
+def test_a_mask_inside_a_dask_array():
+    y = np.ma.masked_equal(np.r_[np.arange(20.0), -999, np.arange(21.0, 40)], -999)
+    lazy = da.from_array(y, chunks=20, asarray=False)
+    assert smooth(lazy, 10).values.compute()[20] == pytest.approx(20)
+
+
+def test_an_empty_dask_chunk(rng):
+    y = rng.normal(size=(4, 500))
+    lazy = da.from_array(y, chunks=((2, 0, 2), 500))
+    assert smooth(lazy, 10).values.compute() == pytest.approx(smooth(y, 10).values)

@@ -36,8 +36,9 @@ def _shaped(curve: Array, nodes: Array, x: Array, u: Array, signs: Array) -> Arr
     first, last = secant - slopes[k], slopes[k + 1] - secant
     first, last = (np.where(bend * each < 0, 0.0, each) for each in (first, last))
     with np.errstate(divide="ignore", invalid="ignore"):
+        lopsided = np.fmax(np.abs(first / last), np.abs(last / first))
         tension = np.where(rise != 0, np.abs((2 * secant - first + last) / secant), 3.0)
-        tension = np.fmax(tension, np.where(bend != 0, 1 + np.fmax(first / last, last / first), 3))
+        tension = np.fmax(tension, np.where(bend != 0, 1 + lopsided, 3))
         inner = np.clip(t, 0.0, 1.0)
         hump = inner * (1 - inner)
         sag = hump * (first * (1 - inner) + last * inner) / (1 + (np.fmax(tension, 3) - 3) * hump)

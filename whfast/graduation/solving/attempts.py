@@ -108,8 +108,11 @@ def _attempt(job: Job, solver: Solver, start: Trail, wide: bool, heft: float) ->
         feasible = breach <= job.allowance(start.real) and cost < math.inf
         error = min(gap, cost) / (cost + floor / _PROVEN + 1e-300) if feasible else math.inf
         scaled = cost < floor or 1e-3 < cost / programme.rows.n < 1e3
+        gaining = best is None or error < 0.5 * best.error or (error > 0.1 and count < 3)
         if best is None or error <= max(best.error, _PROVEN):
             best = Proof(start, forces, programme, error, method, solution.settled)
+        if method == "osqp" and _ACCEPTABLE < error and gaining and solution.settled:
+            continue  # from its own solution, the rows that are nearly zero have more digits
         nearer = breach < 1e-3 * before or (feasible and cost < 0.5 * programme.rows.n)
         nearer |= wide and solution.settled and not (feasible or count)  # a small move is cleaner
         if not nearer or (error < _PROVEN and (scaled or not tied)) or (scaled and not wide):
@@ -139,6 +142,8 @@ def solve_job(job: Job, solver: Solver) -> Proof:
             if (proof.error < _PROVEN and proof.settled) or proof.method == "bfgs":
                 break
             if proof.method in ("highs", "osqp"):
+                if is_acceptable(proof):
+                    break
                 before, solver = f"{proof.method}+", "interior"
                 means.insert(0, _Means(wide, inside, heft))
             elif proof.programme.smooth == proof.programme.rows.count:  # it has no multipliers

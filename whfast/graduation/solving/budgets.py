@@ -9,7 +9,7 @@ import math
 
 from whfast.errors import InfeasibleError, warn
 from whfast.graduation.model.options import Budget, MaxRoughness
-from whfast.graduation.solving.task import Outcome, Task, is_corner
+from whfast.graduation.solving.task import Outcome, Task, Untie, is_corner
 
 _STRIDES = 3  # that are tried towards an end before the end itself is
 
@@ -42,7 +42,8 @@ def tying_lam(task: Task, one: Outcome, other: Outcome) -> float:
 class _Search:
     """The solutions so far, by log lam, with what each spends."""
 
-    def __init__(self, task: Task, budget: Budget) -> None:
+    def __init__(self, task: Task, budget: Budget, untie: Untie | None) -> None:
+        self.untie = untie
         self.task, self.budget, self.on_roughness = task, budget, isinstance(budget, MaxRoughness)
         self.name = "roughness" if self.on_roughness else "misfit"
         power = task.norms[self.on_roughness]
@@ -51,7 +52,7 @@ class _Search:
 
     def excess(self, at: float) -> float:
         if at not in self.seen:
-            outcome = self.task.solve(math.exp(at))
+            outcome = self.task.solve(math.exp(at), self.untie)
             self.seen[at] = outcome, _spent(self.task, self.budget, outcome)
         return self.seen[at][1] ** self.root - self.limit**self.root
 
@@ -132,10 +133,10 @@ class _Search:
         return like._replace(values=blend.values, roughness=blend.roughness)
 
 
-def meet(task: Task, budget: Budget) -> Outcome:
+def meet(task: Task, budget: Budget, untie: Untie | None = None) -> Outcome:
     from scipy.optimize import brentq
 
-    search = _Search(task, budget)
+    search = _Search(task, budget, untie)
     ends = search.bracket()
     if isinstance(ends, Outcome):
         return ends

@@ -60,8 +60,12 @@ def _shortfall(programme: Programme, v: Vector, y: Vector) -> float:
 def certify(programme: Programme, solution: Solution) -> tuple[float, float, Vector]:
     """The objective, a bound on its excess over the least, and the balanced forces."""
     v = programme.rows.dot(solution.change.astype(complex))
-    cost, y = programme.cost(v), solution.forces
-    h = _stiffness(programme, v, y, max(cost, 1e-300))
-    y = y + h * programme.factor(h).respond(y, exact=True)[1]
-    gap = _shortfall(programme, v, y)
-    return cost, abs(gap) if math.isfinite(gap) else math.inf, y
+    cost, bounds = programme.cost(v), []
+    for y in (solution.forces, *solution.earlier):
+        h = _stiffness(programme, v, y, max(cost, 1e-300))
+        balanced = y + h * programme.factor(h).respond(y, exact=True)[1]
+        gap = abs(_shortfall(programme, v, balanced))
+        bounds.append((gap if math.isfinite(gap) else math.inf, balanced))
+        if not 1e-9 * cost < gap < 1e-2 * cost:
+            break
+    return cost, *min(bounds, key=lambda bound: bound[0])

@@ -7,7 +7,7 @@ import numpy as np
 from whfast.graduation.model.rows import Band
 from whfast.graduation.solving.path import Path, natural_heft
 from whfast.graduation.solving.programme import Programme, Solution, Term
-from whfast.hints import Array, Trail
+from whfast.hints import Array, Trail, Vector
 
 _MOST_ITERATIONS = 1000
 _GAP = 1e-12  # relative to the objective
@@ -35,6 +35,7 @@ def interior_point(
     tied = any(term.role == "tie" for term in programme.terms)
     best, least, idle, crawl, done = math.inf, math.inf, 0, 0, False
     u, v, forces = path.u, path.v, None
+    earlier: tuple[Vector, ...] = ()
     for iteration in range(1, _MOST_ITERATIONS + 1):  # noqa: B007
         if not path.step(exact=tied and best < 1e-7):
             break
@@ -52,6 +53,8 @@ def interior_point(
         if error < min(best, 1e-5):
             # Far down, rounding spoils the multipliers though not the values. Keep the last good.
             forces = path.forces() if best > _GAP else forces
+            if error < 1e-9 <= best or error < 5e-8 <= best:
+                earlier = path.forces(), *earlier
             u, v, least = path.u.copy(), path.v.copy(), path.gap
         best = min(best, error)
         still = path.stride > 0.5 and path.moved < (1e-7 if tied else 1e-10)
@@ -60,7 +63,16 @@ def interior_point(
             break
     if programme.wide:  # there are no more digits to be had, so fewer must do
         done |= best < 1e-8 and (not hold or least < 1e-9 * hold)
-    return Solution(u, path.forces() if forces is None else forces, iteration, done), v
+    return Solution(u, path.forces() if forces is None else forces, iteration, done, earlier), v
+
+
+def _contradict(programme: Programme, path: Path) -> bool:
+    """Whether the multipliers add the limits up to one that no curve nearby can meet (Farkas)."""
+    y = path.forces()
+    y[: programme.smooth] = 0.0
+    limit = np.where(y > 0, programme.upper, programme.lower)[y != 0] @ y[y != 0]
+    reach = 10 * (1 + np.linalg.norm(path.u.real))
+    return bool(-limit > reach * np.linalg.norm(programme.rows.transposed_dot(y, True).real))
 
 
 def least_breach(limits: list[Term], start: Trail, breach: float) -> float:
@@ -83,7 +95,7 @@ def least_breach(limits: list[Term], start: Trail, breach: float) -> float:
             break
         if path.left < 1e-12 and path.gap < 1e-3 * worst:
             pull = _PULL * float(path.v[:n] @ path.v[:n])
-            if pull < 1e-3 * worst:
+            if pull < 1e-3 * worst and _contradict(programme, path):
                 return float(breaches.max()) * programme.unit
             if path.gap < 1e-6 * worst:
                 break

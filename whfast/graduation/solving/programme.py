@@ -53,6 +53,7 @@ class Solution(NamedTuple):
     forces: Vector
     iterations: int
     settled: bool  # whether the solver is content; the certificate has the last word
+    earlier: tuple[Vector, ...] = ()  # forces from the way there, which rounding had spoilt less
 
 
 def _root(coefficient: Array | float, power: float) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from whfast.errors import ConvergenceError, InfeasibleError
 from whfast.graduation.model.limits import Limits
-from whfast.graduation.model.options import Budget
+from whfast.graduation.model.options import Budget, MaxMisfit
 from whfast.graduation.solving.budgets import meet, within
 from whfast.graduation.solving.task import Outcome, Task, Untie, is_corner
 
@@ -25,7 +25,7 @@ _SAFE_SHARE = 1e-8
 _BOLD_SHARES, _LONGEST_BOLD = (1e-4, 1e-6), 1000
 
 
-def _on_the_budget(found: Outcome) -> list[Limits]:
+def _budget_row(found: Outcome) -> list[Limits]:
     """Among the optima of a linear programme the roughness is linear, so one row holds it."""
     if found.tilt is None or not (0 < found.lam < math.inf and found.tilt.any()):
         return []
@@ -33,7 +33,9 @@ def _on_the_budget(found: Outcome) -> list[Limits]:
     return [Limits(row, row @ found.values, row @ found.values)]
 
 
-def _closest(task: Task, found: Outcome, limits: list[Limits], bold: bool) -> Outcome:
+def _closest(task: Task, found: Outcome, lam: float | Budget, bold: bool) -> Outcome:
+    limits = _budget_row(found) if isinstance(lam, Budget) else []
+
     def objective(outcome: Outcome) -> float:
         return task.misfit(outcome) + (found.lam < math.inf and found.lam * task.roughness(outcome))
 
@@ -42,6 +44,16 @@ def _closest(task: Task, found: Outcome, limits: list[Limits], bold: bool) -> Ou
         if objective(closest) <= objective(found) * (1 + 1e-11):
             return closest
     return task.solve(found.lam, Untie(_SAFE_SHARE, limits))
+
+
+def _on_budget_again(task: Task, budget: Budget, found: Outcome, closest: Outcome) -> Outcome:
+    """Where F is steep in lam, even a slight pull moves the fit off the budget."""
+    closest = within(task, budget, found, closest)
+    aim = task.roughness if isinstance(budget, MaxMisfit) else task.misfit
+    if 0 < found.lam < task.largest_lam and aim(closest) > aim(found) * (1 + 1e-7):
+        with suppress(ConvergenceError):
+            return min(closest, meet(task, budget, Untie(_SAFE_SHARE, [])), key=aim)
+    return closest
 
 
 def untied(task: Task, lam: float | Budget) -> tuple[Outcome, TieBreak]:
@@ -56,12 +68,10 @@ def untied(task: Task, lam: float | Budget) -> tuple[Outcome, TieBreak]:
     if not tied or found.method == "exact":
         return found, None
     try:
-        closest = _closest(
-            task, found, _on_the_budget(found) if isinstance(lam, Budget) else [], bold
-        )
+        closest = _closest(task, found, lam, bold)
     except (ConvergenceError, InfeasibleError):
         return found, "skipped"
     closest = found._replace(values=closest.values, roughness=closest.roughness)
-    return within(task, lam, found, closest) if isinstance(
-        lam, Budget
-    ) else closest, "least squares"
+    if isinstance(lam, Budget):
+        closest = _on_budget_again(task, lam, found, closest)
+    return closest, "least squares"
