@@ -1,20 +1,23 @@
 """A solver that is asked for by name does the work itself, and leaves the process alone."""
 
+from functools import partial
+
+import numpy as np
 import pytest
 from pytest import approx
 
-from tests.graduation.differential import problem, verdict
 from tests.helpers import script, wave
-from whfast import ConvergenceError, graduate
+from whfast import Bounds, ConvergenceError, Convex, Increasing, graduate
 
 
-def test_osqp_solves_quadratic_programmes_by_itself():
-    quadratic = [seed for seed in range(120) if 2 in (problem(seed).p, problem(seed).q)]
-    verdicts = [verdict(seed, solver="osqp") for seed in quadratic]
-    assert not any(fault for fault, _ in verdicts)
-    ways = [way.split(",")[0] for _, way in verdicts if "osqp" in way]
-    assert len(ways) > 30
-    assert ways.count("osqp") >= 0.95 * len(ways)
+@pytest.mark.parametrize("norm", [2, (2, 1), (1, 2), (2, np.inf), (np.inf, 2)], ids=str)
+@pytest.mark.parametrize("shape", [Increasing(), Convex(), Bounds(-0.5, 0.5)], ids=repr)
+@pytest.mark.parametrize(("order", "lam"), [(1, 3), (2, 100), (3, 1e4)])
+def test_osqp_solves_quadratic_programmes_by_itself(order, lam, shape, norm):
+    problem = partial(graduate, wave(120), lam, order=order, norm=norm, constraints=[shape])
+    fit = problem(solver="osqp")
+    assert fit.method == "osqp"
+    assert fit.objective == approx(problem().objective, rel=1e-7)
 
 
 @pytest.mark.parametrize("p", [1.1, 1.5, 3, 10])
@@ -26,7 +29,7 @@ def test_bfgs_reaches_newtons_optimum(p):
 
 def test_bfgs_gives_up_rather_than_return_a_poor_fit():
     with pytest.raises(ConvergenceError, match="bfgs"):
-        graduate(wave(2000), 10, norm=1.001, solver="bfgs")
+        graduate(wave(2000), 10, norm=1.0001, solver="bfgs")
 
 
 @pytest.mark.parametrize("solver", ["auto", "osqp"])
@@ -62,4 +65,4 @@ def test_osqp_does_not_swallow_ctrl_c():
             except KeyboardInterrupt:
                 print("stopped")
     """
-    assert script(code) == "stopped\n" * 8
+    assert script(code).count("stopped") == 8

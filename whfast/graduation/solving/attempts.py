@@ -111,7 +111,7 @@ def _attempt(job: Job, solver: Solver, start: Trail, wide: bool, heft: float) ->
         gaining = best is None or error < 0.5 * best.error or (error > 0.1 and count < 3)
         if best is None or error <= max(best.error, _PROVEN):
             best = Proof(start, forces, programme, error, method, solution.settled)
-        if method == "osqp" and _ACCEPTABLE < error and gaining and solution.settled:
+        if method == "osqp" and error > _ACCEPTABLE and gaining and solution.settled:
             continue  # from its own solution, the rows that are nearly zero have more digits
         nearer = breach < 1e-3 * before or (feasible and cost < 0.5 * programme.rows.n)
         nearer |= wide and solution.settled and not (feasible or count)  # a small move is cleaner
@@ -128,7 +128,7 @@ def solve_job(job: Job, solver: Solver) -> Proof:
     """
     limits = [term for term in job.terms if term.power == LIMITS]
     means = [each for each in _MEANS if each.wide or not job.wide]
-    best, spent, before, feasible = None, 0, "", not limits
+    best, spent, before, breach = None, 0, "", None
     with np.errstate(all="ignore"):  # a solver that diverges gets no certificate
         while means:
             wide, inside, heft = means.pop(0)
@@ -150,11 +150,13 @@ def solve_job(job: Job, solver: Solver) -> Proof:
                 means = [each for each in means if each.wide and not wide][:1]
             elif proof.settled:  # it was short of digits, not of heft
                 means = [each for each in means if each.wide]
-            if not (feasible or proof.error < math.inf):
-                if breach := least_breach(limits, start, job.breach(start.real)):
-                    raise InfeasibleError(f"each breaks one by {breach:.3g} or more")
-                feasible = True
+            if limits and breach is None and best.error == math.inf:
+                breach, proven = least_breach(limits, start, job.breach(start.real))
+                if breach and proven:
+                    break
     assert best is not None
+    if breach and best.error == math.inf:  # where rounding hides the proof, every means has failed
+        raise InfeasibleError(f"each breaks one by {breach:.3g} or more")
     return best._replace(iterations=spent)
 
 

@@ -83,11 +83,12 @@ def finish(form: Form, x: Vector, y: Vector) -> tuple[Vector, Vector, int, bool]
             gaps = over * weight, under * weight
             length = _length(slope @ change, hold @ change**2, gaps, rate * weight, stiffness)
             x, over, under = x + length * change, over + length * rate, under - length * rate
-            if length == 1 or length * np.abs(change).max() < 1e-15:
+            same = np.array_equal(active, (over > 0) | (under > 0) | equal)
+            if (same and length > 0.999) or length * np.abs(change).max() < 1e-15:
                 break
         y = (np.maximum(over, 0.0) - np.maximum(under, 0.0)) / give
         rows = matrix @ x
         slip = np.abs(y) @ np.abs(np.where(y > 0, rows - upper, np.where(y < 0, rows - lower, 0.0)))
-        if steps < _MOST_STEPS and slip + loose * np.abs(x - anchor).sum() < 1e-12 * len(x):
+        if steps < _MOST_STEPS and slip + loose * np.abs(x - anchor).sum() < 1e-10 * len(x):
             return x, y, steps, True
     return x, y, steps, False

@@ -75,8 +75,8 @@ def _contradict(programme: Programme, path: Path) -> bool:
     return bool(-limit > reach * np.linalg.norm(programme.rows.transposed_dot(y, True).real))
 
 
-def least_breach(limits: list[Term], start: Trail, breach: float) -> float:
-    """By how much every curve breaks some row's limits; zero unless that is proven to be more.
+def least_breach(limits: list[Term], start: Trail, breach: float) -> tuple[float, bool]:
+    """By how much every curve breaks some row's limits, or zero; and whether that is proven.
 
     The largest breach is minimised, with a slight pull that keeps the curve from wandering off. It
     counts only if that pull plays no part in it.
@@ -85,18 +85,20 @@ def least_breach(limits: list[Term], start: Trail, breach: float) -> float:
     anchor = Term(Band(np.arange(n), np.ones(1)), 2.0, np.ones(n), values, values, "data")
     programme = Programme([anchor, *limits], start, breach, True).relaxed(_PULL)
     path = Path(programme, *programme.squares(), 1.0)
-    rounding = 1e-13 * max(programme.size / programme.unit, 1.0)
+    found, rounding = 0.0, 1e-13 * max(programme.size / programme.unit, 1.0)
     for _ in range(_MOST_ITERATIONS):
         if not path.step():
             break
         breaches = np.maximum(programme.lower - path.v, path.v - programme.upper)[n:]
         worst = float((programme.scale[n:] * breaches).max())
         if worst < rounding:
-            break
+            return 0.0, True
         if path.left < 1e-12 and path.gap < 1e-3 * worst:
             pull = _PULL * float(path.v[:n] @ path.v[:n])
-            if pull < 1e-3 * worst and _contradict(programme, path):
-                return float(breaches.max()) * programme.unit
+            if pull < 1e-3 * worst:
+                found = float(breaches.max()) * programme.unit
+                if _contradict(programme, path):
+                    return found, True
             if path.gap < 1e-6 * worst:
                 break
-    return 0.0
+    return found, False
