@@ -155,6 +155,8 @@ def solve_job(job: Job, solver: Solver) -> Proof:
                 if breach and proven:
                     break
     assert best is not None
+    if solver == "auto" and best.method == "newton" and not (limits or is_acceptable(best)):
+        best = min(best, solve_job(job, "bfgs"), key=lambda proof: proof.error)  # for p near 1
     if breach and best.error == math.inf:  # where rounding hides the proof, every means has failed
         raise InfeasibleError(f"each breaks one by {breach:.3g} or more")
     return best._replace(iterations=spent)
