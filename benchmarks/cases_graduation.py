@@ -68,6 +68,19 @@ def _norm(norm: Any) -> Race:
     return Race(ours, rival)
 
 
+def _total_variation() -> Race:
+    y = data.noisy_sine(200_000)
+    ours = partial(graduate, y, 10, order=1, norm=(2, 1))
+
+    def rival() -> Call:
+        run = partial(peers.module("TVDCondat2013").tvd_2013, y, 5)
+        if not np.allclose(ours().values, run(), 0, 1e-9):
+            raise AssertionError("the values differ")
+        return run
+
+    return Race(ours, rival)
+
+
 CASES = {
     "Lowrie's model, 1e6 points": Case("bands, solveh_banded", 3, _lowrie),
     "Moments(3), 1e6 points": Case("the plain fit", 1 / 10, _moments),
@@ -77,4 +90,5 @@ CASES = {
         f"norm {norm}, 20,000 points": Case("CVXPY, Clarabel", required, partial(_norm, norm))
         for norm, required in ((1.5, 50), (3, 50), (1, 10), ((2, 1), 10))
     },
+    "total variation, 200,000 points": Case("TVDCondat2013", 0.7, _total_variation),
 }

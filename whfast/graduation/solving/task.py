@@ -15,6 +15,7 @@ from whfast.graduation.model.rows import Band
 from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.attempts import Job, Proof, is_acceptable, solve_job
 from whfast.graduation.solving.programme import Term, limit_terms, terms_of
+from whfast.graduation.solving.steps import least_variation
 from whfast.hints import Array, Trail, Vector
 from whfast.kinds import Solver
 
@@ -162,6 +163,10 @@ class Task:
 
     def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:
         squares, q = self.squares, self.norms[1]
+        if self.norms == (2, 1) and self.solver == "auto":
+            u = least_variation(squares, lam)
+            if u is not None and self._meets(u):
+                return Outcome(lam, u, "direct")
         alone = len(self.table.sources) == 1 and squares.repeats is None
         # The start is the least-squares fit whose terms are weighed alike.
         tilt = math.log(lam) - self.log_balance if lam else -math.inf
