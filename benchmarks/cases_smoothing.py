@@ -20,6 +20,13 @@ def _plain(n: int, order: int = 2, workers: int | None = None) -> Race:
     )
 
 
+def _held(kind: str) -> Race:
+    """SciPy gets the same object."""
+    y = data.noisy_sine(240)
+    held = y.tolist() if kind == "list" else peers.module("pandas").Series(y)
+    return Race(partial(smooth, held, 1600), partial(peers.scipy, held, 1600))
+
+
 def _against_copy() -> Race:
     y = data.noisy_sine(10**7)
     return Race(partial(smooth, y, 1600), lambda: y.copy)
@@ -104,6 +111,8 @@ CASES = {
     "1e6 points, 1% missing": Case("SciPy", 10, _missing),
     "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen),
     "100 points": Case("SciPy", 4, partial(_plain, 100)),
+    "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series")),
+    "240 points as a list": Case("SciPy", 2.5, partial(_held, "list")),
     "batch, gaps, in rows": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 1)),
     "batch, gaps, in columns": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 0)),
     "batch, complete, in rows": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 1)),

@@ -26,6 +26,7 @@ LAYERS = [
     "selection",
     "smoothing streams graduation grid shape embedding response",
     "counts jit cabi",
+    "warming",
     "cli.io cli.parser",
     "cli.commands",
     "cli.main",

@@ -44,6 +44,7 @@ __all__ = [
     "graduate_counts",
     "hpfilter",
     "jit",
+    "precompile",
     "response",
     "smooth",
     "smooth_grid",
@@ -70,6 +71,7 @@ _HOMES = {
     "smoothing.reweighted": "ReweightedFit",
     "smoothing.schemes": "Envelope Robust",
     "streams.api": "Stream",
+    "warming": "precompile",
 }
 
 if TYPE_CHECKING:
@@ -100,6 +102,7 @@ if TYPE_CHECKING:
     from whfast.smoothing.reweighted import ReweightedFit
     from whfast.smoothing.schemes import Envelope, Robust
     from whfast.streams.api import Stream
+    from whfast.warming import precompile
 else:  # a type checker that saw this would take any misspelt name for one of ours
 
     def __getattr__(name: str) -> object:

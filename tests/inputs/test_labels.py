@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import sine
-from whfast import InputError, smooth
+from whfast import InputError, hpfilter, smooth
 
 INDEX = pd.Index(np.arange(20) ** 2, name="age")
 WEIGHTS = np.linspace(0.1, 3, 20)
@@ -69,3 +69,32 @@ def test_a_data_array_keeps_everything():
         smooth(y, 10, axis="age", weights=w.assign_coords(age=np.arange(20)))
     with pytest.raises(InputError, match="axis is 'time'"):
         smooth(y, 10, axis="time")
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        list,
+        lambda y: tuple(y.tolist()),
+        lambda y: [1, None, *y[2:]],
+        lambda y: y.astype(np.float32),
+        lambda y: y.astype(">f8"),
+        lambda y: (50 * np.abs(y)).astype(np.uint8),
+        lambda y: y > 0,
+        lambda y: y[::-1],
+        lambda y: pd.Series(y, np.arange(40)[::-1], name="gdp"),
+        lambda y: pd.Series(y, dtype=np.float32),
+        lambda y: pd.Series(y, dtype="Float64"),
+    ],
+)
+def test_the_quick_door_gives_what_the_full_checks_do(held, rng):
+    y, weights = held(rng.normal(size=40)), pd.Series(rng.uniform(1, 2, 40))
+    for given in (None, weights, weights.tolist()):
+        quick, full = (smooth(y, 10, weights=given, workers=k) for k in (None, 2))
+        assert (type(quick.values), quick.values.dtype) == (type(full.values), full.values.dtype)
+        assert getattr(quick.values, "name", None) == getattr(full.values, "name", None)
+        for name in ("values", "residuals", "se", "misfit"):
+            np.testing.assert_allclose(getattr(quick, name), getattr(full, name), 1e-6, 1e-6)
+    cycle, trend = hpfilter(y, 10)
+    assert cycle.dtype == trend.dtype == full.values.dtype
+    np.testing.assert_allclose(cycle, smooth(y, 10, workers=2).residuals, atol=1e-6)

@@ -67,7 +67,7 @@ def _command(
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.",
-        usage=f"whfast {name} {'FILE ' * (name != 'stream')}[options]",
+        usage=f"whfast {name} {'FILE ' * (name not in ('stream', 'precompile'))}[options]",
         prog=f"whfast {name}",
         epilog="examples:\n" + "\n".join(f"  {example}" for example in examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -216,6 +216,17 @@ def _add_stream(commands: _Commands) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the input's decimal mark, . or ,")
 
 
+def _add_precompile(commands: _Commands) -> None:
+    summary = "compile ahead of time, for an image or a cluster"
+    parser = _command(commands, "precompile", summary, "whfast precompile --order 2 --order 3")
+    parser.add_argument(
+        "--order",
+        type=int,
+        action="append",
+        help="an order to compile; may be repeated (default 2)",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="whfast",
@@ -225,6 +236,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"whfast {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for add_command in (_add_smooth, _add_graduate, _add_sprague, _add_stream):
+    for add_command in (_add_smooth, _add_graduate, _add_sprague, _add_stream, _add_precompile):
         add_command(commands)
     return parser

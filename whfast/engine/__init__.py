@@ -25,6 +25,7 @@ from whfast.engine.short import (
 )
 from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
+from whfast.engine.thresholds import LONGEST_SHORT
 
 __all__ = [
     "BAD_LAM",
@@ -32,6 +33,7 @@ __all__ = [
     "BAD_VALUES",
     "BAD_WEIGHTS",
     "LARGEST",
+    "LONGEST_SHORT",
     "NEEDS_WIDE",
     "NOTHING",
     "PIECE",

@@ -18,7 +18,7 @@ from whfast.engine.truncated import solve_steady, steady_leverage
 from whfast.engine.windows import solve_windows
 from whfast.errors import TooFewPointsError
 from whfast.hints import Array, PerSeries, Vector
-from whfast.kernels.orders import ORDERS
+from whfast.kernels.orders import MAX_ORDER, ORDERS
 from whfast.kernels.smoother.survey import Survey
 
 _SHORT_METHODS = {BY_LDL: "ldl", BY_STATE_SPACE: "state_space"}
@@ -27,7 +27,9 @@ _SHORT_METHODS = {BY_LDL: "ldl", BY_STATE_SPACE: "state_space"}
 @functools.lru_cache(maxsize=1024)
 def is_short(n: int, order: int) -> bool:
     """Whether the plan for an even series of this length is `solve_short`."""
-    return plan(Facts("values", n, order, 1.0)).route == "short"
+    return (
+        0 < order < min(n, MAX_ORDER + 1) and plan(Facts("values", n, order, 1.0)).route == "short"
+    )
 
 
 def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector) -> str | None:

@@ -1,5 +1,6 @@
 """`smooth_grid`: two-way tables."""
 
+from whfast.grid.api import smooth_grid
 from whfast.grid.arguments import Lams, Orders, lam_pair, order_pair
 from whfast.grid.fit import TableFit, Tabulated
 from whfast.grid.surface import Pair, Sheet, Surface
@@ -14,4 +15,5 @@ __all__ = [
     "Tabulated",
     "lam_pair",
     "order_pair",
+    "smooth_grid",
 ]

@@ -25,10 +25,11 @@ from whfast.inputs.door import (
     take_weights,
 )
 from whfast.inputs.faults import check_entries, naming_faults
-from whfast.inputs.labels import Layout, is_dask, restored_layout
+from whfast.inputs.labels import PLAIN, Layout, is_dask, restored_layout, take_vector
 from whfast.inputs.positions import Positions, restored_positions
 
 __all__ = [
+    "PLAIN",
     "Layout",
     "Positions",
     "Taken",
@@ -54,6 +55,7 @@ __all__ = [
     "take_series",
     "take_square",
     "take_table",
+    "take_vector",
     "take_weights",
     "whole_number",
 ]

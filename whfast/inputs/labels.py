@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 Attributes = dict[Hashable, object]
 
+_REALS = frozenset(map(np.dtype, "dfbhilqBHILQ?"))
+
 
 def _is(data: object, module: str, *names: str) -> bool:
     library = sys.modules.get(module)
@@ -126,6 +128,9 @@ class Layout:
         return other
 
 
+PLAIN = Layout()
+
+
 class PandasLayout(Layout):
     """A Series, or a DataFrame."""
 
@@ -154,7 +159,8 @@ class PandasLayout(Layout):
             result = pd.Series(array, axes[0], name=self.name, copy=False)
         else:
             result = pd.DataFrame(np.moveaxis(array, -1, self.axis), axes[0], axes[1], copy=False)
-        result.attrs = dict(self.attrs)
+        if self.attrs:
+            result.attrs = dict(self.attrs)
         return result
 
     def series(self, array: Array) -> AnyValues:
@@ -280,6 +286,25 @@ def take_apart(y: Any, axis: Axis, name: str = "y") -> tuple[Array, Layout]:
         title = y.name if y.ndim == 1 else None
         return array, PandasLayout(axis, list(y.axes), title, dict(y.attrs))
     return array, Layout(axis)
+
+
+def take_vector(y: Any, longest: int) -> tuple[Array, Layout] | None:
+    """`take_apart` in a hurry, with a copy; None unless y is plainly one short series."""
+    kind, layout = type(y), PLAIN
+    if kind is list or kind is tuple:
+        if not (0 < len(y) <= longest and isinstance(y[0], float | int)):
+            return None
+        try:
+            y = np.array(y)
+        except (ValueError, TypeError):
+            return None
+    elif kind is not np.ndarray:
+        if kind is not getattr(sys.modules.get("pandas"), "Series", None):
+            return None
+        y, layout = y.values, PandasLayout(0, [y.index], y.name, dict(y.attrs))
+    if type(y) is np.ndarray and y.ndim == 1 and y.size <= longest and y.dtype in _REALS:
+        return y.copy(), layout
+    return None
 
 
 def restored_layout(saved: Saved) -> Layout:

@@ -2,12 +2,7 @@
 
 from typing import TypeAlias, TypedDict, Unpack, overload
 
-import numpy as np
-
-from whfast.engine import NOTHING, is_short, solve_short
-from whfast.hints import Array
 from whfast.inputs import is_dask, take_series
-from whfast.kernels.orders import MAX_ORDER
 from whfast.kinds import (
     Axis,
     Criterion,
@@ -31,13 +26,10 @@ from whfast.kinds import (
 )
 from whfast.results import Fit
 from whfast.smoothing.call import check_call
-from whfast.smoothing.diagnostics import Smoothed
 from whfast.smoothing.eager import labelled, run
+from whfast.smoothing.quick import NUMBERS, quick_fit
 from whfast.smoothing.reweighted import ReweightedFit, reweighted_fit
 from whfast.smoothing.schemes import Envelope, Robust
-
-_DOUBLE = np.dtype(float)
-_NUMBERS = (float, int)
 
 _Lam: TypeAlias = Scalar | Criterion | Data
 _Scheme: TypeAlias = Robust | Envelope
@@ -54,28 +46,6 @@ class _Keywords(TypedDict, total=False):
     out: Floats | None
     workers: Whole | None
     progress: bool
-
-
-def _short_fit(y: Array, lam: float, order: int, weights: object) -> Fit | None:
-    """The commonest call, in a few microseconds. None leaves it to the full checks."""
-    n = y.size
-    if (
-        y.dtype is not _DOUBLE
-        or y.ndim != 1
-        or not 0 < order <= MAX_ORDER
-        or not order < n
-        or not is_short(n, order)
-    ):
-        return None
-    if weights is not None:
-        if type(weights) is not np.ndarray or weights.dtype is not _DOUBLE or weights.shape != (n,):
-            return None
-        weights = weights.copy()
-    y, values = y.copy(), np.empty(n)
-    method = solve_short(y, NOTHING if weights is None else weights, lam, order, values)
-    if method is None:
-        return None
-    return Fit(values, lam, order, method, Smoothed(y, weights, order, lam, values, method))
 
 
 # fmt: off
@@ -180,8 +150,7 @@ def smooth(
     array([1., 2., 3., 4., 5.])
     """
     if (
-        type(y) is np.ndarray
-        and isinstance(lam, _NUMBERS)
+        isinstance(lam, NUMBERS)
         and type(order) is int
         and x is digits is lam_bounds is reweight is out is None  # type: ignore[comparison-overlap]
         and (workers is None or workers == 1)
@@ -190,7 +159,7 @@ def smooth(
         and 0 < lam < 1e300
         and not progress
     ):
-        fit = _short_fit(y, float(lam), order, weights)
+        fit = quick_fit(y, weights, float(lam), order)
         if fit is not None:
             return fit
     call = check_call(

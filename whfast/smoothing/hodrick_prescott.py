@@ -1,12 +1,13 @@
 """The Hodrick-Prescott filter: order 2, with the economists' names."""
 
-from typing import Any, Generic, NamedTuple, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Generic, NamedTuple, TypeAlias, TypedDict, Unpack, cast, overload
 
 import numpy as np
 
 from whfast.engine import NOTHING, Lagging, checked_piece
 from whfast.errors import InputError
-from whfast.inputs import check_entries, one_lam, result_type, take_series
+from whfast.hints import Array
+from whfast.inputs import PLAIN, Layout, check_entries, one_lam, result_type, take_series
 from whfast.kinds import (
     AnyValues,
     Criterion,
@@ -26,6 +27,7 @@ from whfast.kinds import (
 )
 from whfast.names import public
 from whfast.smoothing.api import smooth
+from whfast.smoothing.quick import NUMBERS, quick_split
 
 _QUARTERLY = 1600
 
@@ -106,6 +108,9 @@ def hpfilter(
 
 
 def _split(y: Any, lam: _Lam, one_sided: bool) -> CycleAndTrend:
+    plain = isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided
+    if parts := plain and quick_split(y, float(cast(float, lam))):
+        return _labelled(*parts)
     data, _, _, layout = take_series(y, None, None, 0)
     if data.ndim == 2 and 1 in data.shape and data.size > 1:
         if hasattr(y, "columns"):
@@ -119,7 +124,12 @@ def _split(y: Any, lam: _Lam, one_sided: bool) -> CycleAndTrend:
             trend[index] = Lagging(number, 2, 0).take(checked_piece(data[index], None)[0], NOTHING)
     else:
         trend = smooth(data, lam).values
-    cycle = (data - trend).astype(trend.dtype, copy=False)
+    return _labelled((data - trend).astype(trend.dtype, copy=False), trend, layout)
+
+
+def _labelled(cycle: Array, trend: Array, layout: Layout) -> CycleAndTrend:
+    if layout is PLAIN:
+        return CycleAndTrend(cycle, trend)
     return CycleAndTrend(
         layout.suffixed("cycle").points(cycle), layout.suffixed("trend").points(trend)
     )

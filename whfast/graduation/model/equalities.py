@@ -72,6 +72,11 @@ def impose(squares: Squares, lam: float, u: Array, conditions: Conditions) -> Co
     if not np.isfinite(inner).all() or np.linalg.cond(inner) > 1e7:
         return None
     inverse = np.linalg.inv(inner) / scale / scale[:, None]
+    moves = np.abs(inverse @ (targets - rows @ u)) @ np.maximum(
+        reach.max(axis=1), -reach.min(axis=1)
+    )
+    if moves > 1e3 * max(u.max(), -u.min(), np.abs(targets).max()):  # they would all but cancel
+        return None
     for _ in range(2):  # the second round removes the rounding of the first
         u = u + (inverse @ (targets - rows @ u)) @ reach
     return Conditioned(u, conditions, reach, inverse)

@@ -39,6 +39,17 @@ def tying_lam(task: Task, one: Outcome, other: Outcome) -> float:
     return more / less if more * less > 0 else math.nan
 
 
+def _smoothest(task: Task) -> Outcome:
+    """A corner in S is reached at a moderate lam, where F still has a say."""
+    outcome = task.solve(task.largest_lam)
+    misfit, least = task.misfit(outcome), task.roughness(outcome)
+    if is_corner(task.norms[1]) and misfit * least > 0:
+        sooner = task.solve(min(1e4 * misfit / least, outcome.lam))
+        if task.roughness(sooner) <= least * (1 + 1e-9):
+            return sooner
+    return outcome
+
+
 class _Search:
     """The solutions so far, by log lam, with what each spends."""
 
@@ -68,7 +79,7 @@ class _Search:
         except InfeasibleError:  # the constraints call for some roughness
             if lam == 0:
                 raise
-            outcome = task.solve(task.largest_lam)
+            outcome = _smoothest(task)
         spent = _spent(task, budget, outcome)
         if not thrifty:
             if spent > self.limit:

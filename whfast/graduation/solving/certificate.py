@@ -30,20 +30,33 @@ def _stiffness(programme: Programme, v: Vector, y: Vector, cost: float) -> Vecto
             room = np.maximum(scale - force, 0.0) + 1e-7 * scale
         else:
             room = force + 1e-7 * scale / len(scale)
+        if term.role in ("data", "standard"):  # they must hold the curve, however slight their cost
+            room = np.maximum(room, 1e-12 * each)
         h[part] = room**2 / each
     return h
 
 
 def _shortfall(programme: Programme, v: Vector, y: Vector) -> float:
-    """The duality gap, once the forces have been scaled into the range of the costs' slopes."""
-    load = 1.0
+    """The duality gap, once the forces have been scaled into the range of the costs' slopes.
+
+    The rounding of a huge lam's forces may exceed all that the data can bear. So the data's forces
+    may instead be charged for a move of ten residuals.
+    """
+    loads, charge = [1.0, 1.0], 0.0
     for term, part in programme.located():
         if term.power in (1, math.inf):
             strain = np.abs(y[part]) / programme.scale[part]
-            load = max(load, strain.max() if term.power == 1 else strain.sum())
+            fitting = term.role != "roughness"
+            loads[fitting] = max(loads[fitting], strain.max() if term.power == 1 else strain.sum())
+            charge += fitting * 10 * np.abs(y[part]) @ (np.abs(v[part] - programme.lower[part]) + 1)
+    gap = abs(_gap(programme, v, y / max(loads)))
+    return min(gap, abs(_gap(programme, v, y / loads[0])) + charge) if charge < gap else gap
+
+
+def _gap(programme: Programme, v: Vector, y: Vector) -> float:
     gap = programme.cost(v)
     for term, part in programme.located():
-        force, off = y[part] / load, v[part] - programme.lower[part]
+        force, off = y[part], v[part] - programme.lower[part]
         if term.power == LIMITS:
             room = np.abs(np.where(force > 0, programme.upper[part] - v[part], off))
             # A force on an open side has no bound. It is charged for a move of a residual's size.
@@ -64,7 +77,7 @@ def certify(programme: Programme, solution: Solution) -> tuple[float, float, Vec
     for y in (solution.forces, *solution.earlier):
         h = _stiffness(programme, v, y, max(cost, 1e-300))
         balanced = y + h * programme.factor(h).respond(y, exact=True)[1]
-        gap = abs(_shortfall(programme, v, balanced))
+        gap = _shortfall(programme, v, balanced)
         bounds.append((gap if math.isfinite(gap) else math.inf, balanced))
         if not 1e-9 * cost < gap < 1e-2 * cost:
             break

@@ -30,6 +30,7 @@ class Untie(NamedTuple):
 
     share: float
     limits: list[Limits]
+    optimum: Vector | None = None  # one that is known
 
 
 class Outcome(NamedTuple):
@@ -214,7 +215,7 @@ class Task:
         balance = self.log_balance if norms is None else math.log(squares.mean_weight)
         norms = norms or self.norms
         used = self._in_range(lam, norms[1], balance)
-        more = untie.limits if untie else []
+        more, known = (untie.limits, untie.optimum) if untie else ([], None)
         terms = terms_of(table, self.penalty, used, norms) + limit_terms(self.limits + more)
         if untie is not None:
             seen, solver = np.flatnonzero(squares.weights), "interior"
@@ -230,7 +231,7 @@ class Task:
         job = Job(
             terms,
             lambda wide: wide_start() if wide else start,
-            lambda: self._inside,
+            lambda: self._inside if known is None else known.astype(complex),
             lambda u: self.breach(u, more),
             self._allowance,
             self.scale,

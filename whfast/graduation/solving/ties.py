@@ -40,10 +40,10 @@ def _closest(task: Task, found: Outcome, lam: float | Budget, bold: bool) -> Out
         return task.misfit(outcome) + (found.lam < math.inf and found.lam * task.roughness(outcome))
 
     for share in _BOLD_SHARES * (bold and found.lam > 0):
-        closest = task.solve(found.lam, Untie(share, limits))
+        closest = task.solve(found.lam, Untie(share, limits, found.values))
         if objective(closest) <= objective(found) * (1 + 1e-11):
             return closest
-    return task.solve(found.lam, Untie(_SAFE_SHARE, limits))
+    return task.solve(found.lam, Untie(_SAFE_SHARE, limits, found.values))
 
 
 def _on_budget_again(task: Task, budget: Budget, found: Outcome, closest: Outcome) -> Outcome:

@@ -43,7 +43,7 @@ def extend_levels(y: Vector, w: Vector, t: Vector, out: Vector) -> tuple[int, fl
                 break
             at_low, at_high = k if least >= low else at_low, k if most <= high else at_high
             low, high, k = max(low, least), min(high, most), k + one
-        read += np.int64(k - start)
+        read += int(np.int64(k - start))
         for j in range(start, last + one):
             out[j] = base + level
         start = last + one

@@ -1,0 +1,90 @@
+"""Compile ahead of time, by making each kind of call once on a little data."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from whfast.counts.api import graduate_counts
+from whfast.errors import WhfastWarning
+from whfast.graduation.api import graduate
+from whfast.graduation.model.constraints import Convex, Increasing, Moments
+from whfast.grid import smooth_grid
+from whfast.hints import Array
+from whfast.inputs import check_order
+from whfast.kinds import Whole
+from whfast.shape.api import sprague
+from whfast.smoothing.api import smooth
+from whfast.smoothing.hodrick_prescott import hpfilter
+from whfast.smoothing.schemes import Envelope, Robust
+from whfast.streams.api import Stream
+
+_LONG = 200_000
+
+
+def _wave(*shape: int) -> Array:
+    return np.sin(np.linspace(0, 9, shape[-1])) + np.random.default_rng(0).normal(0, 0.3, shape)
+
+
+def _holed(y: Array) -> Array:
+    y = y.copy()
+    y[..., 5::7] = np.nan
+    return y
+
+
+def _smooth_all(order: int) -> None:
+    for shape in ((100,), (3000,), (_LONG,), (40, 100)):
+        y, n = _wave(*shape), shape[-1]
+        weights = np.linspace(1, 2, n)
+        for data in (y, _holed(y), y.astype(np.float32), np.asfortranarray(y)):
+            smooth(data, 100.0, order=order)
+        for fit in (
+            smooth(y, order=order),
+            smooth(_holed(y), order=order, weights=weights),
+            smooth(y, order=order, x=np.cumsum(weights)),
+        ):
+            _ = fit.se, fit.selection, fit.roughness
+        for scheme in (Robust(), Envelope(0.05)) if n < _LONG else ():
+            smooth(y, 100.0, order=order, reweight=scheme)
+    outage = _wave(30_000)
+    outage[100:-100] = np.nan
+    _ = smooth(outage, 100.0, order=order).se
+    for lag in (None, 10):
+        stream = Stream(100.0, order=order, lag=lag)
+        for piece in (_wave(_LONG // 10), _holed(_wave(3000)), 1.0):
+            stream.push(piece)
+        stream.flush()
+
+
+def _graduate_all(order: int) -> None:
+    y = _wave(60)
+    for lam in (10.0, 1e30):  # the second is solved in double-double
+        for norm in (1, 1.5, np.inf, (2, 1)):
+            graduate(y, lam, order=order, norm=norm)
+        graduate(y, lam, order=order, constraints=[Increasing()])
+        graduate(y, lam, order=order, constraints=[Convex(), Moments(0)])
+    _ = graduate(y, order=order, growth=0.01).se
+    _ = graduate(y, penalty=[(1, order), (1, 1)], constraints=[Moments(order)]).se
+    _ = graduate_counts(np.round(20 + 5 * y), np.ones(60), order=order).se
+    _ = smooth_grid(_wave(14, 12), 10.0, order=order).se
+
+
+def precompile(orders: Iterable[Whole] = (2,)) -> None:
+    """Fill the cache of compiled code, so that later processes need not wait for it.
+
+    Run it while building an image, or once for a cluster, with the `NUMBA_CACHE_DIR` and on the
+    kind of processor that will be used. It takes a few minutes for each order.
+
+    Parameters
+    ----------
+    orders : iterable of int
+        The orders of differences that will be used.
+    """
+    checked = [check_order(order) for order in (orders if np.iterable(orders) else [orders])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", WhfastWarning)
+        for order in checked:
+            _smooth_all(order)
+            _graduate_all(order)
+        hpfilter(_wave(100), one_sided=True)
+        sprague(_wave(60), 2)
