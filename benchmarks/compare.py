@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from benchmarks import accuracy, memory, peers, scaling, startup
+from benchmarks import accuracy, memory, peers, scaling, speed_map, startup
 from benchmarks.racing import best_times
 from benchmarks.speed import CASES
 from whfast import smooth
@@ -53,6 +53,13 @@ def _speed(name: str) -> list[str]:
     return [_time(ours), case.rival, _time(rival), _ratio(rival / ours), target]
 
 
+def _map(case: str) -> list[str]:
+    try:
+        return [f"{ratio:.1f}" for ratio in speed_map.CASES[case]()]
+    except NotImplementedError as reason:
+        return ["-", str(reason), "-"]
+
+
 def _memory(case: str) -> list[str]:
     bench = memory.Memory()
     bench.setup(case)
@@ -76,6 +83,7 @@ def _startup(case: str) -> list[str]:
 TABLES: dict[str, tuple[list[str], Any, Any]] = {
     "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
     "speed": (["whfast", "beside", "its time", "ratio", "required"], CASES, _speed),
+    "the map, times as fast as SciPy": (["worst", "geometric mean", "best"], speed_map.CASES, _map),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),
     "ten times the data": (["time", "memory"], scaling.CASES, _scaling),
     "start-up": (

@@ -7,7 +7,8 @@ from pytest import approx
 
 from tests.helpers import wave, with_gaps
 from tests.oracles import Dense
-from whfast import graduate, graduate_counts, smooth, smooth_grid
+from whfast import ConvergenceError, WhfastWarning, graduate, graduate_counts, smooth, smooth_grid
+from whfast.counts.poisson import Poisson
 
 CRITERIA = ["gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 LINE = np.linspace(-1, 1, 500)
@@ -56,3 +57,16 @@ def test_a_much_lower_score_at_the_rough_end_is_reported():
 
 def test_the_smooth_end_wins_when_its_score_is_lowest():
     assert graduate_counts(default_rng(9).poisson(0.3, 60), np.full(60, 100.0), "aic").edf < 3
+
+
+def test_trials_that_fail_are_reported(monkeypatch, rng):
+    fit = Poisson.fit
+
+    def failing(self, lam, tolerance):
+        if 1 < lam < 100:
+            raise ConvergenceError("no fit")
+        return fit(self, lam, tolerance)
+
+    monkeypatch.setattr(Poisson, "fit", failing)
+    with pytest.warns(WhfastWarning, match="failed at some values"):
+        graduate_counts(rng.poisson(20, 50), np.ones(50))

@@ -7,7 +7,7 @@ programme they jump, and the budget is met between two vertices that are both op
 import itertools
 import math
 
-from whfast.errors import InfeasibleError, warn
+from whfast.errors import ConvergenceError, InfeasibleError, warn
 from whfast.graduation.model.options import Budget, MaxRoughness
 from whfast.graduation.solving.task import Outcome, Task, Untie, is_corner
 
@@ -115,6 +115,8 @@ class _Search:
             if step == at:
                 break
             at, stride = step, stride * (1.5 if count >= _STRIDES else 1.0)
+        if over:
+            raise ConvergenceError(f"no lam that was tried meets {self.budget!r}")
         return self.seen[at][0]
 
     def sides(self) -> tuple[Outcome, Outcome]:
@@ -161,5 +163,5 @@ def meet(task: Task, budget: Budget, untie: Untie | None = None) -> Outcome:
         brentq(search.excess, *ends, xtol=1e-10, disp=False)
     inside, outside = search.sides()
     if inside.roughness is None:  # a direct solve, whose diagnostics need it to stay one
-        return inside
+        return outside if _spent(task, budget, outside) <= search.limit * (1 + 1e-12) else inside
     return search.proven() or within(task, budget, inside, outside)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from whfast.graduation.solving.path import FORGIVEN
 from whfast.graduation.solving.programme import LIMITS, Programme, Solution
 from whfast.hints import Vector
 
@@ -58,7 +59,8 @@ def _gap(programme: Programme, v: Vector, y: Vector) -> float:
     for term, part in programme.located():
         force, off = y[part], v[part] - programme.lower[part]
         if term.power == LIMITS:
-            room = np.abs(np.where(force > 0, programme.upper[part] - v[part], off))
+            room = np.where(force > 0, programme.upper[part] - v[part], off)
+            room = np.maximum(room, np.maximum(-room - FORGIVEN, 0.0))
             # A force on an open side has no bound. It is charged for a move of a residual's size.
             other = np.minimum(np.abs(off), np.abs(programme.upper[part] - v[part]))
             gap += np.abs(force) @ np.where(room < math.inf, room, other + 1.0 / term.lever)

@@ -29,7 +29,7 @@ from whfast.kernels.vectors import add_multiple
 
 # A breach this small, beside the residuals, is left as it is. Constraints that leave no room, or
 # that rounding has made contradict each other, then still have an inside.
-_FORGIVEN = 1e-14
+FORGIVEN = 1e-14
 _SHORT_STEP, _MOST_RECENTRINGS = 0.35, 3
 _FAR = 1e3  # in residuals
 
@@ -275,6 +275,6 @@ class Path:
         add_multiple(self.v, primal, way.dv)
         if programme.wide and 1e-8 * self._sides < self.gap < 1e-3 * self._measured_at:
             self._measure_again()
-        if 0 < self.breach < _FORGIVEN:
+        if 0 < self.breach < FORGIVEN:
             self._state[LAG], self.breach = 0.0, 0.0
         return 0 < self.gap < 1e200

@@ -107,22 +107,30 @@ class Task:
         every = [*self.limits, *more]
         return max((limits.excess(u, self.table.places) for limits in every), default=0.0)
 
-    def _allowance(self, u: Vector, share: float = 1e-10) -> float:
-        """The breach that counts as none: a share of the range, and the rounding of any offset."""
-        low, high = self._range
-        low, high = min(low, u.min()), max(high, u.max())
-        return float(share * (high - low) + 8e-15 * max(high, -low))
+    def _observed(self, values: Vector) -> Vector:
+        squares = self.squares
+        return values if squares.known == self.table.n else values[squares.weights > 0]
+
+    def _span(self, u: Vector) -> tuple[float, float]:
+        """That of the data and their fitted values. In a gap a curve may swing far beyond it."""
+        (low, high), fitted = self._range, self._observed(u)
+        return min(low, fitted.min()), max(high, fitted.max())
+
+    def _allowance(self, u: Vector) -> float:
+        """The breach that counts as none: a share of the span, and the rounding of the values."""
+        low, high = self._span(u)
+        return float(1e-10 * (high - low) + 8e-15 * max(high, -low, u.max(), -u.min()))
 
     def _meets(self, u: Vector) -> bool:
-        return not self.limits or self.breach(u) <= self._allowance(u, 1e-13)
+        """Whether values that were found without the constraints may stand."""
+        if not self.limits:
+            return True
+        low, high = self._span(u)
+        return self.breach(u) <= 1e-13 * (high - low) + 8e-15 * max(high, -low)
 
     @cached_property
     def _range(self) -> tuple[float, float]:
-        y = (
-            self.squares.y
-            if self.squares.known == self.table.n
-            else self.squares.y[self.squares.weights > 0]
-        )
+        y = self._observed(self.squares.y)
         return y.min(), y.max()
 
     @cached_property
