@@ -40,11 +40,17 @@ def tying_lam(task: Task, one: Outcome, other: Outcome) -> float:
 
 
 def _smoothest(task: Task) -> Outcome:
-    """A corner in S is reached at a moderate lam, where F still has a say."""
-    outcome = task.solve(task.largest_lam)
-    misfit, least = task.misfit(outcome), task.roughness(outcome)
-    if is_corner(task.norms[1]) and misfit * least > 0:
-        sooner = task.solve(min(1e4 * misfit / least, outcome.lam))
+    """S exceeds its least by at most the smoothest curve's F over lam, so a moderate lam will do."""
+    lam = math.exp(task.log_balance)
+    plain = task.table.misfit(task.squares.solve(math.inf), task.norms[0])  # stands in for that F
+    while True:
+        outcome = task.solve(lam)
+        misfit, least = max(task.misfit(outcome), plain), task.roughness(outcome)
+        if lam * least >= 1e10 * misfit > 0 or lam >= task.largest_lam:
+            break
+        lam = min(1e11 * misfit / least if misfit * least else math.inf, task.largest_lam)
+    if is_corner(task.norms[1]) and misfit * least > 0:  # a corner is reached while F has a say
+        sooner = task.solve(min(1e4 * misfit / least, lam))
         if task.roughness(sooner) <= least * (1 + 1e-9):
             return sooner
     return outcome
