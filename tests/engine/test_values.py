@@ -33,7 +33,7 @@ def test_every_small_size_matches_a_dense_solve(order, method, rng):
 def test_the_accuracy_promise_holds_at_every_lam(order, lam, as_if_long, rng, monkeypatch):
     if as_if_long:  # the oracle is too slow for a series that really is
         monkeypatch.setattr("whfast.engine.thresholds.LONGEST_SHORT", 1000)
-        monkeypatch.setattr("whfast.smoothing.api.is_short", lambda n, order: n <= 1000)
+        monkeypatch.setattr("whfast.smoothing.quick.is_short", lambda n, order: n <= 1000)
     n = 4500 if order < 4 else 1500
     y = sine(n, 700)
     for weights in (None, 1e5 * rng.uniform(0.01, 2, n)):
