@@ -58,7 +58,7 @@ def _smooth_all(order: int) -> None:
 
 def _graduate_all(order: int) -> None:
     y = _wave(60)
-    for lam in (10.0, 1e30):  # the second is solved in double-double
+    for lam in (10.0, 1e16, np.inf):  # the large ones need double-double
         for norm in (1, 1.5, np.inf, (2, 1)):
             graduate(y, lam, order=order, norm=norm)
         graduate(y, lam, order=order, constraints=[Increasing()])

@@ -9,6 +9,7 @@ from numpy.random import default_rng
 from pytest import approx
 
 from tests.graduation.differential import verdict
+from tests.graduation.reference import minimise, size
 from tests.helpers import ROOT, wave
 from tests.oracles import Precise, error
 from whfast import (
@@ -156,3 +157,11 @@ def test_a_tie_is_broken_at_any_length(n):
     fit = graduate(y, 1e5, order=1, norm=1)
     assert fit.tie_break == "least squares"
     assert fit.values == approx(0.5, abs=1e-5)
+
+
+@pytest.mark.parametrize(("order", "norm"), [(6, inf), (8, 1), (10, 1), (9, (2, 1))])
+def test_a_huge_lam_at_a_high_order_gives_the_best_polynomial(order, norm):
+    y, basis = wave(60), np.polynomial.legendre.legvander(np.linspace(-1, 1, 60), order - 1)
+    p = np.ravel(norm)[0]
+    best = minimise(order, lambda c: size(basis @ c - y, np.ones(60), p))
+    assert graduate(y, 1e30, order=order, norm=norm).misfit == approx(best[0], rel=1e-6)

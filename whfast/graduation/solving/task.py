@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -172,6 +173,9 @@ class Task:
 
     def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:
         squares, q = self.squares, self.norms[1]
+        if self._is_past_the_corners(lam):
+            with suppress(InfeasibleError, ConvergenceError):
+                return self._other_norms(math.inf, untie)._replace(lam=lam)
         if self.norms == (2, 1) and self.solver == "auto":
             u = least_variation(squares, lam)
             if u is not None and self._meets(u):
@@ -193,6 +197,23 @@ class Task:
                 lam, None, self._iterate(alike, alike, start, None, (2, 2)).values, untie
             )
         return self._iterate(lam, alike, start, untie)
+
+    def _is_past_the_corners(self, lam: float) -> bool:
+        """Whether lam outweighs, by far, the data's forces on a polynomial at their longest lever.
+
+        S is then zero if it can be, and lam times its rounding would only mislead a solver.
+        """
+        (p, q), table = self.norms, self.table
+        if not (is_corner(q) and self.penalty.growth == 0 and 0 < lam < math.inf):
+            return False
+        if math.log(lam) - self.log_balance < math.log(1e18):
+            return False
+        force = sum(float(weights.sum()) for _, weights, _ in table.sources)
+        if not is_corner(p):  # by Hölder's inequality
+            misfit = table.misfit(self.squares.solve(math.inf), p)
+            force = p * force ** (1 / p) * misfit ** (1 - 1 / p)
+        lever = float(table.n) ** (self.penalty.order + 1)
+        return lam > force * lever * (1e4 if self.limits else 1.0)
 
     @property
     def largest_lam(self) -> float:
