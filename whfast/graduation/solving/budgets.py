@@ -42,7 +42,7 @@ def tying_lam(task: Task, one: Outcome, other: Outcome) -> float:
 def _smoothest(task: Task) -> Outcome:
     """S exceeds its least by at most the smoothest curve's F over lam: a moderate lam will do."""
     lam = math.exp(task.log_balance)
-    plain = task.table.misfit(task.squares.solve(math.inf), task.norms[0])  # stands in for that F
+    plain = task.flat_misfit  # stands in for that F
     while True:
         outcome = task.solve(lam)
         misfit, least = max(task.misfit(outcome), plain), task.roughness(outcome)

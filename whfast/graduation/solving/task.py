@@ -88,9 +88,14 @@ class Task:
     @cached_property
     def spread(self) -> float:
         """A typical residual, which gives lam its unit where the two norms differ."""
-        y, weights = self.squares.y, self.squares.weights
         u = self.squares.solve(100 * self.squares.mean_weight)
-        return max(float(np.abs(y - u)[weights > 0].mean()), 1e-9 * self.scale, 1e-100)
+        residuals = self._observed(np.abs(self.squares.y - u))
+        return max(float(residuals.mean()), 1e-9 * self.scale, 1e-100)
+
+    @cached_property
+    def flat_misfit(self) -> float:
+        """F of the least-squares curve without roughness, whatever the constraints."""
+        return self.table.misfit(self.squares.solve(math.inf), self.norms[0])
 
     @cached_property
     def log_balance(self) -> float:
@@ -173,13 +178,13 @@ class Task:
 
     def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:
         squares, q = self.squares, self.norms[1]
-        if self._is_past_the_corners(lam):
-            with suppress(InfeasibleError, ConvergenceError):
-                return self._other_norms(math.inf, untie)._replace(lam=lam)
         if self.norms == (2, 1) and self.solver == "auto":
             u = least_variation(squares, lam)
             if u is not None and self._meets(u):
                 return Outcome(lam, u, "direct")
+        if self._is_past_the_corners(lam):
+            with suppress(InfeasibleError, ConvergenceError):
+                return self._other_norms(math.inf, untie)._replace(lam=lam)
         alone = len(self.table.sources) == 1 and squares.repeats is None
         # The start is the least-squares fit whose terms are weighed alike.
         tilt = math.log(lam) - self.log_balance if lam else -math.inf
@@ -187,7 +192,7 @@ class Task:
         alike = squares.mean_weight * math.exp(min(tilt, 200)) if lam < math.inf else lam
         start = squares.solve(alike)
         exact = alone and (lam == 0 or squares.known == squares.free)
-        flat = np.abs(start - squares.y)[squares.weights > 0].max() <= 1e-14 * self.scale
+        flat = self._observed(np.abs(start - squares.y)).max() <= 1e-14 * self.scale
         if flat and alone and not exact:  # the data may have no roughness at all
             exact = self.penalty.roughness(self.table, start, math.inf) <= 1e-14 * self.scale
         if exact and self._meets(start):
@@ -210,8 +215,7 @@ class Task:
             return False
         force = sum(float(weights.sum()) for _, weights, _ in table.sources)
         if not is_corner(p):  # by Hölder's inequality
-            misfit = table.misfit(self.squares.solve(math.inf), p)
-            force = p * force ** (1 / p) * misfit ** (1 - 1 / p)
+            force = p * force ** (1 / p) * self.flat_misfit ** (1 - 1 / p)
         lever = float(table.n) ** (self.penalty.order + 1)
         return lam > force * lever * (1e4 if self.limits else 1.0)
 
