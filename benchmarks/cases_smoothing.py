@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.racing import Call, Case, Race
-from whfast import Stream, jit, smooth
+from whfast import Stream, hpfilter, jit, smooth
 
 _REPEATS = 1000
 
@@ -30,6 +30,25 @@ def _held(kind: str) -> Race:
 def _against_copy() -> Race:
     y = data.noisy_sine(10**7)
     return Race(partial(smooth, y, 1600), lambda: y.copy)
+
+
+def _beside_plain(lam: float, gap: bool) -> Race:
+    y = data.noisy_sine(10**7)
+    own = y.copy()
+    own[len(y) // 3] = np.nan if gap else 0.0
+    return Race(partial(smooth, own, lam), lambda: partial(smooth, y, 1600))
+
+
+def _v_curve(gaps: float) -> Race:
+    y, bounds = data.with_gaps(data.noisy_sine(400, period=46), gaps), (0.01, 1e4)
+    return Race(partial(smooth, y, "vcurve", lam_bounds=bounds), partial(peers.vam, y, bounds))
+
+
+def _cycle() -> Race:
+    y = np.cumsum(data.noisy_sine(280))
+    return Race(
+        partial(hpfilter, y, 1600), lambda: partial(peers.module("tsecon").hp_filter, y, 1600)
+    )
 
 
 def _weighted() -> Race:
@@ -107,14 +126,19 @@ CASES = {
     "1e7 points, beside a copy": Case("y.copy()", 0, _against_copy),
     "1e7 points, one thread": Case("SciPy", 25, partial(_plain, 10**7, workers=1)),
     "1e7 points, order 3": Case("SciPy", 25, partial(_plain, 10**7, 3)),
+    "1e7 points, one missing": Case("none missing", 1 / 1.5, partial(_beside_plain, 1600, True)),
+    "1e7 points, lam 1e21": Case("lam 1600", 1 / 8, partial(_beside_plain, 1e21, False)),
     "1e6 points, weights": Case("SciPy", 10, _weighted),
     "1e6 points, 1% missing": Case("SciPy", 10, _missing),
     "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen),
     "100 points": Case("SciPy", 4, partial(_plain, 100)),
     "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series")),
     "240 points as a list": Case("SciPy", 2.5, partial(_held, "list")),
-    "batch, gaps, in rows": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 1)),
-    "batch, gaps, in columns": Case("whitsmooth-rust", 10, partial(_batch, 0.2, 0)),
+    "V-curve, 400 points": Case("vam.whittaker", 2, partial(_v_curve, 0.0)),
+    "V-curve, 400 points, gaps": Case("vam.whittaker", 2, partial(_v_curve, 0.2)),
+    "hpfilter, 280 points": Case("tsecon", 1.5, _cycle),
+    "batch, gaps, in rows": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 1)),
+    "batch, gaps, in columns": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 0)),
     "batch, complete, in rows": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 1)),
     "batch, complete, in columns": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 0)),
     "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen),

@@ -9,15 +9,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from benchmarks import accuracy, memory, peers, scaling, speed_map, startup
-from benchmarks.racing import best_times
+from benchmarks import accuracy, memory, methods, peers, scaling, speed_map, startup
+from benchmarks.racing import best_times, shown_time
 from benchmarks.speed import CASES
 from whfast import smooth
-
-
-def _time(seconds: float) -> str:
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.3g} {unit}"
 
 
 def _ratio(ratio: float) -> str:
@@ -31,7 +26,8 @@ def _peers(case: str) -> Iterator[str]:
     for prepare in (ours | peers.SMOOTHERS).values():
         try:
             call = prepare(y, lam, order)
-            yield f"{_time(best_times(call, seconds=0.2)[0])}, {accuracy.error(call(), truth):.0e}"
+            time = shown_time(best_times(call, seconds=0.2)[0])
+            yield f"{time}, {accuracy.error(call(), truth):.0e}"
         except NotImplementedError:
             yield "-"
         except Exception:  # a peer's own breakdown is a result
@@ -44,20 +40,26 @@ def _speed(name: str) -> list[str]:
     try:
         ours, rival = best_times(race.ours, race.rival())
     except NotImplementedError as reason:
-        return [_time(best_times(race.ours)[0]), case.rival, "-", str(reason), ""]
+        return [shown_time(best_times(race.ours)[0]), case.rival, "-", str(reason), ""]
     target = (
         _ratio(case.required) + " (missed)" * (rival / ours < case.required)
         if case.required
         else ""
     )
-    return [_time(ours), case.rival, _time(rival), _ratio(rival / ours), target]
+    return [shown_time(ours), case.rival, shown_time(rival), _ratio(rival / ours), target]
 
 
 def _map(case: str) -> list[str]:
     try:
-        return [f"{ratio:.1f}" for ratio in speed_map.CASES[case]()]
+        found, (worst, mean) = speed_map.CASES[case](), speed_map.REQUIRED[case]
     except NotImplementedError as reason:
-        return ["-", str(reason), "-"]
+        return ["-", str(reason), "-", ""]
+    missed = " (missed)" * (found[0] < worst or found[1] < mean)
+    return [*(f"{ratio:.1f}" for ratio in found), f"{worst}; {mean}{missed}"]
+
+
+def _method(case: str) -> list[str]:
+    return [shown_time(best_times(methods.CASES[case], seconds=0.5)[0])]
 
 
 def _memory(case: str) -> list[str]:
@@ -77,17 +79,24 @@ def _scaling(case: str) -> list[str]:
 
 def _startup(case: str) -> list[str]:
     ours, trivial = startup.times(case)
-    return [_time(ours), _time(trivial), f"{ours / trivial:.2g}"]
+    most = startup.MOST.get(case)
+    target = f"{most}{' (missed)' * (ours > most * trivial)}" if most else ""
+    return [shown_time(ours), shown_time(trivial), f"{ours / trivial:.2g}", target]
 
 
 TABLES: dict[str, tuple[list[str], Any, Any]] = {
     "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
     "speed": (["whfast", "beside", "its time", "ratio", "required"], CASES, _speed),
-    "the map, times as fast as SciPy": (["worst", "geometric mean", "best"], speed_map.CASES, _map),
+    "the map, times as fast as SciPy": (
+        ["worst", "geometric mean", "best", "required"],
+        speed_map.CASES,
+        _map,
+    ),
+    "methods and solvers": (["time"], methods.CASES, _method),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),
     "ten times the data": (["time", "memory"], scaling.CASES, _scaling),
     "start-up": (
-        ["whfast", "trivial Numba function", "ratio"],
+        ["whfast", "trivial Numba function", "ratio", "at most"],
         startup.Startup.params[0],
         _startup,
     ),
@@ -95,6 +104,10 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
 
 
 def main(words: list[str]) -> None:
+    names = [name for title, (_, cases, _) in TABLES.items() for name in (title, *cases)]
+    for word in words:
+        if not any(word in name for name in names):
+            sys.exit(f"no table or case has {word!r} in its name; the tables are {list(TABLES)}")
     warnings.simplefilter("ignore")
     for title, (columns, cases, measure) in TABLES.items():
         wanted = [c for c in cases if not words or any(w in title or w in c for w in words)]

@@ -5,9 +5,11 @@ not installed or cannot do that problem. Work that a user could do once stays ou
 except the factorisation.
 """
 
+import array
 import importlib
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,6 +86,13 @@ def whitsmooth(y: Any, lam: float) -> Call:
     """Many series in rows."""
     function, x = module("whitsmooth_rust").whittaker_solve_f64, np.arange(float(y.shape[1]))
     return lambda: function(x, y, lam=lam)
+
+
+def vam(y: Any, bounds: tuple[float, float]) -> Call:
+    """The V-curve, on 31 values of lam."""
+    y, weights = _zeroed(y, np.ones(len(y)))
+    exponents = array.array("d", np.linspace(*np.log10(bounds), 31))
+    return partial(module("vam.whittaker").ws2doptv, y, weights, exponents)
 
 
 SMOOTHERS = {

@@ -25,6 +25,11 @@ class Case(NamedTuple):
     prepare: Callable[[], Race]
 
 
+def shown_time(seconds: float) -> str:
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * scale:.3g} {unit}"
+
+
 def best_times(*calls: Call, seconds: float = 1.5) -> list[float]:
     """The least time of each call, warmed up and then run by turns, so that all meet one noise."""
     for call in calls:

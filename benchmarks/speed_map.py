@@ -40,3 +40,6 @@ CASES = {
     "lam given": partial(_summary, [10**k for k in range(2, 7)], _KINDS, (10.0, 1e5, 1e10)),
     "lam by REML": partial(_summary, [10**k for k in range(2, 6)], ("plain", "weights"), ["reml"]),
 }
+
+
+REQUIRED = {"lam given": (6, 14), "lam by REML": (8, 15)}  # of the worst cell, and of the mean

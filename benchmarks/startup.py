@@ -6,15 +6,22 @@ from typing import ClassVar
 
 from benchmarks.racing import best_times
 
-_FIRST_CALL = "import numpy, whfast; whfast.smooth(numpy.sin(numpy.arange(1000.0)), 1600)"
+_COLD = (
+    "import os, tempfile; cache = tempfile.TemporaryDirectory(); "
+    "os.environ['NUMBA_CACHE_DIR'] = cache.name; "
+)
+_IMPORT = "import numpy, whfast; y = numpy.sin(numpy.arange(1000.0) / 99); "
+_README = (
+    "whfast.smooth([9.5, 24.8, 19.8, 5.8, 10.3, numpy.nan, 27.5, 12.4, 35.6, 51.7]).interval()"
+)
 SCRIPTS = {
-    "cache warm": _FIRST_CALL,
-    "cache cold": (
-        "import os, tempfile; cache = tempfile.TemporaryDirectory(); "
-        f"os.environ['NUMBA_CACHE_DIR'] = cache.name; {_FIRST_CALL}"
-    ),
+    "cache warm": f"{_IMPORT}whfast.smooth(y, 1600)",
+    "cache cold": f"{_COLD}{_IMPORT}whfast.smooth(y, 1600)",
+    "cache cold, the README's example": f"{_COLD}{_IMPORT}{_README}",
+    "cache cold, sprague with two breaks": f"{_COLD}{_IMPORT}whfast.sprague(y[::20], 2)",
     "trivial Numba function": "import numba; numba.njit(lambda x: x + 1)(1)",
 }
+MOST = {"cache cold, the README's example": 4, "cache cold, sprague with two breaks": 7}
 
 
 def _run(name: str) -> None:
@@ -27,7 +34,7 @@ def times(name: str) -> list[float]:
 
 
 class Startup:
-    params: ClassVar = [["cache warm", "cache cold"]]
+    params: ClassVar = [list(SCRIPTS)[:-1]]
     param_names: ClassVar = ["cache"]
     timeout = 300
 

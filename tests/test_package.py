@@ -19,7 +19,7 @@ LAYERS = [
     "extras",
     "codegen",
     "kernels.orders kernels.vectors",
-    "kernels.smoother kernels.banded kernels.shape",
+    "kernels.smoother kernels.banded kernels.shape kernels.choosing",
     "kernels.optimise",
     "inputs",
     "engine results",

@@ -33,11 +33,14 @@ def _holed(y: Array) -> Array:
 
 
 def _smooth_all(order: int) -> None:
-    for shape in ((100,), (3000,), (_LONG,), (40, 100)):
+    for shape in ((24,), (100,), (3000,), (_LONG,), (40, 100)):
         y, n = _wave(*shape), shape[-1]
         weights = np.linspace(1, 2, n)
         for data in (y, _holed(y), y.astype(np.float32), np.asfortranarray(y)):
             smooth(data, 100.0, order=order)
+        for data in (y, _holed(y)):
+            smooth(data, "reml", order=order)
+        smooth(y, "reml", order=order, x=np.cumsum(weights))
         for fit in (
             smooth(y, order=order),
             smooth(_holed(y), order=order, weights=weights),
@@ -64,6 +67,7 @@ def _graduate_all(order: int) -> None:
         graduate(y, lam, order=order, constraints=[Increasing()])
         graduate(y, lam, order=order, constraints=[Convex(), Moments(0)])
     _ = graduate(y, order=order, growth=0.01).se
+    graduate(y, "reml", order=order, growth=0.01)
     _ = graduate(y, penalty=[(1, order), (1, 1)], constraints=[Moments(order)]).se
     _ = graduate_counts(np.round(20 + 5 * y), np.ones(60), order=order).se
     _ = smooth_grid(_wave(14, 12), 10.0, order=order).se
@@ -88,3 +92,4 @@ def precompile(orders: Iterable[Whole] = (2,)) -> None:
             _graduate_all(order)
         hpfilter(_wave(100), one_sided=True)
         sprague(_wave(60), 2)
+        sprague(_wave(60), 2, method="rank_one")

@@ -10,6 +10,7 @@ from statsmodels.tsa.filters.hp_filter import hpfilter
 from tests.helpers import sine, table, with_gaps
 from tests.oracles import Dense, Precise, error
 from whfast import InputError, WhfastWarning, smooth
+from whfast.engine import plan
 
 NOCON = table("nocon-scott-2012")
 
@@ -32,8 +33,9 @@ def test_every_small_size_matches_a_dense_solve(order, method, rng):
 @pytest.mark.parametrize("as_if_long", [False, True])
 def test_the_accuracy_promise_holds_at_every_lam(order, lam, as_if_long, rng, monkeypatch):
     if as_if_long:  # the oracle is too slow for a series that really is
-        monkeypatch.setattr("whfast.engine.thresholds.LONGEST_SHORT", 1000)
-        monkeypatch.setattr("whfast.smoothing.quick.is_short", lambda n, order: n <= 1000)
+        for module in ("engine.thresholds", "engine.cutting", "smoothing.quick"):
+            monkeypatch.setattr(f"whfast.{module}.LONGEST_SHORT", 1000)
+        monkeypatch.setattr("whfast.engine.running._plan", plan)  # without its cache
     n = 4500 if order < 4 else 1500
     y = sine(n, 700)
     for weights in (None, 1e5 * rng.uniform(0.01, 2, n)):

@@ -2,14 +2,16 @@
 
 from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
 from whfast.codegen.cells import Cells, Place, Store
-from whfast.codegen.compiler import OPTIONS, c_function, inlined, kernel
+from whfast.codegen.compiler import OPTIONS, c_function, helper, inlined, kernel
 from whfast.codegen.dual import Dual
 from whfast.codegen.lanes import (
     BLOCK,
     Region,
+    Strided,
     fetch_ahead,
     read_block,
     read_lanes,
+    to_next_line,
     write_block,
     write_lanes,
 )
@@ -33,10 +35,12 @@ __all__ = [
     "Real",
     "Region",
     "Store",
+    "Strided",
     "Symbol",
     "c_function",
     "fetch_ahead",
     "flush_subnormals",
+    "helper",
     "inlined",
     "is_null",
     "kernel",
@@ -52,6 +56,7 @@ __all__ = [
     "smaller",
     "staged",
     "times",
+    "to_next_line",
     "where",
     "write_block",
     "write_lanes",

@@ -4,13 +4,13 @@ The array's type says what a number is: a double in a 1-D float64 array, `LANES`
 (n, LANES) one, and a `Wide` pair in a 1-D complex128 one. Indices are not checked.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Generic, TypeAlias, TypeVar
 
 from llvmlite import ir
 
 from whfast.codegen.arithmetic import Number, rounded
-from whfast.codegen.symbols import DOUBLE, INDEX, VECTOR, Symbol, spread
+from whfast.codegen.symbols import DOUBLE, INDEX, LANES, VECTOR, Symbol, spread
 from whfast.codegen.wide import Wide
 
 Place: TypeAlias = Symbol | int  # an index
@@ -54,6 +54,11 @@ class Cells(_Records[Symbol]):
     def address(self, index: Place) -> ir.Value:
         return self.builder.gep(self.data, [self.length.alike(index)[1]], inbounds=True)
 
+    def as_tile(self) -> "Cells":
+        """The same memory, with LANES doubles to a number."""
+        length = self.builder.sdiv(self.length.value, INDEX(LANES))
+        return Cells(self.builder, self.data, length, VECTOR)
+
     def lanes(self, number: float) -> Symbol:
         """`number` in every lane."""
         return Symbol(self.builder, spread(self.builder, DOUBLE(number)))
@@ -71,10 +76,14 @@ class Cells(_Records[Symbol]):
 
     def get(self, index: Place, default: float) -> Symbol:
         """The number at `index`, or `default` if the array is empty."""
-        fallback, before = self.cast(default), self.builder.block
+        return self.unless_empty(lambda: self[index], self.cast(default))
+
+    def unless_empty(self, read: Callable[[], Symbol], fallback: Symbol) -> Symbol:
+        """What `read` gives, or without running it the `fallback`."""
+        before = self.builder.block
         with self.builder.if_then((self.length > 0).value):
-            loaded, inside = self[index], self.builder.block
-        merged = self.builder.phi(self.kind)
+            loaded, inside = read(), self.builder.block
+        merged = self.builder.phi(fallback.value.type)
         merged.add_incoming(fallback.value, before)
         merged.add_incoming(loaded.value, inside)
         return Symbol(self.builder, merged)

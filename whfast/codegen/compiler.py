@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from typing import Literal, NoReturn, ParamSpec, TypeVar, cast
+from typing import NoReturn, ParamSpec, TypeVar, cast
 
 import numba
 import numpy.ma  # noqa: F401  (or Numba imports it in a first call, outside the locks below)
 from llvmlite.binding import ffi
+from numba.core import types
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from whfast.codegen.cache import KernelCache
 from whfast.errors import WhfastError
@@ -33,20 +35,33 @@ def refuse_without_jit(*_: object) -> NoReturn:
     )
 
 
+class _Kernel(CPUDispatcher):
+    def get_call_template(self, args: tuple[types.Type, ...], kws: dict[str, types.Type]) -> object:
+        """Numba would compile once for an argument that starts as a constant, and then again."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
 def _dispatcher(
-    function: Callable[Arguments, Result], inline: Literal["always", "never"]
+    function: Callable[Arguments, Result], **options: object
 ) -> Callable[Arguments, Result]:
     if numba.config.DISABLE_JIT:
         return cast(Callable[Arguments, Result], functools.partial(refuse_without_jit))
     cache = KernelCache(function)
-    dispatcher = numba.njit(inline=inline, **OPTIONS)(function)
-    dispatcher._cache = cache
+    options |= {"nopython": True, "boundscheck": None, "no_cfunc_wrapper": True, **OPTIONS}
+    dispatcher = _Kernel(function, targetoptions=options)
+    if "no_cpython_wrapper" not in options:  # a helper's code is kept with that of its callers
+        dispatcher._cache = cache
     return cast(Callable[Arguments, Result], dispatcher)
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """`numba.njit` with whfast's options and cache."""
-    return _dispatcher(function, "never")
+    return _dispatcher(function)
+
+
+def helper(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A `kernel` that only other kernels call, and which so compiles sooner."""
+    return _dispatcher(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -54,7 +69,7 @@ def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
     Numba optimises a callee again in each caller, so every level of calls costs a compilation.
     """
-    return _dispatcher(function, "always")
+    return _dispatcher(function, inline="always")
 
 
 def c_function(function: Callable[Arguments, int], returns: object, *takes: object) -> CFunc:

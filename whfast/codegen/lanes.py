@@ -1,15 +1,17 @@
 """Read and write whole vector registers, transpose them, and fetch memory ahead."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
 
+from whfast.codegen.arithmetic import smaller, where
 from whfast.codegen.cells import Cells, Place
 from whfast.codegen.staging import staged
-from whfast.codegen.symbols import DOUBLE, LANES, Symbol, shuffle
+from whfast.codegen.symbols import DOUBLE, INDEX, LANES, Symbol, shuffle
 
-BLOCK = 8  # points moved at once, by transposing two 8 x 8 squares in registers
+BLOCK = 8  # points moved at once, by transposing 8 x 8 squares in registers
 _ROW = ir.VectorType(DOUBLE, BLOCK)
 
 
@@ -35,10 +37,11 @@ def read_block(flat: Cells, starts: Sequence[Place], transpose: bool = True) -> 
     """BLOCK successive points of the series that begin at `starts`, as lanes."""
     builder = flat.builder
     rows = [builder.load(_pointer(flat, start, _ROW), align=8) for start in starts]
-    left, right = rows[:BLOCK], rows[BLOCK:]
+    squares = [rows[at : at + BLOCK] for at in range(0, LANES, BLOCK)]
     if transpose:
-        left, right = _transposed(builder, left), _transposed(builder, right)
-    joined = (shuffle(builder, *pair, list(range(LANES))) for pair in zip(left, right, strict=True))
+        squares = [_transposed(builder, square) for square in squares]
+    pairs = zip(squares[0], squares[-1], strict=True)
+    joined = (shuffle(builder, *pair, list(range(LANES))) for pair in pairs)
     return [Symbol(builder, point) for point in joined]
 
 
@@ -47,7 +50,7 @@ def write_block(
 ) -> None:
     """The reverse of `read_block`."""
     builder = flat.builder
-    for at in (0, BLOCK):
+    for at in range(0, LANES, BLOCK):
         square = [shuffle(builder, x.value, x.value, list(range(at, at + BLOCK))) for x in points]
         rows = _transposed(builder, square) if transpose else square
         for start, row in zip(starts[at:], rows, strict=False):
@@ -63,6 +66,39 @@ def read_lanes(flat: Cells, index: Place) -> Symbol:
 def write_lanes(flat: Cells, index: Place, lanes: Symbol) -> None:
     """The reverse of `read_lanes`."""
     flat.builder.store(lanes.value, _pointer(flat, index, lanes.value.type), align=8)
+
+
+class Strided(NamedTuple):
+    """Places that lie `stride` apart, one for each lane."""
+
+    first: Symbol
+    stride: Symbol
+
+    def _places(self, flat: Cells, offset: Place) -> list[Symbol]:
+        places = [self.first + offset + k * self.stride for k in range(LANES)]
+        return [*places[:-1], smaller(places[-1], flat.length - 1), places[-1]]
+
+    def read(self, flat: Cells, beyond: float | None = None, offset: Place = 0) -> Symbol:
+        """Only the last may be past the end. It is then `beyond`, or the array's last number."""
+        *places, last = self._places(flat, offset)
+        numbers, lanes = [flat[place] for place in places], flat.lanes(0.0).value
+        if beyond is not None:
+            numbers[-1] = where(last < flat.length, numbers[-1], beyond)
+        for lane, number in enumerate(numbers):
+            lanes = flat.builder.insert_element(lanes, number.value, INDEX(lane))
+        return last.new(lanes)
+
+    def write(self, flat: Cells, lanes: Symbol) -> None:
+        """A number past the end is written to the last cell."""
+        for lane, place in enumerate(self._places(flat, 0)[:-1]):
+            flat[place] = lanes.new(flat.builder.extract_element(lanes.value, INDEX(lane)))
+
+
+@staged
+def to_next_line(flat: Cells) -> Symbol:
+    """How many doubles lie before the first cache line of an array: fewer than BLOCK."""
+    start = flat.start()
+    return start.new(start.builder.lshr(((0 - start) & 63).value, INDEX(3)))
 
 
 def _prefetch(address: Symbol) -> None:

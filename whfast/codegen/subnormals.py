@@ -24,6 +24,9 @@ def _exchange(builder: ir.IRBuilder, instruction: str, word: ir.Value) -> ir.Val
     if not _X86:
         return word
     slot = cgutils.alloca_once_value(builder, word)
+    # This aligns the kernel's whole frame. Otherwise, by chance, spilt registers straddle two cache
+    # lines, which costs a recursion in the lanes up to half as much again.
+    slot.align = 64
     shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
     function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.x86.sse.{instruction}")
     builder.call(function, [builder.bitcast(slot, cgutils.voidptr_t)])

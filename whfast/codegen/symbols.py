@@ -9,9 +9,17 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 
-LANES = 16
+
+def _lanes() -> int:
+    """Two registers' worth: one would wait for its own results, and more would spill."""
+    features = config.CPU_FEATURES
+    return 16 if "+avx512f" in (get_host_cpu_features() if features is None else features) else 8
+
+
+LANES = _lanes()
 
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -87,7 +95,7 @@ class Symbol:
     def __abs__(self) -> "Symbol":
         return self._call("fabs")
 
-    def __and__(self, other: "Symbol") -> "Symbol":
+    def __and__(self, other: "Symbol | int") -> "Symbol":
         return self.new(self.builder.and_(*self.alike(other)))
 
     def __bool__(self) -> bool:
@@ -109,6 +117,9 @@ class Symbol:
             value = self.builder.fadd(*halves)
         return self.new(self.builder.extract_element(value, _INT32(0)))
 
+    def sqrt(self) -> "Symbol":
+        return self._call("sqrt")
+
     def log(self) -> "Symbol":
         return self._call("log")
 
@@ -119,8 +130,9 @@ class Symbol:
 
     def exponent(self) -> "Symbol":
         """The base-2 logarithm of the binade of a positive number."""
-        biased = self.builder.lshr(*self._bits(52))
-        return self.new(self.builder.sitofp(biased, self.value.type)) - 1023.0
+        # Before AVX-512 no instruction converts lanes of integers, so it goes in the bits of 2^52.
+        biased = self.builder.or_(self.builder.lshr(*self._bits(52)), self._bits(1075 << 52)[1])
+        return self.new(self.builder.bitcast(biased, self.value.type)) - (2.0**52 + 1023.0)
 
     def mantissa(self) -> "Symbol":
         """A positive number divided by its binade."""

@@ -8,7 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.counts.barrier import fit_by_barrier
-from whfast.engine import Block, Problem, Runner, score, solved, survey_batch
+from whfast.engine import (
+    Block,
+    Problem,
+    Runner,
+    score,
+    series_units,
+    solved,
+    survey_batch,
+    survey_series,
+)
 from whfast.errors import WhfastError
 from whfast.grid import Pair, Sheet, Surface
 from whfast.hints import Array
@@ -118,9 +127,9 @@ class Poisson:
             weights = np.where(self.seen, np.maximum(self.expected(u), 1e-250), 0.0)
             problem, runner = Problem(u[None], weights[None], None, self.orders[0]), Runner(1)
             block = Block(problem, survey_batch(problem.pick(0), runner), None)
-            found = score(block, np.array([[lam]]), runner)
-            edf = found.edf.item()
-            logdet = (found.logdet - problem.order * np.log(found.units.weight)).item()
+            found = score(block, np.array([[lam]]), runner, needs != "logdet" or None)
+            edf, logdet = found[2:4, 0, 0].tolist()
+            logdet -= problem.order * math.log(series_units(block.totals, lam).weight)
         deviance = float(self.deviances(u).sum())
         size = 1.0 + abs(deviance + penalty + (logdet if needs == "logdet" else edf))
         return [deviance, penalty, edf, logdet, 1e-9 * size / self.seen.sum()]
@@ -134,12 +143,12 @@ class Poisson:
     def choose(self, criterion: TableCriterion) -> tuple[float | Pair, Selection]:
         """Each trial starts from the fit of the one before."""
         free = self.orders[0] if self.surface is None else self.surface.free
-        subject = Subject(self._measure, np.array([[self.seen.sum()]]), free, known_scale=True)
+        subject = Subject(self._measure, np.array([self.seen.sum()], float), free, known_scale=True)
         if self.surface is not None:
             return choose_pair(criterion, subject, *self.surface.search_range(self.weights))
         problem = Problem(self.events, self.weights, None, free)
         chosen = choose_one(
-            criterion, subject, search_range(problem, survey_batch(problem, Runner(1)), None)
+            criterion, subject, search_range(problem, survey_series(problem, Runner(1)), None)
         )
         self.u = None
         return chosen

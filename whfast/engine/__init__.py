@@ -8,8 +8,8 @@ from whfast.engine.memory import NOTHING, doubles, spans
 from whfast.engine.pieces import LARGEST, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.running import is_short, solve, solve_short, solved
-from whfast.engine.scoring import block_units, score
+from whfast.engine.running import solve, solve_short, solve_vector, solved
+from whfast.engine.scoring import block_units, score, score_series
 from whfast.engine.settling import Settling
 from whfast.engine.short import (
     BAD_LAM,
@@ -52,17 +52,18 @@ __all__ = [
     "doubles",
     "each_block",
     "fits_lanes",
-    "is_short",
     "measure",
     "merge",
     "needs_wide",
     "plan",
     "score",
+    "score_series",
     "series_units",
     "settle_envelopes",
     "smooth_short",
     "solve",
     "solve_short",
+    "solve_vector",
     "solved",
     "spans",
     "sums_leverages",

@@ -8,7 +8,7 @@ from whfast.engine.blocks import Block, Repeats, each_block
 from whfast.engine.memory import dealt, doubles, spans
 from whfast.engine.planning import Options, plan
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.scoring import score
+from whfast.engine.scoring import block_units, score
 from whfast.engine.surveying import survey_batch
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import MOST_LEVERAGES
@@ -25,7 +25,8 @@ def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: R
     lams = np.broadcast_to(lam, problem.y.shape[:-1]).reshape(-1, 1)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
-        misfit, penalty, edf, _, units = score(block, lams[numbers], inner)
+        misfit, penalty, edf, *_ = score(block, lams[numbers], inner)
+        units = block_units(block, lams[numbers])
         with np.errstate(over="ignore"):
             misfit, roughness = misfit / units.weight, penalty * units.slack
             sums = block.observed, misfit / units.y / units.y, roughness / units.y / units.y, edf

@@ -12,7 +12,7 @@ NOTHING = np.empty(0)
 NO_GRID: Grid = (NOTHING, 0, 1)
 
 _LINE = 64
-_LONGEST_UNDEALT = 4096
+LONGEST_UNDEALT = 4096
 
 
 def _cells(array: Array, length: int) -> Array:
@@ -65,7 +65,7 @@ def tiles(*lengths: int) -> list[Tile]:
 
 def dealt(*vectors: Array) -> list[list[Array]]:
     """Vectors as long as the first, or empty: most of each as a tile if long, and then the rest."""
-    count = len(vectors[0]) // LANES * LANES if len(vectors[0]) > _LONGEST_UNDEALT else 0
+    count = len(vectors[0]) // LANES * LANES if len(vectors[0]) > LONGEST_UNDEALT else 0
     rest = [vector[count:] for vector in vectors]
     return [[vector[:count].reshape(-1, LANES) for vector in vectors], rest] if count else [rest]
 

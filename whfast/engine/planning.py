@@ -16,14 +16,16 @@ from whfast.engine import poles, thresholds
 from whfast.engine.short import gap_limit
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries
+from whfast.kernels.smoother.cut import SHORTEST_CUT
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Method
 
-Goal: TypeAlias = Literal["values", "variances", "scores", "envelope", "stream", "lag", "chunks"]
+Goal: TypeAlias = Literal["values", "variances", "envelope", "stream", "lag", "chunks"]
 Route: TypeAlias = Literal[
     "survey",  # total the data, and plan again
-    "short",  # one compiled call, which picks L D L' or the state-space smoother
+    "short",  # one compiled call, cut if it can be, on an even grid
     "steady",  # the steady-state filter, with the full recursion at the ends
+    "cut",  # exactly, into segments in the lanes
     "ldl",
     "windows",  # overlapping windows of one series, in the lanes
     "sweep",  # the state-space smoother, from end to end
@@ -76,7 +78,7 @@ class Plan(NamedTuple):
     """A route, and its measurements."""
 
     route: Route
-    halo: int = 0  # the points that a piece needs on each side; for scores, those before it settles
+    halo: int = 0  # the points that a piece needs on each side
     segment: int = 0  # the points that a window keeps
     spacing: int = 0  # between the points at which windows are compared
     shared: bool = False  # whether one factor serves every complete series
@@ -105,7 +107,8 @@ def longest_plain_gap(order: int, n: int, totals: Survey[PerSeries], lam: PerSer
 def is_safe(peak: PerSeries) -> bool:
     """Whether a recursion that does not scale y keeps its digits at these largest values."""
     low, high = thresholds.SAFE_RANGE
-    return bool(np.all(((peak > low) & (peak < high)) | (peak == 0)))
+    safe = ((peak > low) & (peak < high)) | (peak == 0)
+    return bool(safe.all() if isinstance(safe, np.ndarray) else safe)
 
 
 def _has_steady_state(lam: float, order: int) -> bool:
@@ -149,17 +152,30 @@ def _windows(facts: Facts, lam: float) -> Plan | None:
     return Plan("windows", halo, segment, spacing) if segment >= max(halo // 2, BLOCK) else None
 
 
+def can_cut(n: int, order: int) -> bool:
+    return n >= SHORTEST_CUT and order <= thresholds.LAST_CUT_ORDER
+
+
+def _hopeful(facts: Facts) -> Plan | None:
+    """A route to the values that checks the data as it goes, and declines if it must."""
+    (method, _, in_place, on_disk), n, declined = facts.options, facts.n, facts.declined
+    # The filter finds a fault only by writing, so a half-written `out` must lose nothing.
+    plain = facts.even and facts.weights == "none" and not (in_place or on_disk or declined)
+    if steady := plain and _steady(facts, float(facts.lam)):
+        return steady
+    if method != "auto" or "short" in declined or "cut" in declined:
+        return None
+    if facts.even and n <= thresholds.LONGEST_SHORT:
+        return Plan("short")
+    too_long = on_disk and n > thresholds.LONGEST_CUT_ON_DISK
+    return Plan("cut") if can_cut(n, facts.order) and not (facts.growth or too_long) else None
+
+
 def _for_a_series(facts: Facts) -> Plan:
-    (method, _, in_place, on_disk), totals, lam = facts.options, facts.totals, float(facts.lam)
+    (method, _, in_place, _), totals, lam = facts.options, facts.totals, float(facts.lam)
     values, short = facts.goal == "values", facts.n <= thresholds.LONGEST_SHORT
     if totals is None:
-        if facts.declined or not (values and facts.even):
-            return Plan("survey")
-        if method == "auto" and short:
-            return Plan("short")
-        # Where a half-written `out` loses nothing, the filter itself is the check on y.
-        hopeful = facts.weights == "none" and not (in_place or on_disk)
-        return (hopeful and _steady(facts, lam)) or Plan("survey")
+        return (values and _hopeful(facts)) or Plan("survey")
     if facts.uniform:
         if (not values or is_safe(totals.peak)) and (
             steady := _steady(facts, lam / float(totals.heaviest))
@@ -189,14 +205,17 @@ def _for_a_batch(facts: Facts) -> Plan:
     )
 
 
-def _for_scores(facts: Facts) -> Plan:
-    """For one series, whose largest trial is `lam`."""
-    if facts.n > thresholds.SHORTEST_SETTLED and facts.uniform and facts.totals is not None:
-        lam, p = float(facts.lam / facts.totals.heaviest), facts.order
-        if _has_steady_state(lam, p):
-            start = p + poles.settling_length(lam, p, thresholds.FULL_DIGITS + 1)
-            return Plan("steady", min(facts.n, start))
-    return Plan("sweep", facts.n)
+def settles(n: int, totals: Survey[float], even: bool) -> bool:
+    """Whether to score a series with a factor that stops changing."""
+    uniform = even and totals.observed == n and totals.lightest == totals.heaviest
+    return uniform and n > thresholds.SHORTEST_SETTLED
+
+
+def settling_point(lam: float, order: int, n: int) -> int:
+    """Where that factor has converged, for a lam that is relative to the weight."""
+    if not 1e-30 < lam < min(n / 10, 0.9 / thresholds.LEAST_POLE_GAP) ** (2 * order):
+        return n
+    return min(n, order + poles.settling_length(lam, order, thresholds.FULL_DIGITS + 1))
 
 
 def _for_envelopes(facts: Facts) -> Plan:
@@ -237,7 +256,6 @@ def _for_chunks(facts: Facts) -> Plan:
 
 
 _OTHER_GOALS = {
-    "scores": _for_scores,
     "envelope": _for_envelopes,
     "stream": _for_a_stream,
     "lag": _for_a_lag,

@@ -6,6 +6,7 @@ r inside the unit circle, and weight (1 - r) / (1 + r) r^|j| at lag j.
 """
 
 import cmath
+import functools
 import math
 
 
@@ -58,6 +59,7 @@ def central_weight(lam: float, order: int) -> float:
     return sum(share * (gap / (2.0 - gap)).real for share, gap in terms)
 
 
+@functools.lru_cache(maxsize=64)
 def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
     """The coefficients that `kernels.smoother.steady` takes, the least resonant first."""
     gaps = pole_gaps(lam, order)

@@ -109,5 +109,10 @@ class Problem(NamedTuple):
 
     def read(self, start: int, stop: int) -> tuple[Vector, Vector, Steps]:
         """y, weights and steps for a run of a single series, as the kernels take them."""
-        part = self.part(start, stop)
+        part = self.part(start, stop) if start or stop < len(self.y) else self
         return doubles(part.y), doubles(part.weights), part.pace
+
+    def read_spaced(self, start: int, stop: int) -> tuple[Vector, Vector, Vector | None]:
+        """`read`, for a kernel that knows nothing of growth."""
+        part = self.part(start, stop)
+        return doubles(part.y), doubles(part.weights), part.steps

@@ -1,64 +1,85 @@
 """Run the plan for the values or the variances of one series or many."""
 
 import functools
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 
 from whfast.engine.batch import lie_side_by_side, solve_in_lanes
+from whfast.engine.cutting import solve_cut
 from whfast.engine.exact import solve_exact, solve_ldl
-from whfast.engine.memory import is_direct
+from whfast.engine.memory import doubles, is_direct
 from whfast.engine.panels import each_series
-from whfast.engine.planning import Facts, Goal, Options, Plan, is_safe, plan
+from whfast.engine.planning import Facts, Goal, Options, Plan, plan
 from whfast.engine.problem import Problem
-from whfast.engine.short import BY_LDL, BY_STATE_SPACE, short_work_size, smooth_short
+from whfast.engine.scratch import short_scratch
+from whfast.engine.short import DONE, smooth_short
 from whfast.engine.surveying import survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
-from whfast.engine.truncated import solve_steady, steady_leverage
+from whfast.engine.thresholds import LAST_CUT_ORDER, LONGEST_SHORT, MOST_LOSS
+from whfast.engine.truncated import Gaps, seems_complete, solve_steady, steady_leverage
 from whfast.engine.windows import solve_windows
-from whfast.errors import TooFewPointsError
+from whfast.errors import InputError, TooFewPointsError
 from whfast.hints import Array, PerSeries, Vector
-from whfast.kernels.orders import MAX_ORDER, ORDERS
+from whfast.kernels.orders import ORDERS
+from whfast.kernels.smoother.cut import SHORTEST_CUT, smooth_cut
 from whfast.kernels.smoother.survey import Survey
 
-_SHORT_METHODS = {BY_LDL: "ldl", BY_STATE_SPACE: "state_space"}
+_AUTO = Options()
+_plan: Callable[[Facts], Plan] = functools.lru_cache(maxsize=256)(plan)
 
 
-@functools.lru_cache(maxsize=1024)
-def is_short(n: int, order: int) -> bool:
-    """Whether the plan for an even series of this length is `solve_short`."""
+def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector) -> bool:
+    """Fill `out`, unless the data need a closer look."""
+    p, work = ORDERS[order], short_scratch.work
+    cut = len(y) >= SHORTEST_CUT and order <= LAST_CUT_ORDER
     return (
-        0 < order < min(n, MAX_ORDER + 1) and plan(Facts("values", n, order, 1.0)).route == "short"
+        cut and smooth_cut(p, y, weights, None, lam, MOST_LOSS[order], work, out)
+    ) or smooth_short(p, y, weights, lam, work, out) == DONE
+
+
+def _short(problem: Problem, lam: float, out: Array) -> bool:
+    values = out if is_direct(out) else np.empty(len(out))
+    done = solve_short(doubles(problem.y), doubles(problem.weights), lam, problem.order, values)
+    if done and values is not out:
+        out[:] = values
+    return done
+
+
+def _steady(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) -> str | None:
+    order, totals, options = problem.order, facts.totals, facts.options
+    weight = 1.0 if totals is None else float(totals.heaviest)
+    lam = float(facts.lam) / weight
+    if facts.goal == "variances":
+        steady_leverage(lam, order, way.halo, out, runner)
+        np.divide(out, weight, out=out)
+        return "steady"
+    if totals is None and not seems_complete(problem.y, way.halo):
+        return None
+
+    def finish(y: Array, lam: float, out: Array) -> None:
+        part = Problem(y, None, None, order)
+        if not (len(y) <= LONGEST_SHORT and _short(part, lam, out)):
+            own = part.facts("values", lam, _AUTO._replace(on_disk=options.on_disk))
+            _follow(part, own._replace(declined=("steady",)), out, runner.inner(runner.workers))
+
+    gaps: Gaps = "none" if totals else "allowed" if options.method == "auto" else "refused"
+    return solve_steady(
+        problem.y, lam, order, way.halo, out, finish, gaps, options.in_place, runner
     )
-
-
-def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector) -> str | None:
-    """Fill `out`, and name the method; None if the data need a closer look."""
-    work = np.empty(short_work_size(len(y), order))
-    return _SHORT_METHODS.get(smooth_short(ORDERS[order], y, weights, lam, work, out))
 
 
 def _run(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) -> str | None:
     """Follow a plan for one series, and name the method; None if the route declines."""
-    lam, order, variances = float(facts.lam), problem.order, facts.goal == "variances"
+    lam, variances = float(facts.lam), facts.goal == "variances"
     if way.route == "short":
-        values = np.empty(problem.n)
-        method = solve_short(*problem.read(0, problem.n)[:2], lam, order, values)
-        if method:
-            out[:] = values
-        return method
-    if facts.totals is None:
-        peak = solve_steady(problem.y, lam, order, way.halo, out, False, runner)
-        return "steady" if peak and is_safe(peak) else None
-    totals = cast(Survey[float], facts.totals)
+        return "state_space" if _short(problem, lam, out) else None
+    if way.route == "cut":
+        return "state_space" if solve_cut(problem, lam, out, runner) else None
     if way.route == "steady":
-        if variances:
-            steady_leverage(lam / totals.heaviest, order, way.halo, out, runner)
-            np.divide(out, totals.heaviest, out=out)
-        else:
-            in_place = facts.options.in_place
-            solve_steady(problem.y, lam / totals.heaviest, order, way.halo, out, in_place, runner)
-        return "steady"
+        return _steady(problem, facts, way, out, runner)
+    totals = cast(Survey[float], facts.totals)
     if way.route == "ldl":
         solve_ldl(problem, lam, totals, out, variances, facts.uniform)
         return "ldl"
@@ -73,13 +94,10 @@ def _run(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) 
     return "state_space"
 
 
-def _solve_series(
-    problem: Problem, goal: Goal, lam: float, out: Array, options: Options, runner: Runner
-) -> str:
-    direct = is_direct(problem.y) and is_direct(out) and not options.in_place
-    facts = problem.facts(goal, lam, options, None, direct)
+def _follow(problem: Problem, facts: Facts, out: Array, runner: Runner) -> str:
+    """Plan, and plan again until a route succeeds."""
     while True:
-        way = plan(facts)
+        way = _plan(facts)
         if way.route == "survey":
             totals = survey_series(problem, runner)
             if totals.observed < problem.order:
@@ -89,6 +107,24 @@ def _solve_series(
             return method
         else:
             facts = facts._replace(declined=(*facts.declined, way.route))
+
+
+def solve_series(
+    problem: Problem, goal: Goal, lam: float, out: Array, options: Options, runner: Runner
+) -> str:
+    direct = is_direct(problem.y) and is_direct(out) and not options.in_place
+    return _follow(problem, problem.facts(goal, lam, options, None, direct), out, runner)
+
+
+def solve_vector(
+    y: Vector, weights: Vector | None, lam: float, order: int, workers: int | None, out: Vector
+) -> str:
+    """`solve_series` in a hurry, for an even series. It names no method if the data are bad."""
+    facts = Facts("values", len(y), order, lam, weights="none" if weights is None else "shared")
+    try:
+        return _follow(Problem(y, weights, None, order), facts, out, Runner(workers))
+    except InputError:
+        return ""
 
 
 def solve(
@@ -109,7 +145,7 @@ def solve(
         if weights is None or np.any(lam < 1e-20 * weights.max(axis=-1).astype(float)):
             lam = np.maximum(lam, 1e-20 * (1.0 if weights is None else usual_weight(weights)))
     if out.ndim == 1:
-        return _solve_series(problem, goal, float(lam), out, options, runner), 0
+        return solve_series(problem, goal, float(lam), out, options, runner), 0
     if options.in_place or options.on_disk:
         survey_batch(problem, runner)
     lams = np.broadcast_to(np.where(np.isnan(lam), 1.0, lam), out.shape[:-1])
@@ -124,7 +160,7 @@ def solve(
     def one(index: tuple[int, ...], inner: Runner) -> None:
         try:
             row = problem.pick(index)
-            used.append(_solve_series(row, goal, float(lams[index]), out[index], options, inner))
+            used.append(solve_series(row, goal, float(lams[index]), out[index], options, inner))
         except TooFewPointsError:
             out[index] = np.nan
             used.append(None)

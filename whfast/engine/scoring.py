@@ -1,8 +1,6 @@
 """The misfit, roughness, edf and determinant at many values of lam, without the solutions."""
 
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,29 +8,17 @@ from whfast.codegen import LANES
 from whfast.engine.batch import steps_grid
 from whfast.engine.blocks import Block
 from whfast.engine.memory import grid, spans
-from whfast.engine.planning import Options, plan
+from whfast.engine.planning import settles, settling_point
 from whfast.engine.problem import PIECE, Problem
 from whfast.engine.scratch import Lanes
-from whfast.engine.surveying import choose_units
+from whfast.engine.surveying import choose_units, series_units
 from whfast.engine.threads import Runner
-from whfast.hints import Array
+from whfast.hints import Array, Vector
 from whfast.kernels.orders import ORDERS
-from whfast.kernels.smoother import scores as cells
-from whfast.kernels.smoother.scores import close_scores, score_forward, score_settled
-from whfast.kernels.smoother.state_space import state_size
+from whfast.kernels.smoother.scores import SUMS, Slopes, score_trials, scoring_size
 from whfast.kernels.smoother.survey import Survey, Units
 
-_WORTH_A_THREAD = 1 << 13  # points
-
-
-class Scores(NamedTuple):
-    """Arrays of (series, trials), with y and the weights in each series' `units`."""
-
-    misfit: Array
-    penalty: Array  # lam S
-    edf: Array
-    logdet: Array  # log det(W + lam K'K) - (n - order) log lam, up to a constant of the positions
-    units: Units[Array]
+_WORTH_THREADS = 1 << 18  # points, over all the trials
 
 
 def block_units(block: Block, lams: Array) -> Units[Array]:
@@ -40,48 +26,58 @@ def block_units(block: Block, lams: Array) -> Units[Array]:
     return choose_units(Survey(*(total[:, None] for total in block.totals)), lams)
 
 
-def _series_sums(problem: Problem, totals: Survey[float], lams: Array, runner: Runner) -> Array:
-    """One series, with a trial in each lane."""
-    n, p, order = problem.n, problem.order, ORDERS[problem.order]
-    padded = np.concatenate((lams, np.full(-len(lams) % LANES, lams[-1]))).reshape(-1, 1, LANES)
-    scale_y, scale_weight, slacks = choose_units(totals, padded)
-    units = Units(float(scale_y), float(scale_weight), 0.0)
-    sums = np.zeros((len(padded), len(cells.SUMS), LANES))
-    sums[:, cells.MANTISSA] = 1.0
-    facts = problem.facts("scores", 0.0, Options(), totals)
+def score_series(
+    problem: Problem,
+    totals: Survey[float],
+    units: Units[float],
+    lams: Vector,
+    slopes: Slopes,
+    runner: Runner,
+) -> Array:
+    """`score` for one series, with a trial in each lane."""
+    n, p, groups = problem.n, problem.order, -(-len(lams) // LANES)
+    order, settled = ORDERS[p], None
+    if settles(n, totals, problem.pace is None):
+        each, weight = lams.tolist(), totals.heaviest
+        largest = [max(each[k : k + LANES]) / weight for k in range(0, len(each), LANES)]
+        settled = np.array([settling_point(lam, p, n) for lam in largest])
+    states, found = np.empty((groups, scoring_size(p), LANES)), np.empty((SUMS + 1, 1, len(lams)))
+    rest = states, found.reshape(SUMS + 1, -1)
+    if n * len(lams) < _WORTH_THREADS:
+        series = problem.read(0, n)
+        score_trials(order, slopes, series, units, lams, settled, (0, groups, 0, n), *rest)
+        return found
 
     def work(queue: Iterator[int]) -> None:
         for k in queue:
-            settled = plan(facts._replace(lam=padded[k].max())).halo
-            slack, state = slacks[k], np.zeros((2 * state_size(p), LANES))
-            for start, stop in spans(0, settled, PIECE):
-                score_forward(order, *problem.read(start, stop), units, slack, state, sums[k])
+            for start, stop in spans(0, n, PIECE):
+                series, place = problem.read(start, stop), (k, k + 1, start, n)
+                score_trials(order, slopes, series, units, lams, settled, place, *rest)
                 runner.advance(stop - start)
-            steady = units._replace(weight=units.weight * float(totals.heaviest))
-            for start, stop in spans(settled, n, PIECE):
-                score_settled(order, problem.read(start, stop)[0], steady, slack, state, sums[k])
-                runner.advance(stop - start)
-            close_scores(order, state, sums[k])
 
-    runner.stage("scoring", n * len(padded))
-    # The largest values of lam settle last, and so go first.
-    (runner if n > _WORTH_A_THREAD else runner.inner()).share(work, range(len(padded))[::-1])
-    return sums.transpose(1, 0, 2).reshape(len(cells.SUMS), 1, -1)[..., : len(lams)]
+    runner.stage("scoring", n * groups)
+    runner.share(work, range(groups)[::-1])  # the largest lams settle last, and so go first
+    return found
 
 
-def score(block: Block, lams: Array, runner: Runner) -> Scores:
-    """Score each series of a block at its row of `lams`."""
+def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> Array:
+    """Score each series of a block at its row of `lams`, in its own `block_units`.
+
+    The result has the shape (5, series, trials): the sums of `kernels.smoother.scores`, and a row
+    to spare. The determinant lacks a constant of the positions.
+    """
     problem = block.problem
     if len(lams) == 1:
-        totals = Survey(*(total[0] for total in block.totals))
-        sums = _series_sums(problem.pick(0), totals, lams[0], runner)
+        totals = Survey(*(total.item() for total in block.totals))
+        own, trials = series_units(totals, 1.0), np.array(lams[0], float)
+        found = score_series(problem.pick(0), totals, own, trials, slopes, runner)
     else:
         grids = (grid(problem.y), grid(problem.weights), steps_grid(problem), grid(lams))
-        sums = Lanes(problem, problem.n, trail=False).score(grids, *lams.shape)
-    units = block_units(block, lams)
-    penalty = np.maximum(-sums[cells.OBJECTIVE_SLOPE], 0.0)
-    misfit = np.maximum(sums[cells.OBJECTIVE] - penalty, 0.0)
+        found = np.empty((SUMS + 1, *lams.shape))
+        found[:SUMS] = Lanes(problem, problem.n, trail=False).score(
+            grids, len(lams), lams.shape[1], slopes
+        )
     if block.repeats is not None:
-        misfit += block.repeats.misfit[:, None] * units.y * units.weight * units.y
-    logdet = np.log(sums[cells.MANTISSA]) + math.log(2.0) * sums[cells.EXPONENT]
-    return Scores(misfit, penalty, sums[cells.EDF], logdet, units)
+        units = block_units(block, lams)
+        found[0] += block.repeats.misfit[:, None] * units.y * units.weight * units.y
+    return found

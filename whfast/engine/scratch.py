@@ -1,5 +1,6 @@
-"""One thread's scratch for the kernels that take a series in each vector lane."""
+"""One thread's scratch, for short series and for the kernels that take a series in each lane."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.engine.memory import NO_GRID, NOTHING, tiles
 from whfast.engine.problem import Problem
+from whfast.engine.short import short_work_size
+from whfast.engine.thresholds import LAST_CUT_ORDER, LONGEST_SHORT
 from whfast.hints import Array
-from whfast.kernels.orders import ORDERS
+from whfast.kernels.orders import MAX_ORDER, ORDERS
+from whfast.kernels.smoother.cut import cut_work_size
 from whfast.kernels.smoother.groups import GAP, MARKED, score_rows, smooth_rows, survey_rows
-from whfast.kernels.smoother.scores import SUMS
-from whfast.kernels.smoother.state_space import state_size
+from whfast.kernels.smoother.scores import SUMS, Slopes, scoring_size
 from whfast.kernels.smoother.survey import Survey
 from whfast.kernels.smoother.tiles import Grid
 
@@ -42,7 +45,7 @@ class Lanes:
         p = self._p = like.order
         weighted, uneven = like.weights is not None, like.steps is not None
         y, weights, tile, trails, state = tiles(
-            n, n * weighted, (n + p) * uneven, n * (p + 1) if trail else 1, 2 * state_size(p)
+            n, n * weighted, (n + p) * uneven, n * (p + 1) if trail else 1, scoring_size(p)
         )
         steps = tile if uneven else None
         self._tiles = (y, weights, steps, steps if uneven else like.pace, trails, state)
@@ -79,8 +82,24 @@ class Lanes:
         cells = _by_series(notes, rows)
         return Report(Survey(*cells[:GAP]), cells[GAP], cells[MARKED:].T)
 
-    def score(self, grids: tuple[Grid, ...], rows: int, trials: int) -> Array:
-        """The sums of `kernels.smoother.scores`, in the shape (len(SUMS), rows, trials)."""
-        sums = np.empty((-(-rows // LANES), trials, len(SUMS), LANES))
-        score_rows(ORDERS[self._p], grids, rows, (*self._tiles, np.empty((trials, LANES))), sums)
-        return sums.transpose(2, 0, 3, 1).reshape(len(SUMS), -1, trials)[:, :rows]
+    def score(self, grids: tuple[Grid, ...], rows: int, trials: int, slopes: Slopes) -> Array:
+        """The sums of `kernels.smoother.scores`, in the shape (SUMS, rows, trials)."""
+        sums = np.empty((-(-rows // LANES), trials, SUMS, LANES))
+        score_rows(
+            ORDERS[self._p], slopes, grids, rows, (*self._tiles, np.empty((trials, LANES))), sums
+        )
+        return sums.transpose(2, 0, 3, 1).reshape(SUMS, -1, trials)[:, :rows]
+
+
+class _ShortScratch(threading.local):
+    """Enough for any one call on a short series. The system gives only the pages that are used.
+
+    Taking it afresh each time would cost up to as much as the recursion.
+    """
+
+    def __init__(self) -> None:
+        cut = cut_work_size(LONGEST_SHORT, LAST_CUT_ORDER)
+        self.work = np.empty(max(cut, short_work_size(LONGEST_SHORT, MAX_ORDER)))
+
+
+short_scratch = _ShortScratch()

@@ -1,15 +1,14 @@
-"""Check and smooth one series in a single call, by the fastest recursion that is accurate.
+"""Check and smooth one series in a single call, if plain doubles are accurate enough.
 
 This is the part of the plan that is made in compiled code, where `whfast.jit` needs it too.
 """
 
 import math
 
-from whfast.codegen import inlined, kernel
-from whfast.engine.thresholds import GAP_MAGNIFICATION, LDL_TOLERANCE, LONGEST_MEMORY
+from whfast.codegen import helper, inlined, kernel
+from whfast.engine.thresholds import GAP_MAGNIFICATION, LONGEST_MEMORY
 from whfast.hints import PerSeries, Trail, Vector
 from whfast.kernels.orders import Order
-from whfast.kernels.smoother.ldl import EPSILON, ldl_solve
 from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
 from whfast.kernels.smoother.survey import (
     FAINT,
@@ -21,13 +20,13 @@ from whfast.kernels.smoother.survey import (
 )
 
 # What `smooth_short` did, or why it could not. The positive codes are public in `whfast.jit`.
-BY_LDL, BY_STATE_SPACE, NEEDS_WIDE = 0, -1, -2
+DONE, NEEDS_WIDE = 0, -2
 BAD_ORDER, BAD_LAM, BAD_WEIGHTS, BAD_VALUES, TOO_FEW_POINTS = 1, 2, 3, 4, 5
 
 
 def short_work_size(n: int, order: int) -> int:
     """The scratch that `smooth_short` needs."""
-    return (order + 4) * (n + order)
+    return (order + 3) * (n + order)
 
 
 def gap_limit(order: int, n: int, observed: PerSeries, relative: PerSeries) -> PerSeries:
@@ -47,10 +46,10 @@ def gap_limit(order: int, n: int, observed: PerSeries, relative: PerSeries) -> P
     return width * reach * (width <= LONGEST_MEMORY) - 1.0 * (width > LONGEST_MEMORY)
 
 
-_gap_limit = kernel(gap_limit)
+_gap_limit = helper(gap_limit)
 
 
-@kernel
+@helper
 def diagnose(order: int, totals: Survey[float], lam: float) -> int:
     """Zero, or the code of what is wrong with a surveyed problem."""
     if not lam >= 0.0:
@@ -62,7 +61,7 @@ def diagnose(order: int, totals: Survey[float], lam: float) -> int:
     return TOO_FEW_POINTS if totals.observed < order else 0
 
 
-@kernel
+@helper
 def needs_wide(
     order: int, y: Vector, weights: Vector, totals: Survey[float], units: Units[float], lam: float
 ) -> bool:
@@ -74,7 +73,8 @@ def needs_wide(
         and totals.lightest > 2 * FAINT * totals.heaviest
     ):
         return False
-    limit = float(_gap_limit(order, n, totals.observed, min(lam / totals.weight, 1e250)))
+    relative = lam / totals.weight if lam < 1e250 * totals.weight else 1e250
+    limit = float(_gap_limit(order, n, totals.observed, relative))
     return limit < n and measure_gaps(order, y, weights, None, units, (0.0, 0.0))[1] > limit
 
 
@@ -110,19 +110,13 @@ def smooth_short(
     order: Order, y: Vector, weights: Vector, lam: float, work: Vector, out: Vector
 ) -> int:
     """Smooth `y` into `out`, which may be `y`. A fault or NEEDS_WIDE leaves `out` intact."""
-    n, p = len(y), len(order)
+    p = len(order)
     totals = tally_survey(y, weights)
     fault = diagnose(p, totals, lam)
     if fault:
         return fault
     units = units_for(totals, lam)
-    if EPSILON * lam * (1 << 2 * p) * n < LDL_TOLERANCE * totals.weight:
-        values = work[:n]
-        if ldl_solve(order, y, weights, None, units, work[n:], values) < LDL_TOLERANCE:
-            for t in range(n):
-                out[t] = values[t]
-            return BY_LDL
     if needs_wide(p, y, weights, totals, units, lam):
         return NEEDS_WIDE
     sweep_both_ways(order, y, weights, units, False, work, out)
-    return BY_STATE_SPACE
+    return DONE

@@ -1,11 +1,12 @@
 """Total and check the data before they are smoothed, and choose the units to work in."""
 
+import math
 from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
 
-from whfast.engine.memory import dealt, grid, spans
+from whfast.engine.memory import LONGEST_UNDEALT, dealt, doubles, grid, spans
 from whfast.engine.panels import Panel, each_series, panels_of
 from whfast.engine.planning import fits_lanes
 from whfast.engine.problem import PIECE, Problem
@@ -31,6 +32,10 @@ def _survey_piece(y: Array, weights: Array) -> Array:
 
 def survey_series(problem: Problem, runner: Runner) -> Survey[float]:
     """The totals of a single series, which is checked on the way."""
+    if problem.n <= LONGEST_UNDEALT:
+        totals = np.empty(len(_FOLDS))
+        survey(doubles(problem.y), doubles(problem.weights), totals)
+        return checked(Survey(*totals.tolist()))
     pieces = spans(0, problem.n, 2 * PIECE)
     found = np.empty((len(pieces), len(_FOLDS)))
 
@@ -53,7 +58,8 @@ def _fold(columns: Array) -> list[float]:
 
 def checked(totals: Totals) -> Totals:
     """`totals`, of one series or many, if they show nothing invalid."""
-    if np.count_nonzero((totals.faults > 0) | (totals.peak == np.inf)):
+    wrong = (totals.faults > 0) | (totals.peak == np.inf)
+    if wrong is not False and np.any(wrong):
         raise InvalidEntryError("y or weights holds an invalid value")
     return totals
 
@@ -93,7 +99,12 @@ def choose_units(totals: Survey[PerSeries], lam: PerSeries) -> Units[Array]:
 
 def series_units(totals: Survey[PerSeries], lam: float) -> Units[float]:
     """`choose_units` for one series."""
-    return Units(*(unit.item() for unit in choose_units(totals, lam)))
+    peak, heaviest = totals.peak, totals.heaviest
+    if isinstance(peak, np.ndarray):
+        peak, heaviest = peak.item(), np.asarray(heaviest).item()
+    size = math.ldexp(0.5, math.frexp(min(max(peak, 1e-300), 1e300))[1])
+    weight = math.ldexp(0.5, math.frexp(min(max(float(heaviest), 1e-300), 1e300))[1])
+    return Units(1.0 / size, 1.0 / weight, weight / lam if lam * MAX_SLACK > weight else MAX_SLACK)
 
 
 def usual_weight(weights: Array) -> Array:

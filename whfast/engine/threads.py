@@ -4,7 +4,6 @@ Numba's own `parallel=True` aborts after a fork or when called from several thre
 kernels are serial and release the GIL, and a plain pool runs them.
 """
 
-import copy
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -45,13 +44,17 @@ class Runner:
     def __init__(
         self, workers: int | None = None, progress: bool = False, quiet: bool = False
     ) -> None:
-        self.workers, self.quiet = workers or usable_cores(), quiet
+        self._workers, self.quiet = workers, quiet
         self._failures: list[BaseException] = []
         self._bar: tqdm | None = None
         if progress:
             from tqdm import auto
 
             self._bar = auto.tqdm(unit_scale=True)
+
+    @property
+    def workers(self) -> int:
+        return self._workers or usable_cores()
 
     def __enter__(self) -> "Runner":
         return self
@@ -62,8 +65,8 @@ class Runner:
 
     def inner(self, workers: int = 1) -> "Runner":
         """A runner for use inside one piece of work. It stops with this one, and shows nothing."""
-        runner = copy.copy(self)
-        runner.workers, runner._bar = workers, None
+        runner = Runner(workers, quiet=self.quiet)
+        runner._failures = self._failures
         return runner
 
     def stage(self, label: str, total: int, unit: str = " points") -> None:

@@ -1,14 +1,20 @@
 """Every number on which the choice of a recursion depends. `planning` and `short` apply them."""
 
-# Up to this length one compiled call checks and smooths a series. Cutting it into segments or
-# windows would cost more in Python than it saves.
+# Up to this length one compiled call checks and smooths a series, whose trail fits in the cache.
 LONGEST_SHORT = 1 << 14
+# From this length on, a second thread saves the cut recursion more than it costs to wake.
+WORTH_THREADS = 80_000
 # Up to this length the series of a batch go side by side in the vector lanes. The trail of longer
 # ones would outgrow the cache, so they are taken one at a time.
 LONGEST_ROW = 1 << 14
 
-# L D L' is kept when its estimated error is below this. The true error is mostly under a tenth.
-LDL_TOLERANCE = 1e-11
+# The cut recursion is kept if it magnifies rounding by no more than this, by order. The estimate
+# grows faster with the order than the error does. Above order 4, the joins alone lose too much.
+MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
+MOST_LOSS_UNEVEN = 1e4  # a jump in x cancels in ways that the estimate sees less well
+LAST_CUT_ORDER = max(MOST_LOSS)
+# It keeps half a byte for each point, which is too much for a series on disk that is longer.
+LONGEST_CUT_ON_DISK = 1 << 23
 # A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.
 LONGEST_MEMORY = 2.5e5
 # Doubles may magnify their rounding this much across a gap, and still keep the accuracy promise.
@@ -21,7 +27,7 @@ LEAST_POLE_GAP = 3e-5
 # The steady filter and a shared factor do not scale y, so its largest value must lie in this range.
 SAFE_RANGE = (1e-250, 1e250)
 # The full recursion does two halos at each end, so the filter pays only with this many of them.
-HALOS_TO_PAY = 8
+HALOS_TO_PAY = 6
 # Data that must be converted is read with its halos, and longer ones would take too much memory.
 LONGEST_BUFFERED_HALO = 1 << 12
 
@@ -34,7 +40,7 @@ WINDOW_CELLS, WINDOW_SHARE = 1 << 15, 1 / 64
 MOST_TORN = 0.3
 
 # Below this length, working out where the factor settles costs more than scoring to the end.
-SHORTEST_SETTLED = 256
+SHORTEST_SETTLED = 200
 # edf is the sum of the leverages up to this length. Beyond, a sweep that stores nothing gives it.
 MOST_LEVERAGES = 1 << 20
 

@@ -1,11 +1,12 @@
-"""Weinert's truncated smoother (2007, section 4) for a complete series with equal weights.
+"""Weinert's truncated smoother (2007, section 4) for a series with equal weights.
 
-The steady-state filter does the body of the series, and the full recursion does the two ends.
-lam is relative to the weight here.
+The steady-state filter does the body of the series, and the full recursion does the two ends and
+the neighbourhood of any gap. lam is relative to the weight here.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -13,13 +14,18 @@ from whfast.codegen import BLOCK, LANES
 from whfast.engine import poles
 from whfast.engine.exact import sweep
 from whfast.engine.memory import doubles, is_direct, spans
+from whfast.engine.planning import is_safe
 from whfast.engine.problem import Problem
-from whfast.engine.surveying import survey_series
 from whfast.engine.threads import Runner
 from whfast.hints import Array
 from whfast.kernels.smoother.steady import steady_filter
 from whfast.kernels.smoother.survey import Survey
 
+Gaps = Literal["none", "refused", "allowed"]
+Stretches = list[tuple[int, int]]
+Finish = Callable[[Array, float, Array], None]  # takes y, lam and out
+
+_CALL_COST = 8000  # in points of the cut recursion
 _SEGMENT = 1024
 _DIRECT_PIECE = 1 << 19
 _BUFFERED_PIECE = 1 << 16
@@ -36,51 +42,89 @@ def _body(n: int, halo: int, piece: int) -> list[tuple[int, int, int]]:
     return [*calls, (whole, whole + LANES * short, short)] if short else calls
 
 
-def solve_steady(
-    y: Array, lam: float, order: int, halo: int, out: Array, in_place: bool, runner: Runner
-) -> float:
-    """Smooth `y` into `out`, and return a sample of the largest result.
+def seems_complete(y: Array, halo: int) -> bool:
+    """Whether either of two samples has no gap. If both have, few segments will be without."""
+    size = 4 * halo + _SEGMENT
+    return any(not np.isnan(y[at : at + size]).any() for at in (len(y) // 2, len(y) // 5))
 
-    That is infinite if a value is not finite, and `out` is then unfinished.
-    """
+
+def _filter(
+    y: Array, lam: float, order: int, halo: int, out: Array, in_place: bool, runner: Runner
+) -> tuple[Stretches, float]:
+    """Do the body. Returns what is left, the ends included, and a sample of the largest result."""
     direct = is_direct(y) and is_direct(out) and not in_place
     calls = _body(len(y), halo, _DIRECT_PIECE if direct else _BUFFERED_PIECE)
-    end, alone = calls[-1][1], runner.inner()
-    ends = []
-    for origin, stop, keep in ((0, 2 * halo, (0, halo)), (end - halo, len(y), (end, len(y)))):
-        part = Problem(y[origin:stop].copy() if in_place else y[origin:stop], None, None, order)
-        ends.append((part, survey_series(part, alone), origin, keep))
-        if ends[-1][1].observed < part.n:
-            return math.inf
-    sections, peaks = poles.sections(lam, order), [0.0]
+    sections, peaks = poles.sections(lam, order), []
+    left = [(0, halo), (calls[-1][1], len(y))]
 
     def work(queue: Iterator[tuple[int, int, int]]) -> None:
         peak, waiting = np.zeros((1, LANES)), (0, out[:0])
         for start, stop, segment in queue:
             values = out[start:stop] if direct else np.empty(stop - start)
-            steady_filter(
-                sections, doubles(y[start - halo : stop + halo]), values, segment, halo, peak
-            )
-            if peak.max() == math.inf or math.inf in peaks:
-                break
+            data = doubles(y[start - halo : stop + halo])
+            if steady_filter(sections, data, values, segment, halo, peak):
+                spoilt = np.flatnonzero(~np.isfinite(values[::segment])) * segment + start
+                left.extend((at, at + segment) for at in spoilt.tolist())
             if not direct:
                 # One piece late, so that in place the next piece has read its halo.
                 put(out, *waiting)
                 waiting = start, values
             runner.advance(stop - start)
         put(out, *waiting)
-        peaks.append(float(peak.max()))
+        peaks.extend(peak[0].tolist())
 
-    runner.stage("smoothing", end - halo)
+    runner.stage("smoothing", calls[-1][1] - halo)
     if in_place or len(y) < _DIRECT_PIECE:
         work(iter(calls))
     else:
         runner.share(work, calls)
-    if math.inf not in peaks:
-        for part, totals, origin, keep in ends:
-            for start, tile in sweep(part, lam, totals, False, alone):
-                put(out, origin + start, tile, keep)
-    return max(peaks)
+    return sorted(left), max(peaks)
+
+
+def _joined(stretches: Stretches) -> Stretches:
+    runs = stretches[:1]
+    for start, stop in stretches[1:]:
+        if start == runs[-1][1]:
+            start = runs.pop()[0]
+        runs.append((start, stop))
+    return runs
+
+
+def solve_steady(
+    y: Array,
+    lam: float,
+    order: int,
+    halo: int,
+    out: Array,
+    finish: Finish,
+    gaps: Gaps,
+    in_place: bool,
+    runner: Runner,
+) -> str | None:
+    """Smooth `y` into `out`, and name the method. None leaves `out` unfinished.
+
+    `finish` is given each stretch that the filter cannot do, with a halo of complete data on either
+    side: the ends and, if `gaps` are allowed, the segments that one has spoilt. "none" means that y
+    is known to be complete and safe, as it must be in place.
+    """
+    n = len(y)
+    ends = (y[: 2 * halo].copy(), y[-2 * halo - LANES * BLOCK :].copy()) if in_place else None
+    left, peak = _filter(y, lam, order, halo, out, in_place, runner)
+    runs, whole = _joined(left), len(left) == 2
+    cost = sum(stop - start + _CALL_COST for start, stop in runs) - 2 * _CALL_COST
+    if gaps != "none" and not (peak and is_safe(peak) and (whole or 2 * cost < n)):
+        return None
+    for start, stop in runs:
+        low, high = max(start - halo, 0), min(stop + halo, n)
+        data = y[low:high] if ends is None else ends[1][low - n :] if start else ends[0]
+        if (not start or stop == n) and math.isnan(data.min()):
+            whole = False
+        before, after = out[low:start].copy(), out[stop:high].copy()
+        if gaps == "refused" and not whole:
+            return None
+        finish(data, lam, out[low:high])
+        out[low:start], out[stop:high] = before, after
+    return "steady" if whole else "state_space"
 
 
 def put(out: Array, start: int, tile: Array, keep: tuple[int, int] | None = None) -> None:

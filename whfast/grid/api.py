@@ -27,7 +27,7 @@ def _subject(surface: Surface, y: Array, weights: Array) -> Subject:
         penalty = np.dot(sheet.lams, surface.roughness(u)) if needs == "logdet" else 0.0
         return Evidence(*np.reshape([misfit, penalty, *complexity, 0.0], (5, 1, 1)))
 
-    return Subject(measure, np.array([[np.count_nonzero(weights)]]), surface.free)
+    return Subject(measure, np.array([np.count_nonzero(weights)], float), surface.free)
 
 
 @overload

@@ -22,10 +22,11 @@ from whfast.inputs.door import (
     take_series,
     take_square,
     take_table,
+    take_vector,
     take_weights,
 )
 from whfast.inputs.faults import check_entries, naming_faults
-from whfast.inputs.labels import PLAIN, Layout, is_dask, restored_layout, take_vector
+from whfast.inputs.labels import PLAIN, Layout, is_dask, restored_layout
 from whfast.inputs.positions import Positions, restored_positions
 
 __all__ = [

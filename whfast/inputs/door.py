@@ -1,16 +1,20 @@
 """The one way in: a call's data, weights and positions as plain arrays, with their `Layout`."""
 
 import math
-from typing import NamedTuple
+import sys
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array
+from whfast.hints import Array, Vector
 from whfast.inputs.checks import dimensions
-from whfast.inputs.labels import Layout, bare, take_apart
+from whfast.inputs.labels import PLAIN, Layout, PandasLayout, bare, take_apart
 from whfast.inputs.positions import Positions
 from whfast.kinds import Axis
+
+_DOUBLE, _SINGLE = np.dtype("d"), np.dtype("f")
+_REALS = frozenset(map(np.dtype, "dfbhilqBHILQ?"))
 
 
 class Taken(NamedTuple):
@@ -102,3 +106,28 @@ def take_square(name: str, given: object, layout: Layout) -> Array:
     if ticks is not None and not all(labels.equals(ticks) for labels in axes):
         raise InputError(f"the labels of {name} do not match the index of y")
     return np.asarray(bare(name, given), float)
+
+
+def take_vector(y: Any, longest: int) -> tuple[Vector, Layout, bool] | None:
+    """`take_apart` in a hurry: a copy in doubles, and whether y was in single precision.
+
+    None unless y is plainly one series, of at most `longest` points.
+    """
+    layout = PLAIN
+    if (kind := type(y)) is not np.ndarray:
+        if kind is list or kind is tuple:
+            if not (0 < len(y) <= longest and isinstance(y[0], float | int)):
+                return None
+            try:
+                y = np.array(y)
+            except (ValueError, TypeError):
+                return None
+        elif kind is getattr(sys.modules.get("pandas"), "Series", None):
+            y, layout = y.values, PandasLayout(0, [y.index], y.name, dict(y.attrs))
+        if type(y) is not np.ndarray:
+            return None
+    if y.ndim != 1 or len(y) > longest:
+        return None
+    if (dtype := y.dtype) is _DOUBLE:
+        return y.copy(), layout, False
+    return (y.astype(_DOUBLE), layout, dtype == _SINGLE) if dtype in _REALS else None

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 Attributes = dict[Hashable, object]
 
-_REALS = frozenset(map(np.dtype, "dfbhilqBHILQ?"))
-
 
 def _is(data: object, module: str, *names: str) -> bool:
     library = sys.modules.get(module)
@@ -286,25 +284,6 @@ def take_apart(y: Any, axis: Axis, name: str = "y") -> tuple[Array, Layout]:
         title = y.name if y.ndim == 1 else None
         return array, PandasLayout(axis, list(y.axes), title, dict(y.attrs))
     return array, Layout(axis)
-
-
-def take_vector(y: Any, longest: int) -> tuple[Array, Layout] | None:
-    """`take_apart` in a hurry, with a copy; None unless y is plainly one short series."""
-    kind, layout = type(y), PLAIN
-    if kind is list or kind is tuple:
-        if not (0 < len(y) <= longest and isinstance(y[0], float | int)):
-            return None
-        try:
-            y = np.array(y)
-        except (ValueError, TypeError):
-            return None
-    elif kind is not np.ndarray:
-        if kind is not getattr(sys.modules.get("pandas"), "Series", None):
-            return None
-        y, layout = y.values, PandasLayout(0, [y.index], y.name, dict(y.attrs))
-    if type(y) is np.ndarray and y.ndim == 1 and y.size <= longest and y.dtype in _REALS:
-        return y.copy(), layout
-    return None
 
 
 def restored_layout(saved: Saved) -> Layout:

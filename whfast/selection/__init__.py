@@ -5,7 +5,7 @@ from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Needs,
 from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.ranges import search_range, table_range
 from whfast.selection.search import Range
-from whfast.selection.series import choose, examine
+from whfast.selection.series import choose, choose_single, examine
 
 __all__ = [
     "CRITERIA",
@@ -17,6 +17,7 @@ __all__ = [
     "choose",
     "choose_one",
     "choose_pair",
+    "choose_single",
     "examine",
     "findings",
     "search_range",

@@ -7,63 +7,78 @@ import numpy as np
 
 from whfast.errors import warn
 from whfast.hints import Array
+from whfast.kernels.choosing.formulas import REFEREE, SCORE
+from whfast.kernels.choosing.valleys import AT_BOUND, BEST, PASSED_OVER
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.criteria import Subject, Trials, evaluate, margin, shown, sinks
+from whfast.selection.criteria import Subject, evaluate, margin, shown, sinks
 from whfast.selection.pairs import minimise_pair
-from whfast.selection.search import Found, Range, minimise
+from whfast.selection.search import Range, minimise
 
 LamBounds: TypeAlias = tuple[float, float] | None
 
 
-def _lam_at(found: Found, bounds: LamBounds) -> Array:
-    """The chosen lam; exactly the caller's bound where it is one."""
-    lam = np.exp(found.best)
-    if bounds is None:
-        return lam
-    end = np.where(found.best > np.log(bounds).mean(), bounds[1], bounds[0])
-    return np.where(found.at_bound, end, np.clip(lam, *bounds))
-
-
 def _report(failed: list[Array]) -> None:
-    if lams := sorted(np.concatenate(failed).ravel()):
-        warn(
-            f"the search for lam failed at some values from {lams[0]:.3g} to {lams[-1]:.3g}, "
-            "so a better lam may lie there; give lam as a number to see why"
-        )
+    lams = np.concatenate(failed)
+    warn(
+        f"the search for lam failed at some values from {lams.min():.3g} to {lams.max():.3g}, "
+        "so a better lam may lie there; give lam as a number to see why"
+    )
+
+
+def _search(
+    criterion: Criterion, subject: Subject, span: Range, width: int, bounds: LamBounds
+) -> tuple[Array, Array, Array, Array]:
+    """The outcome of `minimise`, and the lams, scores and minima of the record."""
+    failed: list[Array] = []
+
+    def trial(rows: Array, lams: Array) -> Array:
+        if len(subject.observed) > 1 or len(rows) == 1:
+            return evaluate(criterion, subject, rows, lams, failed)
+        trials = evaluate(criterion, subject, rows[:1], lams.reshape(1, -1), failed)
+        return trials.reshape(3, *lams.shape)
+
+    sinking = bounds is None and sinks(criterion, subject)
+    outcome, grid, scores, minima = minimise(
+        trial, span, width, sinking, margin(criterion, subject)
+    )
+    if failed:
+        _report(failed)
+    lams = (
+        np.exp(grid)
+        if bounds is None
+        else np.minimum(np.maximum(np.exp(grid), bounds[0]), bounds[1])
+    )
+    return outcome, lams, shown(criterion, subject, scores), minima
 
 
 def choose_each(
     criterion: Criterion, subject: Subject, span: Range, width: int, bounds: LamBounds
 ) -> tuple[Array, Selection]:
     """A lam for each series of the subject. The record has a row for each, of `width` trials."""
-    failed = []
-
-    def trial(rows: Array, logs: Array) -> Trials:
-        lams = np.exp(logs)
-        if len(subject.observed) > 1:
-            trials = evaluate(criterion, subject, rows, lams)
-        else:
-            trials = evaluate(criterion, subject, rows[:1], lams.reshape(1, -1))
-            trials = Trials(*(part.reshape(logs.shape) for part in trials))
-        failed.append(lams[trials.failed])
-        return trials
-
-    sinking = bounds is None and sinks(criterion, subject)
-    found = minimise(trial, span, width, sinking, margin(criterion, subject)[:, 0])
-    _report(failed)
-    lams = np.clip(np.exp(found.grid), *(bounds or (0, np.inf)))
-    curves = lams, shown(criterion, subject, found.scores), np.exp(found.minima)
-    record = Selection(criterion, *curves, found.at_bound, passed_over=found.passed_over)
-    return _lam_at(found, bounds), record
+    outcome, *curves = _search(criterion, subject, span, width, bounds)
+    lam, at_bound = np.exp(outcome[BEST]), outcome[AT_BOUND] > 0
+    if bounds is not None:  # exactly the caller's bound, where it is one
+        end = np.where(outcome[BEST] > np.log(bounds).mean(), bounds[1], bounds[0])
+        lam = np.where(at_bound, end, np.clip(lam, *bounds))
+    lams, scores, minima = curves
+    passed = outcome[PASSED_OVER] > 0
+    return lam, Selection(criterion, lams, scores, minima, at_bound, passed_over=passed)
 
 
-def choose_one(criterion: Criterion, subject: Subject, span: Range) -> tuple[float, Selection]:
+def choose_one(
+    criterion: Criterion, subject: Subject, span: Range, bounds: LamBounds = None
+) -> tuple[float, Selection]:
     """The lam of a subject that is one series."""
-    lam, rows = choose_each(criterion, subject, span, int(span.points[0]), None)
-    curves, passed = (rows.lams[0], rows.scores[0], rows.minima[0]), bool(np.all(rows.passed_over))
-    return float(lam[0]), Selection(
-        criterion, *curves, bool(np.all(rows.at_bound)), passed_over=passed
+    outcome, lams, scores, minima = _search(criterion, subject, span, int(span.points), bounds)
+    best, at_bound, passed, _ = outcome[:, 0].tolist()
+    lam = math.exp(best)
+    if bounds is not None:
+        lower, upper = bounds
+        end = upper if 2 * best > math.log(lower) + math.log(upper) else lower
+        lam = end if at_bound else min(max(lam, lower), upper)
+    return lam, Selection(
+        criterion, lams[0], scores[0], minima[0], bool(at_bound), passed_over=bool(passed)
     )
 
 
@@ -71,24 +86,25 @@ def choose_pair(
     criterion: Criterion, subject: Subject, lower: Array, upper: Array
 ) -> tuple[tuple[float, float], Selection]:
     """The lams of a table. The record's `lams` and `minima` have a pair in each row."""
-    trials: dict[tuple[float, float], Trials] = {}
+    trials: dict[tuple[float, float], Array] = {}
+    failed: list[Array] = []
 
-    def trial(at: Array) -> Trials:
+    def trial(at: Array) -> Array:
         lams = math.exp(at[0]), math.exp(at[1])
         if lams not in trials:
-            trials[lams] = evaluate(criterion, subject, np.zeros(1, int), np.array([[lams]]))
+            trials[lams] = evaluate(
+                criterion, subject, np.zeros(1, int), np.array([[lams]]), failed
+            )
         return trials[lams]
 
-    doubt = margin(criterion, subject)[:, 0]
+    doubt = margin(criterion, subject).item()
     at = minimise_pair(trial, lower, upper, sinks(criterion, subject), doubt)
     at_bound = bool(((at <= lower) | (at >= upper)).any())
     lams, tried = (math.exp(at[0]), math.exp(at[1])), np.array(sorted(trials))
-    found = Trials(*map(np.hstack, zip(*(trials[pair] for pair in sorted(trials)), strict=True)))
-    _report([tried[found.failed[0]]])
-    minima, scores = (
-        np.empty((0, 2)) if at_bound else np.array([lams]),
-        shown(criterion, subject, found.scores)[0],
-    )
-    rivals = found.referee[np.isfinite(found.referee)]
-    passed = bool((rivals + doubt < trial(at).referee.item()).any())
+    found = np.concatenate([trials[pair] for pair in sorted(trials)], axis=2)
+    if failed:
+        _report(failed)
+    minima = np.empty((0, 2)) if at_bound else np.array([lams])
+    scores, rivals = shown(criterion, subject, found[SCORE])[0], found[REFEREE]
+    passed = bool((rivals[np.isfinite(rivals)] + doubt < trial(at)[REFEREE].item()).any())
     return lams, Selection(criterion, tried, scores, minima, at_bound, passed_over=passed)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from whfast.hints import Array
-from whfast.selection.criteria import Trials
+from whfast.kernels.choosing.formulas import SCORE
 from whfast.selection.search import best_of_scan
 
 _DIAGONAL_SCAN, _AXIS_SCAN, _PROBE, _MOST_STEPS = 11, 6, 0.15, 25
@@ -42,18 +42,16 @@ def _descend(height: Callable[[Array], float], at: Array, lower: Array, upper: A
 
 
 def minimise_pair(
-    trial: Callable[[Array], Trials], lower: Array, upper: Array, sinks: bool, margin: Array
+    trial: Callable[[Array], Array], lower: Array, upper: Array, sinks: bool, margin: float
 ) -> Array:
     """The logarithms of the best pair. `trial` is asked about some pairs again and again."""
 
     def height(at: Array) -> float:
-        score = trial(at).scores.item()
+        score = float(trial(at)[SCORE].item())
         return score if math.isfinite(score) else math.inf
 
     def valley(line: Array) -> int:
-        return best_of_scan(
-            Trials(*map(np.hstack, zip(*map(trial, line), strict=True))), sinks, margin
-        )
+        return best_of_scan(np.concatenate([trial(at) for at in line], axis=2), sinks, margin)
 
     line = np.linspace(lower, upper, _DIAGONAL_SCAN)
     at = line[valley(line)]

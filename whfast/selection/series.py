@@ -10,17 +10,21 @@ from whfast.engine import (
     block_units,
     each_block,
     score,
+    score_series,
+    series_units,
     solved,
     spans,
     survey_batch,
+    survey_series,
 )
 from whfast.errors import TooFewPointsError
 from whfast.hints import Array, PerSeries
-from whfast.kernels.smoother.survey import Units
+from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, add_blur
+from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.choice import LamBounds, choose_each
-from whfast.selection.criteria import ROUNDING, Evidence, Needs, Subject
+from whfast.selection.choice import LamBounds, choose_each, choose_one
+from whfast.selection.criteria import Evidence, Needs, Subject
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
@@ -31,24 +35,40 @@ _LOOCV_POINTS = 1 << 18
 _MOST_EXAMINED = 1 << 16  # a longer series is judged by its middle
 
 
-def _blur(block: Block, lams: Array, units: Units[Array], squares: Array) -> Array:
-    """The relative error that the rounding of y puts into a weighted sum of squares.
-
-    The curve follows a point whose weight is far above lam, and so that weight adds no more.
-    """
-    typical = typical_weights(block.problem, block.totals)[:, None]
-    most = block.observed * np.maximum(typical, lams * 4**block.problem.order)
-    ratio = np.minimum(block.totals.weight[:, None], most) * units.weight / squares
-    return ROUNDING * (10.0 + np.sqrt(ratio / block.observed) + 1e3 * ROUNDING * ratio)
+def _sizes(problem: Problem, totals: Survey[PerSeries], m: PerSeries, unit: PerSeries) -> Array:
+    """As `add_blur` takes them."""
+    sizes = [m, totals.weight, typical_weights(problem, totals), unit, 0.0 * m]
+    return np.array(sizes).reshape(len(sizes), -1)
 
 
-def _leave_one_out(block: Block, lams: Array, runner: Runner) -> Evidence:
+def _dwarfed(sizes: Array) -> Array:
+    """Which series are dwarfed by a polynomial in them, once they have been scored."""
+    return np.asarray(sizes[4] < _DWARFED * sizes[1] * sizes[3])
+
+
+def _measure(
+    block: Block, sizes: Array, rows: Array, lams: Array, needs: Needs, runner: Runner
+) -> Array:
+    """`block` has only the series that `rows` numbers."""
+    if needs != "leverages":
+        found = score(block, lams, runner, needs != "logdet" or None)
+        add_blur(block.problem.order, sizes, rows, lams, found)
+        return found
+    found = np.full((len(Evidence._fields), *lams.shape), np.nan)
+    found[MISFIT], least = _leave_one_out(block, lams, runner)
+    add_blur(block.problem.order, sizes, rows, lams, found)
+    found[BLUR] *= 10 / least
+    return found
+
+
+def _leave_one_out(block: Block, lams: Array, runner: Runner) -> tuple[Array, Array]:
+    """The misfit of predicting each point from the others, and the least 1 - h."""
     problem, repeats, units = block.problem, block.repeats, block_units(block, lams)
     points = problem if repeats is None else repeats.points
     seen = points.seen()[:, None]
     weights = np.where(seen, 1.0 if points.weights is None else points.weights[:, None], 0.0)
     y = np.where(seen, points.y[:, None], 0.0)
-    total, least, unknown = np.full((3, *lams.shape), np.nan)
+    total, least = np.full((2, *lams.shape), np.nan)
     runner.stage("scoring", lams.size * problem.n)
     inner = runner.inner(runner.workers)
     for start, stop in spans(0, lams.shape[1], max(1, _LOOCV_POINTS // problem.y.size)):
@@ -62,29 +82,73 @@ def _leave_one_out(block: Block, lams: Array, runner: Runner) -> Evidence:
         total[:, start:stop] = np.einsum("rtn,rtn,rn->rt", errors, errors, weights[:, 0])
         least[:, start:stop] = left.min(axis=-1)
         runner.advance(values.size)
-    total *= units.weight
-    return Evidence(total, unknown, unknown, unknown, 10 * _blur(block, lams, units, total) / least)
+    return total * units.weight, least
 
 
-def _search(
-    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
-) -> tuple[Array, Selection, Array]:
-    """Also tells which series are dwarfed by a polynomial in them."""
-    units, variation = block_units(block, np.ones(1)), np.zeros(len(block.observed))
+def _block_of(problem: Problem, totals: Survey[float], repeats: Repeats | None) -> Block:
+    columns = Survey(*np.array(totals)[:, None])
+    return Block(problem.pick(None), columns, repeats and repeats.pick(None))
 
-    def measure(rows: Array, lams: Array, needs: Needs) -> Evidence:
-        own = block.pick(rows) if len(block.observed) > 1 else block
-        if needs == "leverages":
-            found = _leave_one_out(own, lams, runner)
-        else:
-            misfit, penalty, edf, logdet, scales = score(own, lams, runner)
-            found = Evidence(misfit, penalty, edf, logdet, _blur(own, lams, scales, misfit))
-        variation[rows] = np.fmax(variation[rows], found.misfit.max(axis=1))
+
+def _choose_for_series(
+    criterion: Criterion,
+    problem: Problem,
+    repeats: Repeats | None,
+    totals: Survey[float],
+    span: Range,
+    bounds: LamBounds,
+    runner: Runner,
+) -> tuple[float, Selection, bool]:
+    """Also tells whether the series is dwarfed."""
+    units = series_units(totals, 1.0)
+    m = totals.observed if repeats is None else float(repeats.observed)
+    sizes = _sizes(problem, totals, m, units.weight)
+
+    def measure(rows: Array, lams: Array, needs: Needs) -> Array:
+        if repeats is not None or needs == "leverages":
+            return _measure(_block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
+        found = score_series(problem, totals, units, lams[0], needs != "logdet" or None, runner)
+        add_blur(problem.order, sizes, rows, lams, found)
         return found
 
-    subject = Subject(measure, block.observed, block.problem.order, units.y, units.weight)
-    lam, record = choose_each(criterion, subject, span, width, bounds)
-    return lam, record, variation < _DWARFED * block.totals.weight * units.weight[:, 0]
+    subject = Subject(measure, sizes[0], problem.order, units.y, units.weight)
+    lam, record = choose_one(criterion, subject, span, bounds)
+    return lam, record, bool(_dwarfed(sizes[:, 0]))
+
+
+def _choose_for_block(
+    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
+) -> tuple[Array, Selection, Array]:
+    """Also tells which series are dwarfed."""
+    units = block_units(block, np.ones(1))
+    sizes = _sizes(block.problem, block.totals, block.observed[:, 0], units.weight[:, 0])
+
+    def measure(rows: Array, lams: Array, needs: Needs) -> Array:
+        own = block.pick(rows) if len(block.observed) > 1 else block
+        return _measure(own, sizes, rows, lams, needs, runner)
+
+    subject = Subject(measure, sizes[0], block.problem.order, units.y, units.weight)
+    return *choose_each(criterion, subject, span, width, bounds), _dwarfed(sizes)
+
+
+def choose_single(
+    criterion: Criterion,
+    problem: Problem,
+    repeats: Repeats | None,
+    bounds: LamBounds,
+    runner: Runner,
+) -> tuple[float, Selection]:
+    """`choose` for one series."""
+    totals = survey_series(problem, runner)
+    if totals.observed < problem.order:
+        raise TooFewPointsError.of(totals.observed, problem.order)
+    rest = search_range(problem, totals, bounds), bounds, runner
+    lam, record, dwarfed = _choose_for_series(criterion, problem, repeats, totals, *rest)
+    if dwarfed:
+        problem, columns, repeats = levelled(_block_of(problem, totals, repeats), runner).pick(0)
+        totals = Survey(*map(float, columns))
+        lam, record, _ = _choose_for_series(criterion, problem, repeats, totals, *rest)
+    return lam, record
 
 
 def choose(
@@ -95,19 +159,21 @@ def choose(
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
+    if problem.y.ndim == 1:
+        return choose_single(criterion, problem, repeats, bounds, runner)
     totals = survey_batch(problem, runner)
     shape, size = problem.y.shape[:-1], len(totals.observed)
-    if not shape and totals.observed[0] < problem.order:
-        raise TooFewPointsError.of(totals.observed[0], problem.order)
     span = search_range(problem, totals, bounds)
-    width = int(span.points.max())
+    width = int(np.max(span.points))
     lam, (at_bound, passed) = np.full(size, np.nan), np.zeros((2, size), bool)
     lams, scores = np.full((2, size, width), np.nan)
     minima: list[tuple[Array, Array]] = []
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
-        own = Range(*(part[numbers] for part in span))
-        lam[numbers], found, dwarfed = _search(criterion, block, own, width, bounds, inner)
+        own = Range(*(np.asarray(part)[numbers] for part in span))
+        lam[numbers], found, dwarfed = _choose_for_block(
+            criterion, block, own, width, bounds, inner
+        )
         lams[numbers], scores[numbers], at_bound[numbers] = found.lams, found.scores, found.at_bound
         passed[numbers] = found.passed_over
         minima.append((numbers, found.minima))
@@ -123,10 +189,6 @@ def choose(
         places[numbers, : part.shape[1]] = part
     places = places[:, ~np.isnan(places).all(axis=0)]
     lams, scores, places = (a.reshape(*shape, a.shape[1]) for a in (lams, scores, places))
-    if not shape:
-        return float(lam[0]), Selection(
-            criterion, lams, scores, places, bool(at_bound[0]), passed_over=bool(passed[0])
-        )
     at_bound, passed = at_bound.reshape(shape), passed.reshape(shape)
     return lam.reshape(shape), Selection(
         criterion, lams, scores, places, at_bound, passed_over=passed
@@ -148,7 +210,7 @@ def examine(
         scale = np.sqrt((1.0 if weights is None else weights) / totals.heaviest[:, None])
         with np.errstate(all="ignore"):
             residuals = np.where(seen, (y - values) / totals.peak[:, None] * scale, 0.0)
-        edf = score(block, lams[:, None], inner).edf[:, 0]
+        edf = score(block, lams[:, None], inner)[EDF, :, 0]
         flags[:, numbers] = findings(residuals, seen, edf, order, merged * totals.observed)
 
     each_block(part, survey_batch(part, runner), None, task, runner)

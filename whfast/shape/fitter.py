@@ -48,13 +48,12 @@ class Fitter:
         span = 2.0 ** np.ceil(np.log2(x[-1] - x[0]))  # a power of two keeps an even grid exact
         self.x, self.y, self.w = (x - x[0]) / span, y / self._unit, w / heaviest
         matrix = None if matrix is None else np.ascontiguousarray(matrix / heaviest)
-        part = slice(None if method == "rank_one" else 0)
+        self.dense = _dense_arrays(self.y, self.w, matrix) if method == "rank_one" else None
         self.problem = (
             self.x,
             self.y,
             self.w,
             np.zeros((hats.WORK_ROWS, self.n)),
-            _dense_arrays(self.y[part], self.w[part], matrix),
             np.empty((2, self.n), np.int64),
             np.empty((active_set.WORK_ROWS, self.n)),
         )
@@ -62,21 +61,21 @@ class Fitter:
 
     def misfit(self, first: int, places: Sequence[int]) -> float:
         fill_signs(np.array([first, *places, *places], np.int64), self.straight, self.signs)
-        misfit = fit_signs(self.problem, self.signs, self._knots)
+        misfit = fit_signs(self.problem, self.dense, self.signs, self._knots)
         if misfit == FAILED:
             raise self.failure()
         return misfit
 
     def failure(self) -> ConvergenceError:
-        last = self.problem[6][VALUES] * self._unit
+        last = self.problem[5][VALUES] * self._unit
         return ConvergenceError("the active set did not reach the Kuhn-Tucker conditions", last)
 
     def curve(self, shape: Shape, proven: bool = True) -> Curve:
         self.misfit(*shape)
-        kinks = self.problem[6][KINKS][1:-1]
+        kinks = self.problem[5][KINKS][1:-1]
         knots = np.flatnonzero(kinks) + 1
         spans = np.diff(self.x[np.r_[0, knots, -1]])
         knots = knots[np.abs(kinks[knots - 1]) * np.minimum(spans[1:], spans[:-1]) > 1e-14]
         return Curve(
-            shape, self.problem[6][VALUES] * self._unit, knots, np.sign(kinks[knots - 1]), proven
+            shape, self.problem[5][VALUES] * self._unit, knots, np.sign(kinks[knots - 1]), proven
         )

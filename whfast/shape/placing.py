@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from whfast.engine import Problem, Runner, solved
+from whfast.engine import Options, Problem, Runner, solved
 from whfast.hints import Array
 from whfast.kernels.shape.break_search import explore
 from whfast.shape.fitter import Curve, Fitter, Shape
@@ -26,7 +26,8 @@ def _sketches(fitter: Fitter, firsts: list[int], count: int) -> list[Shape]:
     w = np.add.reduceat(fitter.w, starts)
     y = np.add.reduceat(fitter.w * fitter.y, starts) / w
     lams = w.mean() * np.geomspace(0.1, len(y) ** 4 / 100, _SKETCHES)
-    curves = solved(Problem(y, w, None, 2).repeated(_SKETCHES), lams, Runner(1))
+    plain = Options("state_space")  # which compiles soonest
+    curves = [solved(Problem(y, w, None, 2), lam, Runner(1), plain) for lam in lams]
     even = tuple(np.linspace(1, n - 1, count + 2)[1:-1].round().astype(int).tolist())
     shapes = [Shape(first, even) for first in firsts]
     for curve in curves:
@@ -76,7 +77,13 @@ def best_curve(
         runner.stage(f"{count} breaks", max_fits, " fits")
         for done in range(0, max_fits, at_once):
             top = explore(
-                fitter.problem, fitter.straight, stack, top, min(at_once, max_fits - done), outcome
+                fitter.problem,
+                fitter.dense,
+                fitter.straight,
+                stack,
+                top,
+                min(at_once, max_fits - done),
+                outcome,
             )
             if top < 0:
                 raise fitter.failure()

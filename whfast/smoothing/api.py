@@ -25,6 +25,7 @@ from whfast.kinds import (
     Whole,
 )
 from whfast.results import Fit
+from whfast.selection import CRITERIA
 from whfast.smoothing.call import check_call
 from whfast.smoothing.eager import labelled, run
 from whfast.smoothing.quick import NUMBERS, quick_fit
@@ -150,16 +151,18 @@ def smooth(
     array([1., 2., 3., 4., 5.])
     """
     if (
-        isinstance(lam, NUMBERS)
-        and type(order) is int
-        and x is digits is lam_bounds is reweight is out is None  # type: ignore[comparison-overlap]
+        type(order) is int
+        and x is digits is reweight is out is None  # type: ignore[comparison-overlap]
         and (workers is None or workers == 1)
         and method == "auto"
         and axis == -1
-        and 0 < lam < 1e300
         and not progress
     ):
-        fit = quick_fit(y, weights, float(lam), order)
+        fit = None
+        if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and lam_bounds is None:
+            fit = quick_fit(y, weights, float(lam), order, None, None if workers is None else 1)
+        elif type(lam) is str and lam in CRITERIA:
+            fit = quick_fit(y, weights, lam, order, lam_bounds, None if workers is None else 1)
         if fit is not None:
             return fit
     call = check_call(

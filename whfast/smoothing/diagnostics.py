@@ -27,6 +27,7 @@ from whfast.selection import examine
 
 Loss: TypeAlias = Literal["overwritten", "changed"]
 
+MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
 _KEPT = ("scored", "tallied", "edf", "variances")  # what a fit still knows once y is lost
 
 

@@ -21,9 +21,7 @@ from whfast.results import Selection
 from whfast.selection import choose, examine
 from whfast.smoothing.aliasing import file_of, overlap
 from whfast.smoothing.call import Call, check_out
-from whfast.smoothing.diagnostics import Setting, Smoothed, fingerprint
-
-_MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
+from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
 
 
 def _keep_observed(problem: Problem, lam: PerSeries, out: Array) -> None:
@@ -57,7 +55,7 @@ def run(
     `chosen` is the finished record of the search that gave a numeric lam.
     """
     target = None if out is None else check_out(out, call)
-    copied, positions = call.y.size <= _MOST_COPIED, call.positions
+    copied, positions = call.y.size <= MOST_COPIED, call.positions
     y = np.array(call.y, copy=copied or None)
     weights = None if call.weights is None else np.array(call.weights, copy=copied or None)
     values, overwrites, in_place = _places(call, y, target, copied)

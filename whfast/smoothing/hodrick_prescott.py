@@ -1,6 +1,6 @@
 """The Hodrick-Prescott filter: order 2, with the economists' names."""
 
-from typing import Any, Generic, NamedTuple, TypeAlias, TypedDict, Unpack, cast, overload
+from typing import Any, Generic, NamedTuple, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -104,13 +104,15 @@ def hpfilter(
     """
     if (y is None) == (x is None) or (lamb is not None and lam is not _QUARTERLY):
         raise InputError("give the series as y or as x, and lam or lamb, but not both of a pair")
-    return _split(x if y is None else y, lam if lamb is None else lamb, one_sided)
+    y, lam = x if y is None else y, lam if lamb is None else lamb
+    if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided:
+        parts = quick_split(y, float(lam))
+        if parts is not None:
+            return _labelled(*parts)
+    return _split(y, lam, one_sided)
 
 
 def _split(y: Any, lam: _Lam, one_sided: bool) -> CycleAndTrend:
-    plain = isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided
-    if parts := plain and quick_split(y, float(cast(float, lam))):
-        return _labelled(*parts)
     data, _, _, layout = take_series(y, None, None, 0)
     if data.ndim == 2 and 1 in data.shape and data.size > 1:
         if hasattr(y, "columns"):

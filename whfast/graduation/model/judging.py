@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from whfast.engine import Runner, series_units, survey_batch
+from whfast.engine import Runner, series_units, survey_series
 from whfast.graduation.model.squares import Squares
 from whfast.hints import Array
 from whfast.kernels.smoother.survey import Survey, Units
@@ -42,13 +42,13 @@ def _sums(
     )
 
 
-def _subject(squares: Squares, totals: Survey[Array]) -> Subject:
+def _subject(squares: Squares, totals: Survey[float]) -> Subject:
     """No criterion depends on a curve without roughness, so the closest one is taken out first."""
     flat = squares.solve(math.inf) if squares.free else np.zeros(squares.table.n)
     rest = float(np.abs(squares.y - flat)[squares.weights > 0].max())
-    if rest <= 2e-15 * totals.peak[0]:  # that is all there is
+    if rest <= 2e-15 * totals.peak:  # that is all there is
         flat = squares.y
-    units = series_units(totals._replace(peak=np.array([rest])), 1.0)
+    units = series_units(totals._replace(peak=rest), 1.0)
 
     def measure(_: Array, lams: Array, needs: Needs) -> Evidence:
         sums = np.array([_sums(squares, flat, lam, units, needs) for lam in lams[0]]).T[:, None]
@@ -57,7 +57,9 @@ def _subject(squares: Squares, totals: Survey[Array]) -> Subject:
         blur = 1e-13 + loss * np.sqrt(ratio / squares.observed) + 100 * loss**2 * ratio
         return Evidence._make([*sums[:4], 10 * blur / sums[5] if needs == "leverages" else blur])
 
-    return Subject(measure, np.array([[squares.observed]]), squares.free, units.y, units.weight)
+    return Subject(
+        measure, np.array([squares.observed], float), squares.free, units.y, units.weight
+    )
 
 
 def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection]:
@@ -66,13 +68,13 @@ def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection
     if squares.on_engine:
         lam, selection = choose(criterion, problem, squares.repeats, None, runner)
         return float(lam), selection
-    totals = survey_batch(problem, runner)
+    totals = survey_series(problem, runner)
     plain = search_range(problem._replace(order=max(penalty.order, 1)), totals, None)
     shift = math.log(4**penalty.order / penalty.stiffness())
     spread = max(c for c, _ in penalty.terms) / min(c for c, _ in penalty.terms)
-    lower = plain.lower + shift
-    upper = np.minimum(plain.upper + shift + math.log(spread), math.log(squares.flattest) - 9)
-    span = Range(lower, upper, np.maximum(np.ceil((upper - lower) * 1.5).astype(int), 6))
+    lower = float(plain.lower) + shift
+    upper = min(float(plain.upper) + shift + math.log(spread), math.log(squares.flattest) - 9)
+    span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
     return choose_one(criterion, _subject(squares, totals), span)
 
 

@@ -8,14 +8,14 @@ H starts as the inverse of a banded least-squares factor. It is either a full ma
 factor and the last few pairs (s, q), applied by the two-loop recursion (Nocedal 1980).
 """
 
-from whfast.codegen import kernel
+from whfast.codegen import helper, kernel
 from whfast.hints import Array, Matrix, Trail, Vector
 from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed, solve_factor
 from whfast.kernels.optimise.newton import search_line, signed_power
 from whfast.kernels.vectors import add_multiple
 
 
-@kernel
+@helper
 def _dot(a: Trail, b: Vector) -> float:
     total = 0.0
     for t in range(len(a)):
@@ -23,7 +23,7 @@ def _dot(a: Trail, b: Vector) -> float:
     return total
 
 
-@kernel
+@helper
 def _update(full: Trail, s: Vector, q: Vector, hq: Vector) -> None:
     for t in range(len(s)):
         hq[t] = _dot(full[t], q)
@@ -34,7 +34,7 @@ def _update(full: Trail, s: Vector, q: Vector, hq: Vector) -> None:
         add_multiple(full[t], -s[t] / curve, hq)
 
 
-@kernel
+@helper
 def _two_loops(factor: Trail, pairs: Array, count: int, notes: Matrix, d: Vector) -> None:
     """Replace `d` with H d. Pair k is in slot k % len(pairs), with s'q in notes[0]."""
     slots = len(pairs)

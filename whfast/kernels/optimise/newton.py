@@ -9,7 +9,7 @@ tangent. The z of all rows also satisfy the dual constraint, and so give a duali
 
 import math
 
-from whfast.codegen import kernel
+from whfast.codegen import helper, kernel
 from whfast.hints import Vector
 
 _TINY = 1e-15  # of the largest x: what rounding leaves of a zero
@@ -53,7 +53,7 @@ def gauge(
     return objective, gap
 
 
-@kernel
+@helper
 def _along(x: Vector, dx: Vector, p: Vector, step: float, tilt: float) -> tuple[float, float]:
     value, slope = tilt * step, tilt
     for i in range(len(x)):

@@ -5,12 +5,12 @@ The curve is a broken line. A knot is added where the Kuhn-Tucker multiplier has
 as far as it may, and that knot is dropped (A46). In hat functions the best knot of every interval
 is added at once, which makes long series quick.
 
-signs[j] is 1 (convex), -1 (concave), 0 (straight) or FREE. `problem` is (x, y, w, hats, dense,
-lists, work): the arrays of `hats` and `rank_one`, the latter empty unless it is to be used, two
-integer rows, and WORK_ROWS rows of doubles. y is scaled to about 1.
+signs[j] is 1 (convex), -1 (concave), 0 (straight) or FREE. `problem` is (x, y, w, hats,
+lists, work): the array of `hats`, two integer rows, and WORK_ROWS rows of doubles. y is scaled to
+about 1. `dense` has the arrays of `rank_one`, or is None unless that is to be used.
 """
 
-from whfast.codegen import kernel
+from whfast.codegen import helper, kernel
 from whfast.hints import Integers, Mask, Matrix, Vector
 from whfast.kernels.shape.hats import solve_hats, trace_hats
 from whfast.kernels.shape.rank_one import Dense, solve_rank_one
@@ -22,13 +22,13 @@ VALUES, KINKS, _TRIAL, _FORCE, _MULTIPLIER = range(WORK_ROWS)
 
 _ROUNDING = 2e-14
 
-Regression = tuple[Vector, Vector, Vector, Matrix, Dense, Integers, Matrix]
+Regression = tuple[Vector, Vector, Vector, Matrix, Integers, Matrix]
 
 
-@kernel
-def _regress(problem: Regression, count: int) -> bool:
-    x, y, w, hats, dense, lists, work = problem
-    if len(dense[2]):
+@helper
+def _regress(problem: Regression, dense: Dense | None, count: int) -> bool:
+    x, y, w, hats, lists, work = problem
+    if dense is not None:
         return solve_rank_one(
             x, y, w, lists[0], count, dense, work[_TRIAL], work[VALUES], work[_FORCE]
         )
@@ -36,11 +36,11 @@ def _regress(problem: Regression, count: int) -> bool:
     return True
 
 
-@kernel
-def _settle(problem: Regression, signs: Integers, count: int) -> int:
+@helper
+def _settle(problem: Regression, dense: Dense | None, signs: Integers, count: int) -> int:
     """Drop knots until the regression has the right signs. Returns their number; 0 on failure."""
-    active, kinks, trial = problem[5][0], problem[6][KINKS], problem[6][_TRIAL]
-    while _regress(problem, count):
+    active, kinks, trial = problem[4][0], problem[5][KINKS], problem[5][_TRIAL]
+    while _regress(problem, dense, count):
         step = 2.0
         for k in range(1, count - 1):
             j = active[k]
@@ -63,10 +63,10 @@ def _settle(problem: Regression, signs: Integers, count: int) -> int:
     return 0
 
 
-@kernel
-def _propose(problem: Regression, signs: Integers, count: int) -> int:
+@helper
+def _propose(problem: Regression, dense: Dense | None, signs: Integers, count: int) -> int:
     """List the knots with those that should join, in the second row. Returns their number."""
-    x, _, w, _, dense, lists, work = problem
+    x, _, w, _, lists, work = problem
     active, proposed, force, multiplier = lists[0], lists[1], work[_FORCE], work[_MULTIPLIER]
     total, lone, strongest = 0, 0, 0.0
     for k in range(count - 1):
@@ -88,10 +88,10 @@ def _propose(problem: Regression, signs: Integers, count: int) -> int:
         total += 1
         if most > strongest:
             lone, strongest = best, most
-        if best and not len(dense[2]):
+        if best and dense is None:
             proposed[total] = best
             total += 1
-    if len(dense[2]) and lone:  # the paper adds one column at a time
+    if dense is not None and lone:  # the paper adds one column at a time
         at = total
         while proposed[at - 1] > lone:
             proposed[at] = proposed[at - 1]
@@ -103,9 +103,9 @@ def _propose(problem: Regression, signs: Integers, count: int) -> int:
 
 
 @kernel
-def fit_signs(problem: Regression, signs: Integers, knots: Mask) -> float:
+def fit_signs(problem: Regression, dense: Dense | None, signs: Integers, knots: Mask) -> float:
     """Fit, starting from the mask `knots` and updating it. Returns the misfit, or FAILED."""
-    x, y, w, hats, dense, lists, work = problem
+    x, y, w, hats, lists, work = problem
     n, active, count = len(x), lists[0], 0
     for j in range(n):
         work[KINKS, j] = 0.0
@@ -114,16 +114,16 @@ def fit_signs(problem: Regression, signs: Integers, knots: Mask) -> float:
             count += 1
     mark, marked, leap = -1, 0, 1
     for iteration in range(100 + 20 * n):
-        count = _settle(problem, signs, count)
+        count = _settle(problem, dense, signs, count)
         if count == 0:
             break
-        if not len(dense[2]):
+        if dense is None:
             trace_hats(x, y, w, active, count, hats, work[VALUES], work[_FORCE])
         # In exact arithmetic no set of knots returns. One that does is optimal to rounding.
         code = 0
         for k in range(count):
             code = (code * 1_000_003 + active[k] + 1) % 4_398_046_511_093
-        more = count if code == mark else _propose(problem, signs, count)
+        more = count if code == mark else _propose(problem, dense, signs, count)
         if more == count:
             misfit = 0.0
             for t in range(n):

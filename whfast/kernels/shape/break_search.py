@@ -9,9 +9,10 @@ sign, then the lowest and the highest places. `best` is the first sign and the p
 curve so far, and `least[0]` is its misfit.
 """
 
-from whfast.codegen import kernel
+from whfast.codegen import helper, kernel
 from whfast.hints import Integers, Mask, Vector
 from whfast.kernels.shape.active_set import FAILED, FREE, KINKS, Regression, fit_signs
+from whfast.kernels.shape.rank_one import Dense
 
 
 @kernel
@@ -28,7 +29,7 @@ def fill_signs(box: Integers, straight: int, signs: Integers) -> None:
         signs[j] = sign if straight < j < n - 1 - straight else 0
 
 
-@kernel
+@helper
 def _tighten(box: Integers, unused: int) -> bool:
     k = len(box) // 2
     for i in range(1, k):
@@ -41,7 +42,7 @@ def _tighten(box: Integers, unused: int) -> bool:
     return not empty
 
 
-@kernel
+@helper
 def _accept(kinks: Vector, first: int, best: Integers, spare: Integers) -> bool:
     """If the curve has few enough breaks, record them."""
     sign, found = first, 0
@@ -60,6 +61,7 @@ def _accept(kinks: Vector, first: int, best: Integers, spare: Integers) -> bool:
 @kernel
 def explore(
     problem: Regression,
+    dense: Dense | None,
     straight: int,
     stack: tuple[Integers, Vector, Mask, Integers],
     top: int,
@@ -91,10 +93,10 @@ def explore(
             bounds[child] = 1e300
             if _tighten(boxes[child], len(signs) - 1):
                 fill_signs(boxes[child], straight, signs)
-                bounds[child] = misfit = fit_signs(problem, signs, knots[child])
+                bounds[child] = misfit = fit_signs(problem, dense, signs, knots[child])
                 if misfit == FAILED:
                     return -1
-                if misfit < least[0] and _accept(problem[6][KINKS], boxes[child, 0], best, spare):
+                if misfit < least[0] and _accept(problem[5][KINKS], boxes[child, 0], best, spare):
                     least[0] = misfit
         if bounds[top] < bounds[top + 1]:
             bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]

@@ -5,14 +5,14 @@ both ends included. `work` has the shape (WORK_ROWS, len(x)) and starts as zeros
 sums over each interval, so only the intervals that have changed are read again.
 """
 
-from whfast.codegen import kernel
+from whfast.codegen import helper
 from whfast.hints import Integers, Matrix, Vector
 
 WORK_ROWS = 8
 _END, _LEFT, _BOTH, _RIGHT, _LEFT_Y, _RIGHT_Y, _RATIO, _HEIGHT = range(WORK_ROWS)
 
 
-@kernel
+@helper
 def _sum_interval(x: Vector, y: Vector, w: Vector, a: int, b: int, work: Matrix) -> None:
     left = both = right = left_y = right_y = 0.0
     inverse = 1.0 / (x[b] - x[a])
@@ -27,7 +27,7 @@ def _sum_interval(x: Vector, y: Vector, w: Vector, a: int, b: int, work: Matrix)
     work[_LEFT_Y, a], work[_RIGHT_Y, a] = left_y, right_y
 
 
-@kernel
+@helper
 def solve_hats(
     x: Vector, y: Vector, w: Vector, active: Integers, count: int, work: Matrix, kinks: Vector
 ) -> None:
@@ -51,7 +51,7 @@ def solve_hats(
         kinks[active[k + 1]], after = after - slope, slope
 
 
-@kernel
+@helper
 def trace_hats(
     x: Vector,
     y: Vector,

@@ -11,7 +11,7 @@ weights w are its diagonal; so has `products`, which is W times each hat. member
 in each slot of the inverse and ends with their number; members[1] has each point's slot, or -1.
 """
 
-from whfast.codegen import flush_subnormals, kernel, restore_mode
+from whfast.codegen import flush_subnormals, helper, restore_mode
 from whfast.hints import Integers, Matrix, Vector
 from whfast.kernels.vectors import add_multiple
 
@@ -21,7 +21,7 @@ _HEIGHT, _SUMS, _SPARE, WEIGHED = range(WORK_ROWS)  # the last is W y, which the
 Dense = tuple[Matrix, Matrix, Matrix, Integers, Matrix]
 
 
-@kernel
+@helper
 def _neighbours(slots: Integers, j: int, n: int) -> tuple[int, int]:
     """The knots on each side of j; j itself where there is none."""
     a, b = max(j - 1, 0), min(j + 1, n - 1)
@@ -32,7 +32,7 @@ def _neighbours(slots: Integers, j: int, n: int) -> tuple[int, int]:
     return a, b
 
 
-@kernel
+@helper
 def _weigh_hat(x: Vector, w: Vector, dense: Dense, j: int, out: Vector) -> None:
     """`out` becomes W times the hat at j."""
     matrix = dense[1]
@@ -48,7 +48,7 @@ def _weigh_hat(x: Vector, w: Vector, dense: Dense, j: int, out: Vector) -> None:
             out[t] = w[t] * height
 
 
-@kernel
+@helper
 def _project(x: Vector, slots: Integers, force: Vector, sums: Vector) -> None:
     """`sums` becomes X' force, by slot."""
     a, n = 0, len(x)
@@ -63,7 +63,7 @@ def _project(x: Vector, slots: Integers, force: Vector, sums: Vector) -> None:
             sums[slots[b]], a = right, b
 
 
-@kernel
+@helper
 def _rebase(x: Vector, dense: Dense, j: int, sign: float) -> None:
     """Add to knot j's coefficient, or take from it, the line between its neighbours."""
     inverse, slots, size = dense[2], dense[3][1], dense[3][0, -1]
@@ -77,7 +77,7 @@ def _rebase(x: Vector, dense: Dense, j: int, sign: float) -> None:
         inverse[i, own] = inverse[own, i]
 
 
-@kernel
+@helper
 def _renew_products(x: Vector, w: Vector, dense: Dense, j: int) -> None:
     """For the hats that change when j joins or leaves."""
     products, slots = dense[0], dense[3][1]
@@ -87,7 +87,7 @@ def _renew_products(x: Vector, w: Vector, dense: Dense, j: int) -> None:
             _weigh_hat(x, w, dense, knot, products[slots[knot]])
 
 
-@kernel
+@helper
 def _begin(x: Vector, w: Vector, dense: Dense) -> None:
     """The inverse for a straight line."""
     _, _, inverse, members, work = dense
@@ -105,7 +105,7 @@ def _begin(x: Vector, w: Vector, dense: Dense) -> None:
     _renew_products(x, w, dense, 0)
 
 
-@kernel
+@helper
 def _join(x: Vector, w: Vector, dense: Dense, j: int) -> None:
     _, _, inverse, members, work = dense
     size, slots, weighed, sums = members[0, -1], members[1], work[_SPARE], work[_SUMS]
@@ -133,7 +133,7 @@ def _join(x: Vector, w: Vector, dense: Dense, j: int) -> None:
     _renew_products(x, w, dense, j)
 
 
-@kernel
+@helper
 def _leave(x: Vector, w: Vector, dense: Dense, j: int) -> None:
     products, _, inverse, members, _ = dense
     slot, last = members[1, j], members[0, -1] - 1
@@ -155,7 +155,7 @@ def _leave(x: Vector, w: Vector, dense: Dense, j: int) -> None:
     _renew_products(x, w, dense, j)
 
 
-@kernel
+@helper
 def _trace(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vector) -> None:
     """u becomes the line through the heights, and `force` W (y - u)."""
     products, _, _, members, work = dense
@@ -172,7 +172,7 @@ def _trace(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vect
         add_multiple(force, -height[slot], products[slot])
 
 
-@kernel
+@helper
 def _refine(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vector) -> bool:
     """Solve from zero, and tell whether the corrections died away."""
     _, _, inverse, members, work = dense
@@ -197,7 +197,7 @@ def _refine(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vec
     return moved < 1e-9
 
 
-@kernel
+@helper
 def solve_rank_one(
     x: Vector,
     y: Vector,

@@ -6,17 +6,28 @@ tile has no rows if there are no weights. The first steps is a tile, or None on 
 second is that again, or the growth ratio of `state_space`.
 """
 
-from whfast.codegen import LANES, Cells, Store, Symbol, kernel, staged
+from whfast.codegen import (
+    LANES,
+    Cells,
+    Symbol,
+    flush_subnormals,
+    helper,
+    kernel,
+    restore_mode,
+    staged,
+)
 from whfast.hints import Array, Integers, Tile, Vector
 from whfast.kernels.orders import Order
 from whfast.kernels.smoother.factored import apply_table
-from whfast.kernels.smoother.scores import MANTISSA, SUMS, close_scores, score_forward
-from whfast.kernels.smoother.state_space import (
-    clear_state,
-    filter_forward,
-    state_size,
-    sweep_backward,
+from whfast.kernels.smoother.scores import (
+    SLACK,
+    SUMS,
+    Slopes,
+    close_scores,
+    score_forward,
+    start_scores,
 )
+from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
 from whfast.kernels.smoother.survey import (
     Steps,
     Survey,
@@ -47,7 +58,7 @@ def _set_cell(cells: Cells, index: Symbol, number: Symbol) -> None:
     cells[index] = number
 
 
-@kernel
+@helper
 def _load_group(
     problem: Grids, first: int, count: int, y: Tile, weights: Tile, steps: Tile | None
 ) -> None:
@@ -116,20 +127,17 @@ def smooth_rows(
             _set_cell(notes, MARKED + k, _cell(y, marks[k]))
 
 
-@staged
-def _start_scores(order: tuple[Symbol, ...], state: Store, sums: Cells) -> None:
-    state.write(0, (0.0,) * (2 * state_size(len(order))))
-    sums.write(0, [float(cell == MANTISSA) for cell in SUMS])
-
-
 @kernel
-def score_rows(order: Order, problem: Grids, rows: int, tiles: Scratch, sums: Array) -> None:
+def score_rows(
+    order: Order, slopes: Slopes, problem: Grids, rows: int, tiles: Scratch, sums: Array
+) -> None:
     """The sums of `scores` for each series at each of its trial values of lam.
 
-    The lam grid and tile have a point for each trial. `sums` has the shape (groups, trials,
-    len(SUMS), LANES), and is in each series' own `Units`.
+    The lam grid and tile have a point for each trial. `sums` has the shape (groups, trials, SUMS,
+    LANES), and is in each series' own `Units`.
     """
-    y, weights, steps_tile, steps, slack, state, lam = tiles
+    y, weights, steps_tile, steps, _, state, lam = tiles
+    mode = flush_subnormals(y)
     for group in range(len(sums)):
         first = group * LANES
         count = min(LANES, rows - first)
@@ -137,8 +145,11 @@ def score_rows(order: Order, problem: Grids, rows: int, tiles: Scratch, sums: Ar
         totals = tally_survey(y, weights)
         gather(problem[3], first, count, lam)
         for trial in range(len(lam)):
-            units, cells = units_for(totals, _cell(lam, trial)), sums[group, trial]
-            _set_cell(slack, 0, units.slack)
-            _start_scores(order, state, cells)
-            score_forward(order, y, weights, steps, units, slack, state, cells)
-            close_scores(order, state, cells)
+            units = units_for(totals, _cell(lam, trial))
+            start_scores(order, state)
+            _set_cell(state, SLACK, units.slack)
+            score_forward(order, slopes, y, weights, steps, units, state)
+            close_scores(order, slopes, state)
+            for k in range(SUMS):
+                _set_cell(sums[group, trial], k, _cell(state, k))
+    restore_mode(mode)

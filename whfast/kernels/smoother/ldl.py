@@ -19,7 +19,6 @@ from whfast.codegen import (
     Real,
     Symbol,
     flush_subnormals,
-    inlined,
     kernel,
     larger,
     magnitude,
@@ -103,7 +102,7 @@ def _substitute(
     return (first, *u[:-1]), (second, *doubt[:-1]), larger(size, worst)
 
 
-@inlined
+@kernel
 def ldl_solve(
     order: Order,
     y: Vector,

@@ -123,23 +123,26 @@ def _backward(
         states = _step(sections, states, values[k])
         values[k] = states[-1][0]
     write_block(out, _starts(at, segment), values)
-    # A NaN or an infinity anywhere in a lane has reached the first value of its segment.
-    size = abs(values[0])
-    peak[0] = larger(where(size >= 0.0, size, math.inf), peak[0])
+    peak[0] = larger(abs(values[0]), peak[0])
     return states
+
+
+@staged
+def _is_spoilt(states: Chain) -> Symbol:
+    return where(abs(states[-1][0]) < math.inf, 0.0, 1.0).total() > 0.0
 
 
 @kernel
 def steady_filter(
     sections: Sections, y: Vector, out: Vector, segment: int, halo: int, peak: Tile
-) -> None:
+) -> bool:
     """Fill `out` with the smoothed values of y[halo:], given `halo` more points on each side.
 
     `segment` and `halo` are multiples of BLOCK, and len(out) of LANES * segment. `out` does not
-    overlap `y`. The (1, LANES) array `peak` is raised to the largest of a sample of the results,
-    and to infinity if some y is not finite.
+    overlap `y`. The (1, LANES) array `peak` is raised to the largest of a sample of the results.
+    Returns whether some y is not finite; nor then is the first result of any segment that read it.
     """
-    mode = flush_subnormals(y)
+    mode, spoilt = flush_subnormals(y), False
     for start in range(0, len(out), LANES * segment):
         states = _at_rest(sections, peak)
         for at in range(start, start + halo, BLOCK):
@@ -154,4 +157,6 @@ def steady_filter(
         for at in range(start + segment - BLOCK, start - BLOCK, -BLOCK):
             _fetch(y, out, halo, start + 2 * LANES * segment - LANES // 2 * (at - start + BLOCK))
             states = _backward(sections, states, out, at, segment, peak)
+        spoilt |= _is_spoilt(states)
     restore_mode(mode)
+    return spoilt

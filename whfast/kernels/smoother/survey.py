@@ -3,7 +3,7 @@
 import math
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
-from whfast.codegen import Cells, Symbol, kernel, larger, smaller, staged, where
+from whfast.codegen import Cells, Symbol, helper, kernel, larger, smaller, staged, where
 from whfast.hints import Line
 
 Total = TypeVar("Total", covariant=True)  # a float, an array with one for each series, or a Symbol
@@ -96,7 +96,7 @@ def observation(y: Cells, weights: Cells, t: Symbol, units: Units[Symbol]) -> tu
     return where(seen, value * units.y, 0.0), where(seen, weight * units.weight, 0.0)
 
 
-@kernel
+@helper
 def tally_survey(y: Line, weights: Line) -> Survey[float]:
     """The `Survey` of a series, or of each lane of a tile. Empty weights mean ones."""
     totals = blank_survey(y)

@@ -10,7 +10,7 @@ from whfast.codegen import (
     Cells,
     Region,
     Symbol,
-    kernel,
+    helper,
     read_block,
     read_lanes,
     staged,
@@ -66,7 +66,7 @@ def _spread_point(flat: Cells, index: Symbol, tile: Cells, t: Symbol) -> None:
     tile[t] = flat[index]
 
 
-@kernel
+@helper
 def gather(grid: Grid, first: int, count: int, tile: Tile) -> None:
     """Copy the first len(tile) points of `count` series, from series `first` on, into `tile`."""
     flat, stride, step = grid
@@ -86,7 +86,7 @@ def gather(grid: Grid, first: int, count: int, tile: Tile) -> None:
                 tile[t, lane] = flat[origin + min(lane, count - 1) * stride + t * step]
 
 
-@kernel
+@helper
 def scatter(grid: Grid, first: int, count: int, tile: Tile) -> None:
     """The reverse of `gather`."""
     flat, stride, step = grid
