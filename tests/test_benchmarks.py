@@ -16,6 +16,8 @@ def test_a_word_that_matches_nothing_fails_before_anything_is_run(capsys):
 def test_weinerts_first_table_is_reproduced(capsys):
     weinert.main(lengths=(2000,))
     rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines()[2:10]]
+    # The paper has 70 steps for six digits at sigma 0.1, after which the error is still 1.08e-6.
+    assert rows[0].pop(2) == "71 (70)"
     for row in rows:
         for cell in row[2:]:
             ours, printed = cell.strip("| ").split()

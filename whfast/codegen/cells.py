@@ -59,6 +59,10 @@ class Cells(_Records[Symbol]):
         length = self.builder.sdiv(self.length.value, INDEX(LANES))
         return Cells(self.builder, self.data, length, VECTOR)
 
+    def flat(self) -> "Cells":
+        """The same memory, a double to a number, whatever its shape. The length is not kept."""
+        return Cells(self.builder, self.data, self.length.value, DOUBLE)
+
     def lanes(self, number: float) -> Symbol:
         """`number` in every lane."""
         return Symbol(self.builder, spread(self.builder, DOUBLE(number)))

@@ -1,6 +1,7 @@
 """The one place where Numba's options are chosen."""
 
 import functools
+import gc
 from collections.abc import Callable
 from typing import NoReturn, ParamSpec, TypeVar, cast
 
@@ -36,6 +37,17 @@ def refuse_without_jit(*_: object) -> NoReturn:
 
 
 class _Kernel(CPUDispatcher):
+    def compile(self, signature: object) -> object:
+        """The collector would spend a tenth of the time on the compiler's objects, and free few."""
+        with global_compiler_lock:
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile(signature)
+            finally:
+                if collecting:
+                    gc.enable()
+
     def get_call_template(self, args: tuple[types.Type, ...], kws: dict[str, types.Type]) -> object:
         """Numba would compile once for an argument that starts as a constant, and then again."""
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)

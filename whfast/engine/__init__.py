@@ -8,8 +8,8 @@ from whfast.engine.memory import NOTHING, doubles, spans
 from whfast.engine.pieces import LARGEST, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.running import solve, solve_short, solve_vector, solved
-from whfast.engine.scoring import block_units, score, score_series
+from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
+from whfast.engine.scoring import block_units, score, series_scorer
 from whfast.engine.settling import Settling
 from whfast.engine.short import (
     BAD_LAM,
@@ -57,12 +57,13 @@ __all__ = [
     "needs_wide",
     "plan",
     "score",
-    "score_series",
+    "series_scorer",
     "series_units",
     "settle_envelopes",
     "smooth_short",
     "solve",
     "solve_short",
+    "solve_surveyed",
     "solve_vector",
     "solved",
     "spans",

@@ -17,6 +17,8 @@ from whfast.hints import Array, PerSeries
 from whfast.kernels.smoother.survey import Survey
 from whfast.kernels.smoother.tally import tally
 
+_LONGEST_UNCOMPILED = 2048  # NumPy sums as quickly up to here, and compiles nothing
+
 
 def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: Runner) -> Array:
     """m, F, S and edf of each series, from a forward sweep that needs no memory and no values."""
@@ -43,6 +45,12 @@ def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: R
 
 def total(points: Problem, other: Array, squares: bool, runner: Runner) -> Array:
     """For one series, m and the weighted sum of (y - other)^2 if `squares`, else of `other`."""
+    if points.n <= _LONGEST_UNCOMPILED:
+        seen = points.seen()
+        with np.errstate(over="ignore"):
+            terms = np.square(points.y[seen] - other[seen]) if squares else other[seen]
+            weighted = terms if points.weights is None else terms * points.weights[seen]
+            return np.array([len(terms), weighted.sum()])
     pieces = spans(0, points.n, PIECE)
     sums = np.zeros((len(pieces), 2))
 

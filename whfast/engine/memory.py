@@ -11,6 +11,7 @@ from whfast.kernels.smoother.tiles import Grid
 NOTHING = np.empty(0)
 NO_GRID: Grid = (NOTHING, 0, 1)
 
+_DOUBLE = np.dtype(float)
 _LINE = 64
 LONGEST_UNDEALT = 4096
 
@@ -24,7 +25,8 @@ def _cells(array: Array, length: int) -> Array:
 
 def is_direct(array: Array) -> bool:
     """Whether a kernel can work on this vector where it lies."""
-    return array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned
+    flags = array.flags
+    return array.dtype == _DOUBLE and flags.c_contiguous and flags.aligned
 
 
 def doubles(array: Array | None) -> Array:

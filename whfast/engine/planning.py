@@ -211,11 +211,16 @@ def settles(n: int, totals: Survey[float], even: bool) -> bool:
     return uniform and n > thresholds.SHORTEST_SETTLED
 
 
-def settling_point(lam: float, order: int, n: int) -> int:
-    """Where that factor has converged, for a lam that is relative to the weight."""
-    if not 1e-30 < lam < min(n / 10, 0.9 / thresholds.LEAST_POLE_GAP) ** (2 * order):
-        return n
-    return min(n, order + poles.settling_length(lam, order, thresholds.FULL_DIGITS + 1))
+def settling_points(lams: list[float], weight: float, order: int, n: int) -> Array:
+    """Where that factor has converged, for each group of LANES trials."""
+    most = min(n / 10, 0.9 / thresholds.LEAST_POLE_GAP) ** (2 * order)
+    points = []
+    for k in range(0, len(lams), LANES):
+        lam, length = max(lams[k : k + LANES]) / weight, n
+        if 1e-30 < lam < most:
+            length = order + poles.settling_length(lam, order, thresholds.FULL_DIGITS + 1)
+        points.append(length if length < n else n)
+    return np.array(points)
 
 
 def _for_envelopes(facts: Facts) -> Plan:

@@ -35,9 +35,8 @@ def pole_gaps(lam: float, order: int) -> list[complex]:
 
 def decay_rate(lam: float, order: int) -> float:
     """-log |r| of the slowest pole: the influence of a point falls by e in 1 / this many steps."""
-    gap = pole_gaps(lam, order)[0]
-    shrink = gap.real * (gap.real - 2.0) + gap.imag**2  # |r|^2 - 1
-    return -0.5 * math.log1p(max(shrink, -1.0 + 1e-15))
+    half_root = cmath.rect(0.5 * lam ** (-0.5 / order), 0.5 * math.pi * (order - 1) / order)
+    return min(2.0 * cmath.asinh(half_root).real, 17.0)
 
 
 def settling_length(lam: float, order: int, digits: float) -> int:

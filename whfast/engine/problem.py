@@ -37,7 +37,7 @@ class Problem(NamedTuple):
 
     @property
     def n(self) -> int:
-        return int(self.y.shape[-1])
+        return self.y.shape[-1]
 
     def usual_step(self, run: int = 1) -> float:
         """A short but common step, in mean steps. Rounding sees a far longer one as a gap.

@@ -9,7 +9,7 @@ import numpy as np
 from whfast.engine.batch import lie_side_by_side, solve_in_lanes
 from whfast.engine.cutting import solve_cut
 from whfast.engine.exact import solve_exact, solve_ldl
-from whfast.engine.memory import doubles, is_direct
+from whfast.engine.memory import NOTHING, doubles, is_direct
 from whfast.engine.panels import each_series
 from whfast.engine.planning import Facts, Goal, Options, Plan, plan
 from whfast.engine.problem import Problem
@@ -37,6 +37,20 @@ def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector)
     return (
         cut and smooth_cut(p, y, weights, None, lam, MOST_LOSS[order], work, out)
     ) or smooth_short(p, y, weights, lam, work, out) == DONE
+
+
+def solve_surveyed(problem: Problem, lam: float, out: Vector) -> bool:
+    """`solve_short` for valid vectors, after a search.
+
+    A series too short to cut goes through the sweeps that its variances need, so that a first call
+    has one large kernel less to compile.
+    """
+    if len(out) >= SHORTEST_CUT:
+        weights = NOTHING if problem.weights is None else problem.weights
+        return solve_short(problem.y, weights, lam, problem.order, out)
+    runner = Runner(1)
+    solve_exact(problem, lam, survey_series(problem, runner), out, False, runner)
+    return True
 
 
 def _short(problem: Problem, lam: float, out: Array) -> bool:

@@ -1,6 +1,6 @@
 """The misfit, roughness, edf and determinant at many values of lam, without the solutions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from whfast.codegen import LANES
 from whfast.engine.batch import steps_grid
 from whfast.engine.blocks import Block
 from whfast.engine.memory import grid, spans
-from whfast.engine.planning import settles, settling_point
+from whfast.engine.planning import settles, settling_points
 from whfast.engine.problem import PIECE, Problem
 from whfast.engine.scratch import Lanes
 from whfast.engine.surveying import choose_units, series_units
@@ -26,38 +26,37 @@ def block_units(block: Block, lams: Array) -> Units[Array]:
     return choose_units(Survey(*(total[:, None] for total in block.totals)), lams)
 
 
-def score_series(
-    problem: Problem,
-    totals: Survey[float],
-    units: Units[float],
-    lams: Vector,
-    slopes: Slopes,
-    runner: Runner,
-) -> Array:
-    """`score` for one series, with a trial in each lane."""
-    n, p, groups = problem.n, problem.order, -(-len(lams) // LANES)
-    order, settled = ORDERS[p], None
-    if settles(n, totals, problem.pace is None):
-        each, weight = lams.tolist(), totals.heaviest
-        largest = [max(each[k : k + LANES]) / weight for k in range(0, len(each), LANES)]
-        settled = np.array([settling_point(lam, p, n) for lam in largest])
-    states, found = np.empty((groups, scoring_size(p), LANES)), np.empty((SUMS + 1, 1, len(lams)))
-    rest = states, found.reshape(SUMS + 1, -1)
-    if n * len(lams) < _WORTH_THREADS:
-        series = problem.read(0, n)
-        score_trials(order, slopes, series, units, lams, settled, (0, groups, 0, n), *rest)
+def series_scorer(
+    problem: Problem, totals: Survey[float], units: Units[float], runner: Runner
+) -> Callable[[Vector, Slopes], Array]:
+    """`score` for one series, with a trial in each lane, prepared for several rounds."""
+    n, p = problem.n, problem.order
+    order, size, steady = ORDERS[p], scoring_size(p), settles(n, totals, problem.pace is None)
+    whole = problem.read(0, n) if n <= PIECE else None
+
+    def scorer(lams: Vector, slopes: Slopes) -> Array:
+        count = len(lams)
+        groups = -(-count // LANES)
+        settled = settling_points(lams.tolist(), totals.heaviest, p, n) if steady else None
+        states, found = np.empty((groups, size, LANES)), np.empty((SUMS + 1, 1, count))
+        if whole and n * count < _WORTH_THREADS:
+            score_trials(
+                order, slopes, whole, units, lams, settled, (0, groups, 0, n), states, found
+            )
+            return found
+
+        def work(queue: Iterator[int]) -> None:
+            for k in queue:
+                for start, stop in spans(0, n, PIECE):
+                    series, place = whole or problem.read(start, stop), (k, k + 1, start, n)
+                    score_trials(order, slopes, series, units, lams, settled, place, states, found)
+                    runner.advance(stop - start)
+
+        runner.stage("scoring", n * groups)
+        runner.share(work, range(groups)[::-1])  # the largest lams settle last, and so go first
         return found
 
-    def work(queue: Iterator[int]) -> None:
-        for k in queue:
-            for start, stop in spans(0, n, PIECE):
-                series, place = problem.read(start, stop), (k, k + 1, start, n)
-                score_trials(order, slopes, series, units, lams, settled, place, *rest)
-                runner.advance(stop - start)
-
-    runner.stage("scoring", n * groups)
-    runner.share(work, range(groups)[::-1])  # the largest lams settle last, and so go first
-    return found
+    return scorer
 
 
 def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> Array:
@@ -70,7 +69,7 @@ def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> A
     if len(lams) == 1:
         totals = Survey(*(total.item() for total in block.totals))
         own, trials = series_units(totals, 1.0), np.array(lams[0], float)
-        found = score_series(problem.pick(0), totals, own, trials, slopes, runner)
+        found = series_scorer(problem.pick(0), totals, own, runner)(trials, slopes)
     else:
         grids = (grid(problem.y), grid(problem.weights), steps_grid(problem), grid(lams))
         found = np.empty((SUMS + 1, *lams.shape))

@@ -1,7 +1,7 @@
 """Every number on which the choice of a recursion depends. `planning` and `short` apply them."""
 
 # Up to this length one compiled call checks and smooths a series, whose trail fits in the cache.
-LONGEST_SHORT = 1 << 14
+LONGEST_SHORT = 1 << 15
 # From this length on, a second thread saves the cut recursion more than it costs to wake.
 WORTH_THREADS = 80_000
 # Up to this length the series of a batch go side by side in the vector lanes. The trail of longer

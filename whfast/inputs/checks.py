@@ -106,9 +106,14 @@ def one_lam(lam: object) -> float:
 
 def check_lam_bounds(bounds: object) -> tuple[float, float]:
     """The range of a search for lam."""
-    match bounds:
-        case (float(lower) | int(lower), float(upper)) if 0 < lower < upper < math.inf:
-            return float(lower), upper
+    if type(bounds) is tuple and len(bounds) == 2:
+        lower, upper = bounds
+        if (
+            type(lower) in (float, int)
+            and type(upper) in (float, int)
+            and 0 < lower < upper < 1e300
+        ):
+            return float(lower), float(upper)
     pair = real_array("lam_bounds", bounds)
     if pair.shape != (2,) or not 0 < pair[0] < pair[1] < math.inf:
         raise InputError(

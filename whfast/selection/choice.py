@@ -44,11 +44,11 @@ def _search(
     )
     if failed:
         _report(failed)
-    lams = (
-        np.exp(grid)
-        if bounds is None
-        else np.minimum(np.maximum(np.exp(grid), bounds[0]), bounds[1])
-    )
+    lams = np.exp(grid)
+    if bounds is not None and isinstance(span.points, int):
+        lams[0, 0], lams[0, -1] = bounds  # exactly
+    elif bounds is not None:
+        lams = np.clip(lams, *bounds)
     return outcome, lams, shown(criterion, subject, scores), minima
 
 
@@ -78,7 +78,7 @@ def choose_one(
         end = upper if 2 * best > math.log(lower) + math.log(upper) else lower
         lam = end if at_bound else min(max(lam, lower), upper)
     return lam, Selection(
-        criterion, lams[0], scores[0], minima[0], bool(at_bound), passed_over=bool(passed)
+        criterion, lams[0], scores[0], minima[0], at_bound > 0, False, False, None, passed > 0
     )
 
 

@@ -14,6 +14,7 @@ Each is searched in a form that changes like log F, and in units that bring y an
 it comes with an estimate of its rounding, and is converted only to be shown.
 """
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -23,7 +24,7 @@ from whfast.hints import Array, PerSeries, Vector
 from whfast.kernels.choosing import formulas
 from whfast.kinds import Criterion, TableCriterion
 
-_V_PAIR = np.exp([-formulas.V_STEP, formulas.V_STEP])
+_V_PAIR = np.exp([[-formulas.V_STEP, formulas.V_STEP]])
 
 Needs: TypeAlias = Literal["edf", "logdet", "leverages", "sums"]
 
@@ -48,13 +49,14 @@ class Subject(NamedTuple):
     y_unit: PerSeries = 1.0  # what y and the weights are multiplied by, in the evidence
     weight_unit: PerSeries = 1.0
     known_scale: bool = False
+    compiled: bool = False  # whether `measure` gives one array, and never a warning
 
 
 class Rule(NamedTuple):
     """How to judge by one criterion."""
 
     needs: Needs
-    code: int  # in `kernels.choosing.formulas`, which has the formula
+    code: formulas.Code  # in `kernels.choosing.formulas`, which has the formula
     form: Literal["square", "sum", "restricted", "plain"]  # how the searched form is shown
     # AIC and BIC fall without limit as a fit interpolates, and the V-curve ends level.
     sinks: bool = False
@@ -85,7 +87,14 @@ def margin(criterion: Criterion, subject: Subject) -> Vector:
     m = subject.observed
     if subject.known_scale and criterion != "gcv":
         return 10.0 / m
+    if len(m) == 1:
+        return np.array([max(0.4, 4.0 / math.sqrt(m.item()))])
     return np.maximum(0.4, 4.0 / np.sqrt(m))
+
+
+@np.errstate(all="ignore")  # a fit that is exact has no score
+def _quietly(subject: Subject, rows: Array, lams: Array, needs: Needs) -> Array:
+    return np.ascontiguousarray(subject.measure(rows, lams, needs), float)
 
 
 def evaluate(
@@ -96,11 +105,18 @@ def evaluate(
     The lams at which there was no fit to score are added to `failed`.
     """
     rule, trials = _RULES[criterion], np.empty((3, *lams.shape[:2]))
-    tried = (lams[..., None] * _V_PAIR).reshape(len(lams), -1) if criterion == "vcurve" else lams
-    with np.errstate(all="ignore"):  # a fit that is exact has no score
-        found = np.ascontiguousarray(subject.measure(rows, tried, rule.needs), float)
-    known, free = subject.known_scale, subject.free
-    if formulas.judge(rule.code, known, free, subject.observed, rows, found, trials):
+    tried = (
+        lams.reshape(-1, 1).dot(_V_PAIR).reshape(len(lams), -1) if rule.needs == "sums" else lams
+    )
+    found = (
+        subject.measure(rows, tried, rule.needs)
+        if subject.compiled
+        else _quietly(subject, rows, tried, rule.needs)
+    )
+    assert isinstance(found, np.ndarray)
+    if formulas.judge(
+        rule.code, subject.known_scale, subject.free, subject.observed, rows, found, trials
+    ):
         failed.append(lams[np.isnan(found[0, :, :: tried.shape[1] // lams.shape[1]])])
     return trials
 

@@ -4,6 +4,7 @@ The whole range is scanned, because a criterion often has several minima. Each i
 one more round of trials: see `kernels.choosing.valleys`.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,6 @@ from whfast.kernels.choosing.formulas import NOISE, SCORE
 from whfast.kernels.choosing.valleys import (
     FALLING,
     FRESH,
-    SCRATCH,
     bracket,
     conclude,
     rough_end_wins,
@@ -22,6 +22,9 @@ from whfast.kernels.choosing.valleys import (
 
 # Takes the numbers of some series and a row of lams for each, and gives their trials.
 Evaluate = Callable[[Array, Array], Array]
+
+
+_FIRST = np.zeros(1, np.int64)
 
 
 class Range(NamedTuple):
@@ -41,12 +44,17 @@ class Found(NamedTuple):
     minima: Array  # in lam, padded with NaN
 
 
+@functools.lru_cache(maxsize=64)
+def _ticks(points: int) -> Array:
+    return np.arange(-1.0, points + 1)[None]
+
+
 def _grid(span: Range, width: int) -> Array:
     """A point beyond each end shows a minimum that lies just inside it."""
     lower, upper, points = span
     step = (upper - lower) / (points - 1)
     if isinstance(points, int):
-        return np.arange(-1.0, points + 1)[None] * step + lower
+        return _ticks(points) * step + lower
     ticks = np.maximum(np.arange(-1, width + 1)[:, None] - (width - points), -1)
     return np.ascontiguousarray((ticks * step + lower).T)
 
@@ -78,10 +86,10 @@ def minimise(evaluate: Evaluate, span: Range, width: int, sinks: bool, margins: 
     by the margin. `width` is at least the most points.
     """
     grid = _grid(span, width)
-    trials = evaluate(np.arange(len(grid)), np.exp(grid))
+    trials = evaluate(_FIRST if len(grid) == 1 else np.arange(len(grid)), np.exp(grid))
     valleys, lams, outcome = _brackets(grid, trials)
     fresh = evaluate(valleys[0, : len(lams)], lams) if len(lams) else np.empty((0, 0, 0))
-    minima, work = np.empty((len(grid), min(len(lams), width))), np.empty(SCRATCH)
+    minima = np.empty((len(grid), min(len(lams), width)))
     minima.fill(np.nan)
-    most = conclude(grid, trials, valleys, fresh, sinks, margins, work, minima, outcome)
+    most = conclude(grid, trials, valleys, fresh, sinks, margins, minima, outcome)
     return Found(outcome, grid[:, 1:-1], trials[SCORE, :, 1:-1], minima[:, :most])

@@ -10,7 +10,7 @@ from whfast.engine import (
     block_units,
     each_block,
     score,
-    score_series,
+    series_scorer,
     series_units,
     solved,
     spans,
@@ -41,11 +41,12 @@ def _sizes(problem: Problem, totals: Survey[PerSeries], m: PerSeries, unit: PerS
     return np.array(sizes).reshape(len(sizes), -1)
 
 
-def _dwarfed(sizes: Array) -> Array:
+def _dwarfed(sizes: Array | list[float]) -> Array:
     """Which series are dwarfed by a polynomial in them, once they have been scored."""
     return np.asarray(sizes[4] < _DWARFED * sizes[1] * sizes[3])
 
 
+@np.errstate(all="ignore")
 def _measure(
     block: Block, sizes: Array, rows: Array, lams: Array, needs: Needs, runner: Runner
 ) -> Array:
@@ -104,16 +105,18 @@ def _choose_for_series(
     m = totals.observed if repeats is None else float(repeats.observed)
     sizes = _sizes(problem, totals, m, units.weight)
 
+    scorer = series_scorer(problem, totals, units, runner)
+
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
         if repeats is not None or needs == "leverages":
             return _measure(_block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
-        found = score_series(problem, totals, units, lams[0], needs != "logdet" or None, runner)
+        found = scorer(lams[0], needs != "logdet" or None)
         add_blur(problem.order, sizes, rows, lams, found)
         return found
 
-    subject = Subject(measure, sizes[0], problem.order, units.y, units.weight)
+    subject = Subject(measure, sizes[0], problem.order, units.y, units.weight, compiled=True)
     lam, record = choose_one(criterion, subject, span, bounds)
-    return lam, record, bool(_dwarfed(sizes[:, 0]))
+    return lam, record, bool(_dwarfed(sizes.ravel().tolist()))
 
 
 def _choose_for_block(

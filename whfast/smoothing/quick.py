@@ -5,7 +5,15 @@ Nothing here raises. Whatever is in doubt is left to the full checks, which name
 
 import numpy as np
 
-from whfast.engine import LONGEST_SHORT, NOTHING, Problem, Runner, solve_short, solve_vector
+from whfast.engine import (
+    LONGEST_SHORT,
+    NOTHING,
+    Problem,
+    Runner,
+    solve_short,
+    solve_surveyed,
+    solve_vector,
+)
 from whfast.errors import InputError
 from whfast.hints import Array, Vector
 from whfast.inputs import PLAIN, Layout, check_lam_bounds, take_vector
@@ -54,6 +62,9 @@ def quick_fit(
             return None
     if n > LONGEST_SHORT:
         method = solve_vector(y, weights, lam, order, workers, values)
+    elif chosen is not None:
+        if not solve_surveyed(problem, lam, values):
+            return None
     elif not solve_short(y, NOTHING if weights is None else weights, lam, order, values):
         return None
     if single:

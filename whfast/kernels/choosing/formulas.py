@@ -4,21 +4,75 @@
 """
 
 import math
+from typing import TypeAlias
 
-from whfast.codegen import kernel
+from whfast.codegen import Cells, Symbol, kernel, larger, smaller, staged, where
 from whfast.hints import Array, Integers, Matrix, Vector
 
 ROUNDING = 2e-15
 V_STEP = 0.01  # the V-curve's evidence comes from this far on each side of log lam
 
-GCV, REML, LOOCV, AIC, BIC, VCURVE = range(6)
+# A criterion is told by the length of a tuple, so that only those in use are compiled.
+Code: TypeAlias = tuple[int, ...]
+GCV, REML, LOOCV, AIC, BIC, VCURVE = ((0,) * k for k in range(1, 7))
 MISFIT, PENALTY, EDF, LOGDET, BLUR = range(5)
 SCORE, NOISE, REFEREE = range(3)
 
 
+def _formula(
+    rule: Code, known: Symbol, spare: Symbol, m: Symbol, own: list[Symbol], after: list[Symbol]
+) -> tuple[Symbol, Symbol, Symbol]:
+    """The score, its noise and the referee's score. `after` is the next trial's evidence."""
+    misfit, penalty, edf, logdet, blur = own
+    if rule == REML:
+        objective, share = misfit + penalty, logdet / spare
+        score = where(known, objective / spare, objective.log()) + share
+        return score, blur + ROUNDING * (abs(share) + m / spare), score
+    if rule == LOOCV:
+        score = (misfit / m).log()
+        return score, blur, score
+    if rule == VCURVE:
+        across = (after[MISFIT] / misfit).log()
+        down = (after[PENALTY] / penalty).log() - 2 * V_STEP
+        length, ratio = (across * across + down * down).sqrt(), misfit / penalty
+        score = (length / (2 * V_STEP)).log()
+        noise = blur * (1.0 + ratio).sqrt() + 10 * ROUNDING * (ratio + 1.0 / ratio)
+        return score, noise / length, score
+    # F may have been found as the objective less the penalty.
+    noise = blur + 10 * ROUNDING * (misfit + penalty) / misfit
+    gcv = (m * misfit).log() - 2.0 * (m - edf).log()
+    if rule == GCV:
+        return gcv, noise + 10 * ROUNDING * m / (m - edf), gcv
+    score = where(known, misfit / m, (misfit / m).log())
+    score = score + (2.0 if rule == AIC else m.log()) * edf / m
+    return score, noise, where(known, score, gcv)
+
+
+@staged
+def _judge_trial(
+    code: tuple[Symbol, ...],
+    subject: tuple[Symbol, Symbol, Symbol],
+    evidence: Cells,
+    trials: Cells,
+    size: Symbol,
+    k: Symbol,
+) -> Symbol:
+    """Judge trial k of all `size`, and tell whether it had a fit."""
+    rule, evidence, trials = (0,) * len(code), evidence.flat(), trials.flat()
+    each = 2 if rule == VCURVE else 1
+    own, after = (
+        [evidence[(size * field + k) * each + j] for field in range(BLUR + 1)]
+        for j in (0, each - 1)
+    )
+    score, noise, referee = _formula(rule, *subject, own, after)
+    trials[k], trials[size * REFEREE + k] = score, referee
+    trials[size * NOISE + k] = where(abs(score) + noise < math.inf, noise, math.inf)
+    return abs(own[MISFIT]) >= 0.0
+
+
 @kernel
 def judge(
-    rule: int,
+    rule: Code,
     known_scale: bool,
     free: int,
     observed: Vector,
@@ -30,44 +84,29 @@ def judge(
 
     A score that cannot be computed gets an infinite noise.
     """
-    failed = False
-    for r in range(trials.shape[1]):
-        m = observed[rows[r]]
-        for k in range(trials.shape[2]):
-            j = 2 * k if rule == VCURVE else k
-            misfit, penalty = evidence[MISFIT, r, j], evidence[PENALTY, r, j]
-            edf, blur = evidence[EDF, r, j], evidence[BLUR, r, j]
-            failed |= misfit != misfit
-            # F may have been found as the objective less the penalty.
-            noise = blur + 10 * ROUNDING * (misfit + penalty) / misfit
-            if rule == REML:
-                spare, objective = m - free, misfit + penalty
-                share = evidence[LOGDET, r, j] / spare
-                score = referee = (
-                    objective / spare if known_scale else math.log(objective)
-                ) + share
-                noise = blur + ROUNDING * (abs(share) + m / spare)
-            elif rule == LOOCV:
-                score = referee = math.log(misfit / m)
-                noise = blur
-            elif rule == VCURVE:
-                across = math.log(evidence[MISFIT, r, j + 1] / misfit)
-                down = math.log(evidence[PENALTY, r, j + 1] / penalty) - 2 * V_STEP
-                length, ratio = math.sqrt(across * across + down * down), misfit / penalty
-                score = referee = math.log(length / (2 * V_STEP))
-                noise = blur * math.sqrt(1.0 + ratio) + 10 * ROUNDING * (ratio + 1.0 / ratio)
-                noise /= length
-            else:
-                score = referee = math.log(m * misfit) - 2.0 * math.log(m - edf)
-                if rule == GCV:
-                    noise += 10 * ROUNDING * m / (m - edf)
-                else:
-                    score = misfit / m if known_scale else math.log(misfit / m)
-                    score += (2.0 if rule == AIC else math.log(m)) * edf / m
-                    referee = score if known_scale else referee
-            trials[SCORE, r, k], trials[REFEREE, r, k] = score, referee
-            trials[NOISE, r, k] = noise if abs(score) + noise < math.inf else math.inf
-    return failed
+    fitted, (_, count, width) = True, trials.shape
+    for k in range(count * width):
+        m = observed[rows[k // width]]
+        fitted &= _judge_trial(rule, (known_scale, m - free, m), evidence, trials, count * width, k)
+    return not fitted
+
+
+@staged
+def _blur_trial(
+    stiffness: Symbol,
+    sizes: Cells,
+    column: tuple[Symbol, Symbol],
+    lams: Cells,
+    evidence: Cells,
+    trial: tuple[Symbol, Symbol],
+) -> None:
+    """`column` and `trial` are each a place, and the number of such places."""
+    (i, series), (k, size), sizes, evidence = column, trial, sizes.flat(), evidence.flat()
+    m, total, typical, unit, largest = (sizes[series * row + i] for row in range(5))
+    misfit = evidence[size * MISFIT + k]
+    ratio = smaller(total, m * larger(typical, lams.flat()[k] * stiffness)) * unit / misfit
+    evidence[size * BLUR + k] = ROUNDING * (10.0 + (ratio / m).sqrt() + 1e3 * ROUNDING * ratio)
+    sizes[series * 4 + i] = larger(misfit, largest)
 
 
 @kernel
@@ -78,14 +117,6 @@ def add_blur(order: int, sizes: Matrix, rows: Integers, lams: Matrix, evidence: 
     the weights' unit, and the largest misfit so far, which is raised. The curve follows a point
     whose weight is far above lam, and so that weight adds no more.
     """
-    stiffness = float(1 << 2 * order)
-    for r in range(len(lams)):
-        i = rows[r]
-        m, total, typical = sizes[0, i], sizes[1, i], sizes[2, i]
-        for k in range(lams.shape[1]):
-            misfit, stiff = evidence[MISFIT, r, k], lams[r, k] * stiffness
-            most = m * (typical if typical > stiff else stiff)
-            ratio = (total if total < most else most) * sizes[3, i] / misfit
-            evidence[BLUR, r, k] = ROUNDING * (10.0 + math.sqrt(ratio / m) + 1e3 * ROUNDING * ratio)
-            if misfit > sizes[4, i]:
-                sizes[4, i] = misfit
+    for k in range(lams.size):
+        column = rows[k // lams.shape[1]], sizes.shape[1]
+        _blur_trial(float(1 << 2 * order), sizes, column, lams, evidence, (k, lams.size))

@@ -8,10 +8,12 @@ range; a shorter row repeats its first. `trials` are as in `formulas`.
 """
 
 import math
+import operator
+from typing import TypeAlias
 
 import numpy as np
 
-from whfast.codegen import helper, inlined, kernel
+from whfast.codegen import Cells, Real, Symbol, inlined, kernel, larger, smaller, staged, where
 from whfast.hints import Array, Integers, Matrix, Vector
 from whfast.kernels.choosing.formulas import NOISE, REFEREE, SCORE
 
@@ -21,7 +23,6 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES))
 
 # The rows of `outcome`, which has a column for each series.
 BEST, AT_BOUND, PASSED_OVER, FALLING = range(4)
-SCRATCH = 2 * len(_NODES)
 
 
 @kernel
@@ -48,35 +49,58 @@ def bracket(grid: Matrix, trials: Array, valleys: Integers, lams: Matrix, outcom
     return count
 
 
-@helper
-def _lowest_point(work: Vector) -> tuple[float, float]:
-    """The place in [-1, 1] and the depth, from the heights at the nodes at the start of `work`."""
-    size, at, depth, total = len(_NODES), 0.0, math.inf, 0.0
-    for i in range(size):
-        if abs(work[i]) < math.inf and work[i] < depth:
-            at, depth = _NODES[i], work[i]
-        power = 0.0
-        for j in range(size):
-            power += _TO_POWERS[i, j] * (work[j] - work[FRESH + 1])
-        work[size + i], total = power, total + power
-    if not abs(total) < math.inf:  # a trial failed, so the best of the others must do
-        return at, depth
-    start, depth, value = 0.0, math.inf, 0.0
-    for step in range(45):  # a fine scan, then Newton's method from its lowest point
-        at = step / 20 - 1.0 if step < 41 else start if step == 41 else at
-        value = slope = bend = 0.0
-        for i in range(size):
-            bend, slope, value = (
-                bend * at + 2 * slope,
-                slope * at + value,
-                value * at + work[size + i],
-            )
-        if step < 41 and value < depth:
-            start, depth = at, value
-        elif 41 <= step < 44 and bend > 0.0:
-            move = at - slope / bend - start
-            at = start + (move if abs(move) < 0.05 else math.copysign(0.05, move))
-    return at, value + work[FRESH + 1]
+Point: TypeAlias = tuple[Symbol, Symbol]  # a place in [-1, 1], and a height
+
+
+@staged
+def _curve(fresh: Cells, v: Symbol, trials: Cells, k: Symbol) -> tuple[tuple[Symbol, ...], Point]:
+    """The polynomial of valley v, which is at k in the flattened scan, and its lowest node."""
+    heights = (*fresh.flat().read(v, FRESH), *(trials.flat()[k + j] for j in (-1, 0, 1)))
+    middle = heights[FRESH + 1]
+    rises = [height - middle for height in heights]
+    powers = [sum(map(operator.mul, rises, row), 0.0) for row in _TO_POWERS.tolist()]
+    lowest = fresh.flat().cast(0.0), fresh.flat().cast(math.inf)
+    for node, height in zip(_NODES.tolist(), heights, strict=True):
+        lowest = _lower(lowest, node, height)
+    return (*powers[:-1], powers[-1] + middle), lowest
+
+
+def _lower(lowest: Point, at: Real, height: Symbol) -> Point:
+    lower = (height < lowest[1]) & (height > -math.inf)
+    return where(lower, at, lowest[0]), where(lower, height, lowest[1])
+
+
+def _horner(powers: tuple[Symbol, ...], at: Symbol) -> tuple[Symbol, Symbol, Symbol]:
+    """The value, the slope, and half the second derivative."""
+    value, slope, bend = powers[0], 0.0 * at, 0.0 * at
+    for power in powers[1:]:
+        value, slope, bend = value * at + power, slope * at + value, bend * at + slope
+    return value, slope, bend
+
+
+@staged
+def _scanned(powers: tuple[Symbol, ...], lowest: Point, at: Symbol) -> Point:
+    return _lower(lowest, at, _horner(powers, at)[0])
+
+
+@staged
+def _newton(powers: tuple[Symbol, ...], start: Symbol, at: Symbol) -> Point:
+    """The next place, no further than a step of the scan from `start`, and the height at `at`."""
+    value, slope, bend = _horner(powers, at)
+    move = smaller(larger(at - 0.5 * slope / bend - start, -0.05), 0.05)
+    return where(bend > 0.0, start + move, at), value
+
+
+@inlined
+def _lowest_point(fresh: Array, v: int, trials: Array, k: int) -> tuple[float, float]:
+    """A fine scan of a valley, then Newton's method. If a trial failed, the best node must do."""
+    (powers, node), lowest = _curve(fresh, v, trials, k), (0.0, math.inf)
+    for step in range(41):
+        lowest = _scanned(powers, lowest, step * 0.05 - 1.0)
+    found = lowest
+    for _ in range(4):
+        found = _newton(powers, lowest[0], found[0])
+    return found if lowest[1] < math.inf else node
 
 
 def rough_end_wins(trials: Array, r: int, first: int, last: int, doubt: float) -> bool:
@@ -97,7 +121,6 @@ def conclude(
     fresh: Array,
     sinks: bool,
     margins: Vector,
-    work: Vector,
     minima: Matrix,
     outcome: Matrix,
 ) -> int:
@@ -116,9 +139,7 @@ def conclude(
         outcome[AT_BOUND, r] = 1.0
         while v < fresh.shape[1] and valleys[0, v] == r:
             k = valleys[1, v]
-            for j in range(FRESH + 3):
-                work[j] = fresh[SCORE, v, j] if j < FRESH else trials[SCORE, r, k + j - FRESH - 1]
-            offset, depth = _lowest_point(work)
+            offset, depth = _lowest_point(fresh, v, trials, r * (last + 2) + k)
             place, v = grid[r, k] + offset * (grid[r, k + 1] - grid[r, k]), v + 1
             if grid[r, first] < place < grid[r, last]:
                 if not count:

@@ -30,7 +30,7 @@ from whfast.codegen import (
     staged,
     where,
 )
-from whfast.hints import Array, Integers, Line, Matrix, Tile, Vector
+from whfast.hints import Array, Integers, Line, Tile, Vector
 from whfast.kernels.orders import Order
 from whfast.kernels.smoother.rotations import Factor, Turn, absorb, advance, flatten, unflatten
 from whfast.kernels.smoother.state_space import grown, spans, state_size
@@ -172,7 +172,7 @@ def score_trials(
     settled: Integers | None,
     place: tuple[int, int, int, int],
     states: Array,
-    sums: Matrix,
+    sums: Array,
 ) -> None:
     """Carry some groups of LANES trials through a piece of one series.
 
@@ -202,5 +202,5 @@ def score_trials(
             close_scores(order, slopes, state)
             for k in range(SUMS * LANES):
                 if k % LANES < count:
-                    sums[k // LANES, group * LANES + k % LANES] = state[k // LANES, k % LANES]
+                    sums[k // LANES, 0, group * LANES + k % LANES] = state[k // LANES, k % LANES]
     restore_mode(mode)
