@@ -27,7 +27,7 @@ from whfast.kernels.smoother.cut import SHORTEST_CUT, smooth_cut
 from whfast.kernels.smoother.survey import Survey
 
 _AUTO = Options()
-_plan: Callable[[Facts], Plan] = functools.lru_cache(maxsize=256)(plan)
+_plan = cast(Callable[[Facts], Plan], functools.lru_cache(maxsize=256)(plan))
 
 
 def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector) -> bool:

@@ -58,7 +58,7 @@ def _curve(fresh: Cells, v: Symbol, trials: Cells, k: Symbol) -> tuple[tuple[Sym
     heights = (*fresh.flat().read(v, FRESH), *(trials.flat()[k + j] for j in (-1, 0, 1)))
     middle = heights[FRESH + 1]
     rises = [height - middle for height in heights]
-    powers = [sum(map(operator.mul, rises, row), 0.0) for row in _TO_POWERS.tolist()]
+    powers = [sum(map(operator.mul, rises, row), 0.0 * middle) for row in _TO_POWERS.tolist()]
     lowest = fresh.flat().cast(0.0), fresh.flat().cast(math.inf)
     for node, height in zip(_NODES.tolist(), heights, strict=True):
         lowest = _lower(lowest, node, height)
