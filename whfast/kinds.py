@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Criterion: TypeAlias = Literal["gcv", "reml", "loocv", "aic", "bic", "vcurve"]
+Criterion: TypeAlias = Literal["auto", "gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 TableCriterion: TypeAlias = Literal["gcv", "reml", "aic", "bic"]
 Method: TypeAlias = Literal["auto", "ldl", "steady", "state_space"]
 Solver: TypeAlias = Literal["auto", "newton", "bfgs", "highs", "interior", "osqp"]

@@ -9,10 +9,12 @@ import pytest
 
 from tests.helpers import ROOT, python, script
 
-# A small kernel that calls another, which keeps a cold start short.
+# Two small kernels, of which one calls a helper. They keep a cold start short.
 USE = """
 import numpy as np
 from whfast.kernels.smoother.survey import survey
+from whfast.kernels.smoother.tally import tally
+tally(np.ones(2), np.ones(2), np.ones(2), True, np.zeros(2))
 out = np.empty(6)
 survey(np.array([1.0, np.nan, -3.0]), np.empty(0), out)
 print(out[0], out[4], len(survey.stats.cache_hits))
@@ -60,7 +62,7 @@ def test_a_crowd_that_starts_cold_leaves_a_sound_cache(environment, tmp_path):
         for code in codes
     ]
     assert [process.communicate()[0].split()[:2] for process in crowd] == [[b"2.0", b"3.0"]] * 4
-    assert [path.suffix for path in files(tmp_path)] == [".nbc"] * 4
+    assert [path.suffix for path in files(tmp_path)] == [".nbc"] * 3
     assert script(codes[1], env=environment) == "2.0 3.0 2\n"
 
 

@@ -4,6 +4,7 @@ from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounde
 from whfast.codegen.cells import Cells, Place, Store
 from whfast.codegen.compiler import OPTIONS, c_function, helper, inlined, kernel
 from whfast.codegen.dual import Dual
+from whfast.codegen.elementary import quick_exp, quick_log
 from whfast.codegen.lanes import (
     BLOCK,
     Region,
@@ -48,6 +49,8 @@ __all__ = [
     "magnitude",
     "plus",
     "plus_times",
+    "quick_exp",
+    "quick_log",
     "read_block",
     "read_lanes",
     "reciprocal",

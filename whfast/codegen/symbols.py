@@ -134,6 +134,10 @@ class Symbol:
         biased = self.builder.or_(self.builder.lshr(*self._bits(52)), self._bits(1075 << 52)[1])
         return self.new(self.builder.bitcast(biased, self.value.type)) - (2.0**52 + 1023.0)
 
+    def as_exponent(self) -> "Symbol":
+        """The power of two whose biased exponent is this number's last bits."""
+        return self.new(self.builder.bitcast(self.builder.shl(*self._bits(52)), self.value.type))
+
     def mantissa(self) -> "Symbol":
         """A positive number divided by its binade."""
         fraction = self.builder.and_(*self._bits((1 << 52) - 1))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from whfast.forking import cached_property
 from whfast.grid import TableFit, Tabulated
 from whfast.hints import Array
 from whfast.kinds import Values
@@ -38,10 +37,6 @@ class CountsFit(TableFit[Values]):
         self.deviance_residuals = points(
             np.where(seen, np.sign(events - expected) * np.sqrt(deviances), np.nan)
         )
-
-    @cached_property
-    def _se(self) -> Array:
-        return np.sqrt(self._model.variances())  # the Poisson scale is 1
 
     def _band(self, level: float) -> tuple[Array, Array]:
         """Far into a run of zeros the log rate is as good as unknown, but the rate is not.

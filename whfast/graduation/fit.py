@@ -16,7 +16,7 @@ from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.standing import standing_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.ties import TieBreak
-from whfast.hints import Array, Saved
+from whfast.hints import Array, PerSeries, Saved
 from whfast.kinds import Places, Values
 from whfast.names import public
 from whfast.results import Fit, Selection, interpolate, located, restored_selection, saved_selection
@@ -62,6 +62,9 @@ class Graduated:
     def scatter(self) -> float:
         y, weights = self.table.blend
         return weights @ (y - self.table.spread(self.outcome.values)) ** 2
+
+    def deviation(self) -> PerSeries | None:
+        return None if self._chosen is None else self._chosen.deviation
 
     def roughness(self) -> float:
         return self.task.roughness(self.outcome)

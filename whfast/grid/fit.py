@@ -15,6 +15,8 @@ from whfast.names import public
 from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
 from whfast.selection import findings, table_findings, with_findings
 
+_CURE = "give a larger lam"
+
 
 class Tabulated:
     """A `Model` for one or two dimensions. `weights` are those of the last linear solve.
@@ -61,6 +63,9 @@ class Tabulated:
 
     scatter = misfit
 
+    def deviation(self) -> float | None:
+        return 1.0 if self.log else None
+
     def roughness(self) -> PerSeries:
         if self._roughness is not None:
             return self._roughness
@@ -99,8 +104,12 @@ class Tabulated:
             residuals = np.sqrt(self.weights / self.weights.max()) * (self.residuals() / size)
         residuals = np.where(seen, residuals, 0.0)
         if seen.ndim > 1:
-            return with_findings(self._chosen, *table_findings(residuals, seen, self.edf(), free))
-        return with_findings(self._chosen, *findings(residuals, seen, self.edf(), free, seen.sum()))
+            return with_findings(
+                self._chosen, *table_findings(residuals, seen, self.edf(), free), _CURE
+            )
+        return with_findings(
+            self._chosen, *findings(residuals, seen, self.edf(), free, int(seen.sum())), _CURE
+        )
 
     def predict(self, x: Places) -> Array:
         if isinstance(self.order, tuple):

@@ -147,15 +147,28 @@ class Fit(Generic[Values, Each]):
 
     @cached_property
     def _se(self) -> Array:
-        variances = self._model.variances()
-        noise = self._model.scatter() / self._freedom("se")
-        se = np.sqrt(variances)
-        se *= np.sqrt(noise)[..., None]
+        se = np.sqrt(self._model.variances())
+        se *= self._deviation("se")[..., None]
         return se
+
+    def _deviation(self, name: str) -> Array:
+        known = self._model.deviation()
+        if known is not None and not self._lazy and not np.isnan(known).any():
+            return np.asarray(known)
+        estimate = np.sqrt(self._model.scatter() / self._freedom(name))
+        return estimate if known is None else np.where(np.isnan(known), estimate, known)
+
+    @cached_property
+    def scale(self) -> Each:
+        """The noise variance at unit weight that `se` uses: as given, or else `F / (m - edf)`.
+
+        With lam="auto" it is that of independent noise which would disturb the curve as much.
+        """
+        return self._series(np.square(self._deviation("scale")))
 
     @cached_property
     def se(self) -> Values:
-        """The standard error of each value, with the noise variance taken as `F / (m - edf)`."""
+        """The standard error of each value, for noise of the variance `scale`."""
         model = self._model
         return self._points(self._se * model.values if model.log else self._se)
 

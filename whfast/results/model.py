@@ -32,6 +32,9 @@ class Model(Protocol):
     def scatter(self) -> PerSeries:
         """The sum of squares that measures the noise: the misfit, unless that has more in it."""
 
+    def deviation(self) -> PerSeries | None:
+        """That of the noise at unit weight; None or NaN to estimate it from the scatter."""
+
     def residuals(self) -> Array: ...
     def observed(self) -> PerSeries: ...
     def misfit(self) -> PerSeries: ...

@@ -31,6 +31,12 @@ class Selection:
         The findings in words, with the cure.
     passed_over : bool or ndarray
         Whether a rougher fit than the chosen one scores far better.
+    correlation : float, ndarray or None
+        With lam="auto", the noise's estimated correlation at lag 1. NaN if the series was too short
+        to tell, and REML chose instead.
+    deviation : float, ndarray or None
+        With lam="auto", the standard deviation of independent noise that would disturb the curve as
+        much, at unit weight. `se` rests on it.
     """
 
     criterion: str
@@ -42,6 +48,8 @@ class Selection:
     correlated: bool | Mask = field(default=False, repr=False)
     warning: str | None = None
     passed_over: bool | Mask = field(default=False, repr=False)
+    correlation: float | Floats | None = None
+    deviation: float | Floats | None = field(default=None, repr=False)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""

@@ -5,7 +5,7 @@ from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Needs,
 from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.ranges import search_range, table_range
 from whfast.selection.search import Range
-from whfast.selection.series import choose, choose_single, examine
+from whfast.selection.series import block_of, choose, choose_automatically, choose_single, examine
 
 __all__ = [
     "CRITERIA",
@@ -14,7 +14,9 @@ __all__ = [
     "Needs",
     "Range",
     "Subject",
+    "block_of",
     "choose",
+    "choose_automatically",
     "choose_one",
     "choose_pair",
     "choose_single",

@@ -1,5 +1,6 @@
 """The criteria for lam. With m observed points, misfit F, roughness S and leverages h:
 
+    auto     (F + 2 tr(H V)) / m, for noise of the covariance V; see `risk`
     gcv      m F / (m - edf)^2
     reml     (m - p) log(F + lam S) + log det(W + lam K'K) - (n - p) log lam
     loocv    the mean of w ((y - u) / (1 - h))^2
@@ -63,6 +64,7 @@ class Rule(NamedTuple):
 
 
 _RULES: dict[Criterion, Rule] = {
+    "auto": Rule("edf", formulas.RISK, "square"),
     "gcv": Rule("edf", formulas.GCV, "square"),
     "reml": Rule("logdet", formulas.REML, "restricted"),
     "loocv": Rule("leverages", formulas.LOOCV, "square"),

@@ -41,26 +41,33 @@ def table_findings(residuals: Array, seen: Array, edf: float, free: int) -> tupl
     return _is_tight(edf, free, seen.sum()), alike
 
 
-def with_findings(selection: Selection, tight: Array, correlated: Array) -> Selection:
+def with_findings(
+    selection: Selection,
+    tight: Array,
+    correlated: Array,
+    cure: str = 'try lam="auto", or a whfast.Period',
+) -> Selection:
     """`selection`, with the findings and a warning that words them."""
 
     def words(found: Array, text: str) -> list[str]:
         some = f" in {found.sum()} of {found.size} series" * bool(found.ndim)
         return [text + some] if found.any() else []
 
-    rough = words(tight, "the fit nearly interpolates") + words(
-        correlated, "the residuals are correlated"
-    )
-    flat = words(np.asarray(selection.passed_over), "a much smaller lam scores far better")
-    cures = [
-        "correlated noise makes every criterion undersmooth, so consider a lam from "
-        "whfast.response.lam_for_period"
-    ] * bool(rough) + ["if the quick waves in the residuals are signal, give a small lam"] * bool(
-        flat
-    )
+    doubts, cures = [], []
+    if selection.correlation is None:
+        doubts = words(tight, "the fit nearly interpolates")
+        doubts += words(correlated, "the residuals are correlated")
+        if doubts:
+            cures.append(f"correlated noise makes this criterion undersmooth, so {cure}")
+    else:
+        short = np.isnan(selection.correlation) & np.isfinite(selection.lams).any(axis=-1)
+        if doubts := words(short, "too few points to tell correlated noise from signal"):
+            cures.append("REML chose lam, for independent noise")
+    if flat := words(np.asarray(selection.passed_over), "a much smaller lam scores far better"):
+        cures.append("if the quick waves in the residuals are signal, give a small lam")
     return dataclasses.replace(
         selection,
         nearly_interpolates=tight if tight.ndim else bool(tight),
         correlated=correlated if tight.ndim else bool(correlated),
-        warning=f"{' and '.join(rough + flat)}: {'; '.join(cures)}" if cures else None,
+        warning=f"{' and '.join(doubts + flat)}: {'; '.join(cures)}" if cures else None,
     )

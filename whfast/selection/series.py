@@ -1,5 +1,8 @@
 """The choice of lam for the engine's problems: one series or a batch."""
 
+import dataclasses
+from functools import partial
+
 import numpy as np
 
 from whfast.engine import (
@@ -28,6 +31,7 @@ from whfast.selection.criteria import Evidence, Needs, Subject
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
+from whfast.selection.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
 from whfast.selection.search import Range
 
 _DWARFED = 1e-10  # the largest misfit, over that of a curve which is zero
@@ -86,9 +90,21 @@ def _leave_one_out(block: Block, lams: Array, runner: Runner) -> tuple[Array, Ar
     return total * units.weight, least
 
 
-def _block_of(problem: Problem, totals: Survey[float], repeats: Repeats | None) -> Block:
+def block_of(problem: Problem, totals: Survey[float], repeats: Repeats | None) -> Block:
     columns = Survey(*np.array(totals)[:, None])
     return Block(problem.pick(None), columns, repeats and repeats.pick(None))
+
+
+def choose_automatically(
+    subject: Subject, block: Block, span: Range, bounds: LamBounds, runner: Runner
+) -> tuple[float, Selection]:
+    """lam="auto" for a subject that is the one series of `block`."""
+    if block.totals.observed[0] < FEWEST_POINTS:
+        lam, record = choose_one(FALLBACK, subject, span, bounds)
+        return lam, fallen_back(record)
+    search = partial(choose_one, "auto", span=span, bounds=bounds)
+    found, record = choose_by_risk(search, subject, block, bounds[1] if bounds else np.inf, runner)
+    return float(found), record
 
 
 def _choose_for_series(
@@ -109,13 +125,17 @@ def _choose_for_series(
 
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
         if repeats is not None or needs == "leverages":
-            return _measure(_block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
+            return _measure(block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
         found = scorer(lams[0], needs != "logdet" or None)
         add_blur(problem.order, sizes, rows, lams, found)
         return found
 
     subject = Subject(measure, sizes[0], problem.order, units.y, units.weight, compiled=True)
-    lam, record = choose_one(criterion, subject, span, bounds)
+    if criterion == "auto":
+        block = block_of(problem, totals, repeats)
+        lam, record = choose_automatically(subject, block, span, bounds, runner)
+    else:
+        lam, record = choose_one(criterion, subject, span, bounds)
     return lam, record, bool(_dwarfed(sizes.ravel().tolist()))
 
 
@@ -131,7 +151,18 @@ def _choose_for_block(
         return _measure(own, sizes, rows, lams, needs, runner)
 
     subject = Subject(measure, sizes[0], block.problem.order, units.y, units.weight)
-    return *choose_each(criterion, subject, span, width, bounds), _dwarfed(sizes)
+    if criterion != "auto":
+        lam, record = choose_each(criterion, subject, span, width, bounds)
+    elif block.totals.observed[0] < FEWEST_POINTS:
+        lam, record = choose_each(FALLBACK, subject, span, width, bounds)
+        record = fallen_back(record)
+    else:
+        search = partial(choose_each, criterion, span=span, width=width, bounds=bounds)
+        lams, record = choose_by_risk(
+            search, subject, block, bounds[1] if bounds else np.inf, runner
+        )
+        lam = np.asarray(lams)
+    return lam, record, _dwarfed(sizes)
 
 
 def choose_single(
@@ -148,7 +179,7 @@ def choose_single(
     rest = search_range(problem, totals, bounds), bounds, runner
     lam, record, dwarfed = _choose_for_series(criterion, problem, repeats, totals, *rest)
     if dwarfed:
-        problem, columns, repeats = levelled(_block_of(problem, totals, repeats), runner).pick(0)
+        problem, columns, repeats = levelled(block_of(problem, totals, repeats), runner).pick(0)
         totals = Survey(*map(float, columns))
         lam, record, _ = _choose_for_series(criterion, problem, repeats, totals, *rest)
     return lam, record
@@ -170,15 +201,23 @@ def choose(
     width = int(np.max(span.points))
     lam, (at_bound, passed) = np.full(size, np.nan), np.zeros((2, size), bool)
     lams, scores = np.full((2, size, width), np.nan)
+    noise = np.full((2, size), np.nan)
     minima: list[tuple[Array, Array]] = []
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
+        short = block.totals.observed < FEWEST_POINTS
+        if criterion == "auto" and short.any() and not short.all():
+            for rows in (short, ~short):
+                task(numbers[rows], block.pick(rows), inner, again)
+            return
         own = Range(*(np.asarray(part)[numbers] for part in span))
         lam[numbers], found, dwarfed = _choose_for_block(
             criterion, block, own, width, bounds, inner
         )
         lams[numbers], scores[numbers], at_bound[numbers] = found.lams, found.scores, found.at_bound
         passed[numbers] = found.passed_over
+        if criterion == "auto":
+            noise[:, numbers] = found.correlation, found.deviation
         minima.append((numbers, found.minima))
         if again and dwarfed.any():
             part = block if dwarfed.all() else block.pick(dwarfed)
@@ -193,9 +232,11 @@ def choose(
     places = places[:, ~np.isnan(places).all(axis=0)]
     lams, scores, places = (a.reshape(*shape, a.shape[1]) for a in (lams, scores, places))
     at_bound, passed = at_bound.reshape(shape), passed.reshape(shape)
-    return lam.reshape(shape), Selection(
-        criterion, lams, scores, places, at_bound, passed_over=passed
-    )
+    record = Selection(criterion, lams, scores, places, at_bound, passed_over=passed)
+    if criterion == "auto":
+        correlation, deviation = noise.reshape(2, *shape)
+        record = dataclasses.replace(record, correlation=correlation, deviation=deviation)
+    return lam.reshape(shape), record
 
 
 def examine(

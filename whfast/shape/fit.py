@@ -92,6 +92,9 @@ class Shaped:
     def selection(self) -> None:
         return None
 
+    def deviation(self) -> None:
+        return None
+
     def predict(self, x: Places) -> Array:
         nodes, at = located(self.points.positions, len(self.heights), x)
         return broken_line(nodes, self.heights, at)

@@ -126,6 +126,10 @@ class Smoothed:
 
     scatter = misfit
 
+    def deviation(self) -> PerSeries | None:
+        chosen = self._setting.chosen
+        return None if chosen is None else chosen.deviation
+
     def roughness(self) -> PerSeries:
         return self._scored[2]
 

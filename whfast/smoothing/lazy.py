@@ -220,6 +220,13 @@ class LazySmoothed:
 
     scatter = misfit
 
+    def deviation(self) -> Array | None:
+        return (
+            self._number("deviation")
+            if isinstance(self._call.lam, str) and self._call.lam == "auto"
+            else None
+        )
+
     def roughness(self) -> Array:
         return self._number("roughness")
 

@@ -15,7 +15,9 @@ from whfast.selection import (
     Needs,
     Range,
     Subject,
+    block_of,
     choose,
+    choose_automatically,
     choose_one,
     findings,
     search_range,
@@ -75,7 +77,12 @@ def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection
     lower = float(plain.lower) + shift
     upper = min(float(plain.upper) + shift + math.log(spread), math.log(squares.flattest) - 9)
     span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
-    return choose_one(criterion, _subject(squares, totals), span)
+    subject = _subject(squares, totals)
+    if criterion == "auto":
+        plainly = problem._replace(order=min(max(penalty.order, 1), 3))
+        block = block_of(plainly, totals, squares.repeats)
+        return choose_automatically(subject, block, span, None, runner)
+    return choose_one(criterion, subject, span)
 
 
 def examined(squares: Squares, lam: float, chosen: Selection) -> Selection:

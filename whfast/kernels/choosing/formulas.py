@@ -14,8 +14,9 @@ V_STEP = 0.01  # the V-curve's evidence comes from this far on each side of log 
 
 # A criterion is told by the length of a tuple, so that only those in use are compiled.
 Code: TypeAlias = tuple[int, ...]
-GCV, REML, LOOCV, AIC, BIC, VCURVE = ((0,) * k for k in range(1, 7))
+GCV, REML, LOOCV, AIC, BIC, VCURVE, RISK = ((0,) * k for k in range(1, 8))
 MISFIT, PENALTY, EDF, LOGDET, BLUR = range(5)
+COVARIANCE = LOGDET  # for the risk: that of the fit with the noise, summed over the points
 SCORE, NOISE, REFEREE = range(3)
 
 
@@ -40,6 +41,9 @@ def _formula(
         return score, noise / length, score
     # F may have been found as the objective less the penalty.
     noise = blur + 10 * ROUNDING * (misfit + penalty) / misfit
+    if rule == RISK:
+        score = ((misfit + 2.0 * own[COVARIANCE]) / m).log()
+        return score, noise * misfit / (misfit + 2.0 * own[COVARIANCE]) + 1e-12, score
     gcv = (m * misfit).log() - 2.0 * (m - edf).log()
     if rule == GCV:
         return gcv, noise + 10 * ROUNDING * m / (m - edf), gcv
