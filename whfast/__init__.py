@@ -10,6 +10,7 @@ from whfast.errors import ConvergenceError, InfeasibleError, InputError, WhfastE
 __version__ = "0.1.0"
 
 __all__ = [
+    "Baseline",
     "Bounds",
     "Concave",
     "ConvergenceError",
@@ -17,6 +18,7 @@ __all__ = [
     "CountsFit",
     "CycleAndTrend",
     "Decreasing",
+    "Edf",
     "Envelope",
     "FTest",
     "Fit",
@@ -28,6 +30,7 @@ __all__ = [
     "MaxMisfit",
     "MaxRoughness",
     "Moments",
+    "Period",
     "ReweightedFit",
     "Robust",
     "RunsTest",
@@ -63,13 +66,14 @@ _HOMES = {
     "grid.fit": "TableFit",
     "results.fit": "Fit",
     "results.record": "Selection",
+    "selection.targets": "Edf Period",
     "shape.api": "sprague",
     "shape.fit": "SpragueFit",
     "shape.significance": "FTest RunsTest",
     "smoothing.api": "smooth",
     "smoothing.hodrick_prescott": "CycleAndTrend hpfilter",
     "smoothing.reweighted": "ReweightedFit",
-    "smoothing.schemes": "Envelope Robust",
+    "smoothing.schemes": "Baseline Envelope Robust",
     "streams.api": "Stream",
     "warming": "precompile",
 }
@@ -94,13 +98,14 @@ if TYPE_CHECKING:
     from whfast.grid.fit import TableFit
     from whfast.results.fit import Fit
     from whfast.results.record import Selection
+    from whfast.selection.targets import Edf, Period
     from whfast.shape.api import sprague
     from whfast.shape.fit import SpragueFit
     from whfast.shape.significance import FTest, RunsTest
     from whfast.smoothing.api import smooth
     from whfast.smoothing.hodrick_prescott import CycleAndTrend, hpfilter
     from whfast.smoothing.reweighted import ReweightedFit
-    from whfast.smoothing.schemes import Envelope, Robust
+    from whfast.smoothing.schemes import Baseline, Envelope, Robust
     from whfast.streams.api import Stream
     from whfast.warming import precompile
 else:  # a type checker that saw this would take any misspelt name for one of ours

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Criterion: TypeAlias = Literal["auto", "gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 TableCriterion: TypeAlias = Literal["gcv", "reml", "aic", "bic"]
 Method: TypeAlias = Literal["auto", "ldl", "steady", "state_space"]
+Part: TypeAlias = Literal["trend", "cycle"]
 Solver: TypeAlias = Literal["auto", "newton", "bfgs", "highs", "interior", "osqp"]
 
 
@@ -72,6 +73,7 @@ Listed: TypeAlias = Sequence[Scalar | None]  # one series
 Nested: TypeAlias = Sequence[Listed | HasArray | Sequence[Listed | HasArray]]
 Unlabelled: TypeAlias = NDArray[Any] | Listed | Nested | NumPyLike
 Data: TypeAlias = Unlabelled | HasArray | SeriesLike | FrameLike
+Duration: TypeAlias = datetime.timedelta | np.timedelta64
 Moment: TypeAlias = Scalar | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 Places: TypeAlias = HasArray | Sequence[Moment]  # the positions of a series
 Axis: TypeAlias = Hashable  # a number, or the name of a dimension

@@ -5,7 +5,7 @@ weights and an even grid are assumed; for a constant weight w, use lam / w.
 """
 
 import math
-from typing import Literal, get_args, overload
+from typing import get_args, overload
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from whfast.engine import poles
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
-from whfast.kinds import Axes, Data, Floats, Scalar
+from whfast.kinds import Axes, Data, Floats, Part, Scalar
 
 __all__ = [
     "cutoff",
@@ -25,8 +25,7 @@ __all__ = [
     "sigma_from_lam",
 ]
 
-_Kind = Literal["trend", "cycle"]
-_KINDS: tuple[_Kind, ...] = get_args(_Kind)
+_KINDS: tuple[Part, ...] = get_args(Part)
 _ROOT2 = math.sqrt(2.0)
 
 
@@ -75,7 +74,7 @@ def impulse(lam: float, lags: Scalar | Data, order: int = 2) -> float | Floats:
     return _plain(np.asarray(np.real(total)))
 
 
-def cutoff(lam: float, order: int = 2, kind: _Kind = "trend") -> float:
+def cutoff(lam: float, order: int = 2, kind: Part = "trend") -> float:
     """The frequency at which the trend's or the cycle's gain is `1 / sqrt(2)` of its largest.
 
     The trend's gain is largest at 0 (6.14) and the cycle's at pi (6.18).
@@ -96,7 +95,7 @@ def cutoff(lam: float, order: int = 2, kind: _Kind = "trend") -> float:
     return 2.0 * math.asin(min(0.5 * power ** (0.5 / order), 1.0))
 
 
-def lam_for_period(period: float, order: int = 2, kind: _Kind = "cycle") -> float:
+def lam_for_period(period: float, order: int = 2, kind: Part = "cycle") -> float:
     """The lam whose `cutoff` lies at a wave of `period` points.
 
     With `kind="cycle"`, the economists' convention, shorter waves go to the cycle. With
@@ -106,19 +105,7 @@ def lam_for_period(period: float, order: int = 2, kind: _Kind = "cycle") -> floa
     (1635, 6.822)
     """
     period, order = one_number("period", period), check_order(order)
-    kind = one_of("kind", kind, _KINDS)
-    if not 2 <= period < math.inf:
-        raise InputError(f"period must be finite and at least 2 points, not {period:g}")
-    inverse = (2.0 * math.sin(math.pi / period)) ** (-2 * order)
-    if kind == "trend":
-        return (_ROOT2 - 1.0) * inverse
-    if inverse < _ROOT2 / 4**order:
-        shortest = 2.0 * math.pi / cutoff(0.0, order, kind)
-        raise InputError(
-            f"period is {period:g}, but no lam gives the cycle of order {order} a cut-off "
-            f"shorter than {shortest:.4g} points"
-        )
-    return (inverse - _ROOT2 / 4**order) / (_ROOT2 - 1.0)
+    return poles.lam_at_period(period, order, one_of("kind", kind, _KINDS))
 
 
 def plot(lam: float, order: int = 2, ax: Axes | None = None) -> Axes:

@@ -1,12 +1,12 @@
 """Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
 
 from whfast.engine.blocks import Block, Repeats, each_block, merge
-from whfast.engine.envelopes import settle_envelopes
 from whfast.engine.lagging import Lagging
 from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import NOTHING, doubles, spans
 from whfast.engine.pieces import LARGEST, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
+from whfast.engine.poles import lam_at_period
 from whfast.engine.problem import PIECE, Problem
 from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
@@ -23,6 +23,7 @@ from whfast.engine.short import (
     smooth_short,
     sweep_both_ways,
 )
+from whfast.engine.siding import settle_sides
 from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import LONGEST_SHORT
@@ -52,6 +53,7 @@ __all__ = [
     "doubles",
     "each_block",
     "fits_lanes",
+    "lam_at_period",
     "measure",
     "merge",
     "needs_wide",
@@ -59,7 +61,7 @@ __all__ = [
     "score",
     "series_scorer",
     "series_units",
-    "settle_envelopes",
+    "settle_sides",
     "smooth_short",
     "solve",
     "solve_short",

@@ -37,7 +37,7 @@ def merge(points: Problem, positions: Positions | None) -> tuple[Problem, Repeat
     if positions is None:
         return points, None
     y, weights, within = positions.merge(points.y, points.weights)
-    problem = Problem(y, weights, positions.padded_steps(points.order), points.order)
+    problem = Problem(y, weights, positions.padded_steps(points.order), *points[3:])
     if positions.index is None or not positions.repeats:
         return problem, None
     observed = np.asarray(points.seen().sum(axis=-1))
@@ -70,7 +70,7 @@ def each_block(
 ) -> None:
     """Call `task` with the flat numbers of some series and their block, for all that have a fit."""
     shape = problem.y.shape[:-1]
-    usable = totals.observed >= problem.order
+    usable = totals.observed >= problem.free
 
     def visit(numbers: Array, index: Index, inner: Runner) -> None:
         own = Survey(*(total[numbers] for total in totals))
@@ -92,5 +92,8 @@ def each_block(
         each_series(problem, one, runner)
     else:
         numbers = np.flatnonzero(usable)
-        size = LANES * max(1, _BLOCK_POINTS // (LANES * problem.n))
+        # Blocks are alike in size, and as many as keeps every thread busy to the end.
+        count = -(-len(numbers) * problem.n // _BLOCK_POINTS)
+        count += -count % runner.workers if len(numbers) * problem.n > _BLOCK_POINTS // 4 else 0
+        size = LANES * max(1, -(-len(numbers) // (LANES * max(count, 1))))
         runner.share(work, spans(0, len(numbers), size))

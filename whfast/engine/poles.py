@@ -9,6 +9,9 @@ import cmath
 import functools
 import math
 
+from whfast.errors import InputError
+from whfast.kinds import Part
+
 
 def sigma_of(lam: float) -> float:
     """Weinert's parameter at order 2: the root in (0, 1) of lam = (1 - s^2) / (4 s^4) (4.7)."""
@@ -64,3 +67,20 @@ def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
     gaps = pole_gaps(lam, order)
     pairs = [(abs(1.0 - gap) ** 2, abs(gap) ** 2) for gap in gaps[: order // 2]]
     return (*[(gap.real,) for gap in gaps[order // 2 :]], *pairs[::-1])
+
+
+def lam_at_period(period: float, order: int, kind: Part) -> float:
+    """The lam at which that part's gain is 1 / sqrt(2) of its largest there (6.14, 6.18)."""
+    if not 2 <= period < math.inf:
+        raise InputError(f"period must be finite and at least 2 points, not {period:g}")
+    root = math.sqrt(2.0)
+    inverse = math.exp(min(-2 * order * math.log(2.0 * math.sin(math.pi / period)), 700.0))
+    if kind == "trend":
+        return (root - 1.0) * inverse
+    if inverse < root / 4**order:
+        shortest = math.pi / math.asin(root ** (-0.5 / order))
+        raise InputError(
+            f"period is {period:g}, but no lam gives the cycle of order {order} a cut-off "
+            f"shorter than {shortest:.4g} points"
+        )
+    return (inverse - root / 4**order) / (root - 1.0)

@@ -24,11 +24,18 @@ class Problem(NamedTuple):
     steps: Array | None
     order: int
     growth: float = 0.0  # Lowrie's r; only on an even grid
+    periodic: bool = False
 
     @classmethod
-    def of(cls, y: Array, weights: Array | None, order: int) -> "Problem":
+    def of(cls, y: Array, weights: Array | None, order: int, periodic: bool = False) -> "Problem":
         """Evenly spaced series, with weights in their shape or one for each position."""
-        return cls(y, None if weights is None else np.broadcast_to(weights, y.shape), None, order)
+        spread = None if weights is None else np.broadcast_to(weights, y.shape)
+        return cls(y, spread, None, order, 0.0, periodic)
+
+    @property
+    def free(self) -> int:
+        """The dimension of the curves that have no roughness."""
+        return 1 if self.periodic else self.order
 
     @property
     def pace(self) -> Steps:
@@ -65,7 +72,7 @@ class Problem(NamedTuple):
         direct: bool = True,
     ) -> Facts:
         """What the plan needs to know."""
-        y, weights, _, order, growth = self
+        y, weights, _, order, growth, _ = self
         own = weights is not None and any(weights.strides[:-1])
         kind: Literal["none", "shared", "own"] = (
             "none" if weights is None else "own" if own else "shared"
@@ -92,7 +99,7 @@ class Problem(NamedTuple):
     def pick(self, index: Index) -> "Problem":
         """The series that an index of the leading axes selects."""
         weights = None if self.weights is None else self.weights[index]
-        return Problem(self.y[index], weights, self.steps, self.order, self.growth)
+        return Problem(self.y[index], weights, self.steps, *self[3:])
 
     def repeated(self, times: int) -> "Problem":
         """Each series that many times, along a new axis before the last. Nothing is copied."""
@@ -105,7 +112,7 @@ class Problem(NamedTuple):
         """The same problem on a run of its points."""
         weights = None if self.weights is None else self.weights[..., start:stop]
         steps = None if self.steps is None else self.steps[start : stop + 2 * self.order - 1]
-        return Problem(self.y[..., start:stop], weights, steps, self.order, self.growth)
+        return Problem(self.y[..., start:stop], weights, steps, *self[3:])
 
     def read(self, start: int, stop: int) -> tuple[Vector, Vector, Steps]:
         """y, weights and steps for a run of a single series, as the kernels take them."""

@@ -33,11 +33,11 @@ from whfast.kinds import (
     Unlabelled,
     Whole,
 )
-from whfast.selection import CRITERIA
+from whfast.selection import CRITERIA, TARGETS, Target
 
 _MOST_ROUNDS = 20
 
-_Lam: TypeAlias = Scalar | Criterion | MaxRoughness | MaxMisfit
+_Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
 
 
 class _Keywords(TypedDict, total=False):
@@ -61,14 +61,16 @@ def _check_norms(norm: object) -> tuple[float, float]:
     return p, q
 
 
-def _check_lam(lam: object, norms: tuple[float, float]) -> float | Criterion | Budget:
-    if not isinstance(lam, str):
+def _check_lam(lam: object, norms: tuple[float, float]) -> float | Criterion | Target | Budget:
+    if not isinstance(lam, (str, *TARGETS)):
         return lam if isinstance(lam, Budget) else one_lam(lam)
     if norms != (2, 2):
         raise InputError(
             f"lam={lam!r} has no meaning unless norm is 2; give a number, or a budget such as "
             "MaxRoughness(c)"
         )
+    if isinstance(lam, TARGETS):
+        return lam
     return one_of("lam, if not a number or a budget,", lam, CRITERIA)
 
 
@@ -88,7 +90,7 @@ def _check_penalty(order: object, growth: object, penalty: Stencils | None, lam:
     return Penalty.general(penalty)
 
 
-def _with_best_growth(task: Task, lam: float | Criterion) -> Task:
+def _with_best_growth(task: Task, lam: float | Criterion | Target) -> Task:
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
@@ -100,8 +102,8 @@ def _with_best_growth(task: Task, lam: float | Criterion) -> Task:
         return trial.roughness(trial.solve(number))
 
     growth = 0.0
-    for _ in range(_MOST_ROUNDS if isinstance(lam, str) else 1):
-        number = choose_lam(at(growth).squares, lam)[0] if isinstance(lam, str) else lam
+    for _ in range(1 if isinstance(lam, float) else _MOST_ROUNDS):
+        number = lam if isinstance(lam, float) else choose_lam(at(growth).squares, lam)[0]
         before, growth = growth, best_growth(roughness)
         if abs(growth - before) < 1e-4:
             break
@@ -137,9 +139,9 @@ def graduate(
     ----------
     y, order, weights, x
         As for `smooth`.
-    lam : float, str, MaxRoughness or MaxMisfit
-        A number, a criterion, or a budget. A criterion needs `norm=2`, and judges the fit without
-        its constraints.
+    lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
+        A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` need
+        `norm=2`, and go by the fit without its constraints.
     growth : float or "auto"
         Lowrie's r. Differences of one order less are drawn towards growing by `1 + r` at each step,
         so an exponential costs nothing. "auto" takes the r that leaves the least roughness.
@@ -183,7 +185,7 @@ def graduate(
     task, selection = Task(Squares(table, terms), limits, norms, solver), None
     if isinstance(growth, str) and not isinstance(wanted, Budget):
         task = _with_best_growth(task, wanted)
-    if isinstance(wanted, str):
+    if isinstance(wanted, (str, *TARGETS)):
         wanted, selection = choose_lam(task.squares, wanted)
     outcome, tie_break = untied(task, wanted)
     return Graduation(Graduated(task, outcome, selection), tie_break)

@@ -11,15 +11,16 @@ from whfast.graduation.model.judging import examined
 from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.shaping import keep_shape
+from whfast.graduation.model.shaping import differenced, keep_shape
 from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.standing import standing_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.ties import TieBreak
 from whfast.hints import Array, PerSeries, Saved
+from whfast.inputs import Positions
 from whfast.kinds import Places, Values
 from whfast.names import public
-from whfast.results import Fit, Selection, interpolate, located, restored_selection, saved_selection
+from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
 
 
 @public
@@ -99,15 +100,27 @@ class Graduated:
     def selection(self) -> Selection | None:
         return self._chosen and examined(self.task.squares, self.lam, self._chosen)
 
-    def predict(self, x: Places) -> Array:
-        values = self.table.spread(self.outcome.values)
-        positions, limits = self.table.positions, self.task.limits
-        curve = interpolate(positions, values, x, max(self.task.squares.free, 1))
-        if limits:
-            curve = keep_shape(
-                curve, *located(positions, self.table.n, x), self.outcome.values, limits
-            )
-        return np.exp(curve) if self.log else curve
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        u, positions, limits = self.outcome.values, self.table.positions, self.task.limits
+        values, order = self.table.spread(u), max(self.task.squares.free, 1)
+        curve = interpolate(positions, values, x, order, derivative, log=self.log)
+        if not limits:
+            return curve
+        positions = positions or Positions(np.arange(float(self.table.n)))
+        where = positions.given if x is None else x
+        nodes, places = positions.locate(where)
+
+        def shaped(at: Array) -> Array:
+            plain = interpolate(Positions(nodes), u, at, order)
+            mended = keep_shape(plain, nodes, at, u, limits)
+            return np.exp(mended) if self.log else mended
+
+        if not derivative:
+            return shaped(places)
+        free = interpolate(Positions(nodes), u, places, order, log=self.log)
+        if not any(own.form for own in limits) and np.array_equal(shaped(places), free):
+            return curve
+        return differenced(shaped, nodes, places, derivative) * positions.pace(where) ** derivative
 
     def check_linear(self, name: str) -> None:
         if not all(map(is_corner, self.task.norms)):

@@ -111,13 +111,10 @@ class Tabulated:
             self._chosen, *findings(residuals, seen, self.edf(), free, int(seen.sum())), _CURE
         )
 
-    def predict(self, x: Places) -> Array:
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if isinstance(self.order, tuple):
-            raise WhfastError(
-                "predict has no meaning for a table; pad it with missing cells to extend it"
-            )
-        curve = interpolate(None, self.smooth, x, self.order)
-        return np.exp(np.minimum(curve, 700.0)) if self.log else curve
+            raise WhfastError("predict and derivative have no meaning for a table; see extend")
+        return interpolate(None, self.smooth, x, self.order, derivative, log=self.log)
 
     def saved(self) -> Saved:
         own = {name: vars(self)[name] for name in ("y", "weights", "lam", "order", "exposure")}

@@ -5,6 +5,7 @@ from whfast.inputs.checks import (
     check_lam_bounds,
     check_order,
     dimensions,
+    flag,
     lam_values,
     one_lam,
     one_number,
@@ -27,7 +28,7 @@ from whfast.inputs.door import (
 )
 from whfast.inputs.faults import check_entries, naming_faults
 from whfast.inputs.labels import PLAIN, Layout, is_dask, restored_layout
-from whfast.inputs.positions import Positions, restored_positions
+from whfast.inputs.positions import Positions, restored_positions, seconds_in
 
 __all__ = [
     "PLAIN",
@@ -39,6 +40,7 @@ __all__ = [
     "check_lam_bounds",
     "check_order",
     "dimensions",
+    "flag",
     "is_dask",
     "lam_values",
     "naming_faults",
@@ -50,6 +52,7 @@ __all__ = [
     "restored_layout",
     "restored_positions",
     "result_type",
+    "seconds_in",
     "take_beside",
     "take_one_series",
     "take_piece",

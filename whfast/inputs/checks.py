@@ -1,5 +1,6 @@
 """Checks on arguments, made once at the door."""
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Sequence
@@ -24,6 +25,12 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}")
     return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.40}")
+    return bool(value)
 
 
 def check_order(order: object) -> int:
@@ -89,6 +96,8 @@ def one_number(name: str, value: object) -> float:
 
 def lam_values(lam: object) -> Array:
     """One lam or several, as float64."""
+    if dataclasses.is_dataclass(lam):
+        raise InputError(f"lam={lam!r:.40} has no meaning here; give numbers or a criterion")
     values = real_array("lam", lam).astype(float)
     wrong = ~(values >= 0)
     if wrong.any():
@@ -99,7 +108,7 @@ def lam_values(lam: object) -> Array:
 
 def one_lam(lam: object) -> float:
     """A single numeric lam."""
-    if isinstance(lam, str) or dimensions(lam):
+    if isinstance(lam, str) or dataclasses.is_dataclass(lam) or dimensions(lam):
         raise InputError(f"lam must be one number here, not {lam!r:.40}")
     return float(lam_values(lam))
 

@@ -13,6 +13,7 @@ from whfast.inputs.labels import bare
 # Dates count as whole months when their days of the month differ by no more than this, which
 # admits business month ends and the middles of months.
 _MONTH_JITTER = np.timedelta64(3, "D")
+_MONTH = 365.2425 * 86400 / 12  # seconds
 
 # The steps, and for dates that count as whole months, the shift to the starts of their months.
 Spacing = tuple[Array | None, np.timedelta64 | None]
@@ -79,6 +80,16 @@ def _difference(a: Array, b: Array | np.generic) -> Array:
     if a.dtype.kind in "iu" and a.dtype.itemsize == 8 and b.dtype == a.dtype:
         return np.where(np.abs(rough) < 2.0**62, (a - b).astype(np.int64), rough)
     return rough
+
+
+def seconds_in(duration: Any) -> float:
+    """The length of a timedelta. Months and years have their mean lengths."""
+    if isinstance(duration, np.timedelta64):
+        unit = np.datetime_data(duration.dtype)[0]
+        if unit in ("Y", "M"):
+            return float(duration / np.timedelta64(1, "M")) * _MONTH
+        return float(duration / np.timedelta64(1, "s"))
+    return float(duration / datetime.timedelta(seconds=1))
 
 
 def _month_count(dates: Array) -> Array:
@@ -169,6 +180,23 @@ class Positions:
     def repeats(self) -> bool:
         return len(self.nodes) < len(self.given)
 
+    @property
+    def timed(self) -> bool:
+        return self.nodes.dtype.kind in "Mm"
+
+    def median_step(self) -> float:
+        return 1.0 if self.steps is None else float(np.median(self.steps))
+
+    def unit(self) -> float:
+        """The length of a unit step, in the unit of x; for times, in seconds."""
+        ends = self.locate(self.nodes[[0, -1]])[1]
+        in_months = self._shift is not None or self.nodes.dtype.name[-2:] in ("Y]", "M]")
+        months = 12 if self.nodes.dtype.name.endswith("[Y]") else 1
+        total = len(self.nodes) - 1 if self.steps is None else self.steps.sum()
+        return (
+            float(ends[1] - ends[0]) / max(total, 1e-300) * (months * _MONTH if in_months else 1.0)
+        )
+
     def padded_steps(self, order: int) -> Array | None:
         """The steps as the kernels take them."""
         return None if self.steps is None else np.pad(self.steps, order, constant_values=1.0)
@@ -192,6 +220,15 @@ class Positions:
         rough, count = _month_count(self.nodes - self._shift), _month_count(new - self._shift)
         whole = np.round(rough)
         return whole, count + np.interp(count, rough, whole - rough)
+
+    def pace(self, x: object) -> PerSeries:
+        """How fast the scale of `locate` runs at x: for each unit of x, or for times each day."""
+        if self._shift is None:
+            return (
+                86400.0 if self.timed and np.datetime_data(self.nodes.dtype)[0] not in "YM" else 1.0
+            )
+        new, hour = _read(x), np.timedelta64(1, "h")
+        return 12.0 * (self.locate(new + hour)[1] - self.locate(new - hour)[1])
 
     def merge(self, y: Array, weights: Array | None) -> tuple[Array, Array | None, PerSeries]:
         """At each node the weighted mean and total weight, and the misfit within the nodes."""

@@ -10,8 +10,8 @@ from numpy.typing import DTypeLike
 from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
-from whfast.inputs import dimensions, real_array, result_type
-from whfast.kinds import Axes, Each, Moment, Places, Values
+from whfast.inputs import dimensions, real_array, result_type, whole_number
+from whfast.kinds import Axes, Each, Moment, Places, Values, Whole
 from whfast.names import public
 from whfast.results.model import Model
 from whfast.results.record import Selection
@@ -201,13 +201,39 @@ class Fit(Generic[Values, Each]):
         Between the fitted values it is a polynomial of degree `2 * order - 1`, and beyond them
         one of degree `order - 1`. A single position gives one number for each series.
         """
+        return self._curve_at(x, 0)
+
+    @overload
+    def derivative(self, order: Whole = ..., x: Places | None = ...) -> Values: ...
+    @overload
+    def derivative(self, order: Whole, x: Moment) -> Each: ...
+    @overload
+    def derivative(self, *, x: Moment) -> Each: ...
+    def derivative(self, order: Whole = 1, x: object = None) -> Each | Values:
+        """A derivative of `predict`'s curve, for each unit of `x`; with dates, for each day.
+
+        It is given at the fit's own points, unless `x` has others. Where two pieces of the curve
+        meet, it is the mean of theirs.
+
+        >>> import whfast
+        >>> whfast.smooth([0.0, 1.0, 4.0, 9.0], 5, order=3).derivative().round(9) + 0
+        array([0., 2., 4., 6.])
+        """
+        count = whole_number("the derivative's order", order, 1)
+        return (
+            self._points(self._model.predict(None, count))
+            if x is None
+            else self._curve_at(x, count)
+        )
+
+    def _curve_at(self, x: object, derivative: int) -> Each | Values:
         if dimensions(x) == 0:
-            return self._series(self._model.predict([cast(Moment, x)])[..., 0])
+            return self._series(self._model.predict([cast(Moment, x)], derivative)[..., 0])
         places = cast(Places, x)
         if dimensions(places) > 1:
             shape = np.asarray(places).shape
             raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
-        return self._points(self._model.predict(places), places)
+        return self._points(self._model.predict(places, derivative), places)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data, its gaps, the curve and its 95% band on Matplotlib axes; return them."""

@@ -5,16 +5,30 @@ from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Needs,
 from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.ranges import search_range, table_range
 from whfast.selection.search import Range
-from whfast.selection.series import block_of, choose, choose_automatically, choose_single, examine
+from whfast.selection.series import (
+    block_of,
+    choose,
+    choose_automatically,
+    choose_single,
+    examine,
+    scores_at,
+)
+from whfast.selection.targets import TARGETS, Edf, Period, Target, aim, check_edf, lams_with_edf
 
 __all__ = [
     "CRITERIA",
     "TABLE_CRITERIA",
+    "TARGETS",
+    "Edf",
     "Evidence",
     "Needs",
+    "Period",
     "Range",
     "Subject",
+    "Target",
+    "aim",
     "block_of",
+    "check_edf",
     "choose",
     "choose_automatically",
     "choose_one",
@@ -22,6 +36,8 @@ __all__ = [
     "choose_single",
     "examine",
     "findings",
+    "lams_with_edf",
+    "scores_at",
     "search_range",
     "table_findings",
     "table_range",

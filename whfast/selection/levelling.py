@@ -30,7 +30,7 @@ def _level_series(problem: Problem, out: Array) -> None:
     pieces, place = spans(0, problem.n, PIECE), _places(problem)
     seen = (np.flatnonzero(problem.part(a, b).seen()) + a for a, b in pieces)
     sample = np.concatenate([own[:: 1 + len(own) * len(pieces) // _SAMPLE].copy() for own in seen])
-    y, degree = problem.y[sample].astype(float), problem.order - 1 - bool(problem.growth)
+    y, degree = problem.y[sample].astype(float), problem.free - 1 - bool(problem.growth)
     middle, powers = np.median(y) * (degree >= 0), np.zeros(max(degree + 1, 1))
     basis = legendre.legvander(place(sample), max(degree, 0))
     for _ in range(2 * (degree >= 0)):  # the second round removes the rounding of the first

@@ -18,7 +18,7 @@ _LONGEST = 1 << 17  # a longer series is judged by a stretch of this length
 _TEMPER = 0.5  # the shapes are only approximations, so their evidence counts for half
 # The log odds for wandering at which a fit is first held to six and a half points for each degree
 # of freedom; and those over which it goes on to the square root of n degrees.
-_SUSPECTED, _LIKELY, _CERTAIN = -6.0, -2.5, 1.5
+_SUSPECTED, _LIKELY, _CERTAIN = -7.0, -2.5, 1.5
 # A series is left alone if lines hold this share of its quick waves, and this one of all its waves.
 _SEASONAL, _VISIBLE = 0.3, 1e-3
 
@@ -118,7 +118,9 @@ def _most_edf(odds: Vector, observed: Vector) -> Vector:
     belief = np.clip((odds - _LIKELY) / (_CERTAIN - _LIKELY), 0.0, 1.0) ** 2
     loose = observed / 6.5
     held = loose * np.minimum(np.sqrt(observed) / loose, 1.0) ** belief
-    return np.where(odds > _SUSPECTED, held, np.inf)
+    # In a short series a true signal is soon sampled too coarsely to be told from wandering.
+    allowance = np.clip(4.3 * np.log(200 / observed), 0.0, 6.5)
+    return np.where(odds > _SUSPECTED + allowance, held, np.inf)
 
 
 def _estimate(
@@ -161,6 +163,7 @@ def _roughest_misfit(block: Block, lam: float, runner: Runner) -> float:
 
 def estimate_noise(block: Block, y_units: Vector, weight_units: Vector, runner: Runner) -> Noise:
     """A long series is alone in its block. A stretch of it gives the shape, and all the level."""
+    block = block._replace(problem=block.problem._replace(periodic=False, growth=0.0))
     problem, observed = block.problem, block.totals.observed
     if problem.n > _LONGEST:
         part = problem.part(*_fullest_stretch(problem))

@@ -46,7 +46,9 @@ def search_range(
             light, mean = np.where(totals.observed > 0, [light, mean], 1.0)
         lower = do.log(light) + math.log(0.05 / (4 ** (p - 1) * (2 + problem.growth) ** 2))
         lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
-        stiffest = 2 * p * math.log(max(2.0 * n / ((p + 1) * math.pi), 1.0))
+        stiffest = (
+            2 * p * math.log(max(2.0 * n / ((4 if problem.periodic else p + 1) * math.pi), 1.0))
+        )
         upper = do.log(mean) + math.log(1e2) + stiffest
         lower = do.smaller(do.larger(lower, -700), 690)
         upper = do.smaller(do.larger(upper, -690), 700)

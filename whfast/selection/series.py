@@ -22,12 +22,12 @@ from whfast.engine import (
 )
 from whfast.errors import TooFewPointsError
 from whfast.hints import Array, PerSeries
-from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, add_blur
+from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE, add_blur
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection.choice import LamBounds, choose_each, choose_one
-from whfast.selection.criteria import Evidence, Needs, Subject
+from whfast.selection.criteria import Evidence, Needs, Subject, evaluate, shown
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
@@ -124,13 +124,13 @@ def _choose_for_series(
     scorer = series_scorer(problem, totals, units, runner)
 
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
-        if repeats is not None or needs == "leverages":
+        if repeats is not None or problem.periodic or needs == "leverages":
             return _measure(block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
         found = scorer(lams[0], needs != "logdet" or None)
         add_blur(problem.order, sizes, rows, lams, found)
         return found
 
-    subject = Subject(measure, sizes[0], problem.order, units.y, units.weight, compiled=True)
+    subject = Subject(measure, sizes[0], problem.free, units.y, units.weight, compiled=True)
     if criterion == "auto":
         block = block_of(problem, totals, repeats)
         lam, record = choose_automatically(subject, block, span, bounds, runner)
@@ -139,10 +139,7 @@ def _choose_for_series(
     return lam, record, bool(_dwarfed(sizes.ravel().tolist()))
 
 
-def _choose_for_block(
-    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
-) -> tuple[Array, Selection, Array]:
-    """Also tells which series are dwarfed."""
+def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
     units = block_units(block, np.ones(1))
     sizes = _sizes(block.problem, block.totals, block.observed[:, 0], units.weight[:, 0])
 
@@ -150,7 +147,15 @@ def _choose_for_block(
         own = block.pick(rows) if len(block.observed) > 1 else block
         return _measure(own, sizes, rows, lams, needs, runner)
 
-    subject = Subject(measure, sizes[0], block.problem.order, units.y, units.weight)
+    subject = Subject(measure, sizes[0], block.problem.free, units.y, units.weight)
+    return subject, sizes
+
+
+def _choose_for_block(
+    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
+) -> tuple[Array, Selection, Array]:
+    """Also tells which series are dwarfed."""
+    subject, sizes = _block_subject(block, runner)
     if criterion != "auto":
         lam, record = choose_each(criterion, subject, span, width, bounds)
     elif block.totals.observed[0] < FEWEST_POINTS:
@@ -174,8 +179,8 @@ def choose_single(
 ) -> tuple[float, Selection]:
     """`choose` for one series."""
     totals = survey_series(problem, runner)
-    if totals.observed < problem.order:
-        raise TooFewPointsError.of(totals.observed, problem.order)
+    if totals.observed < problem.free:
+        raise TooFewPointsError.of(totals.observed, problem.free)
     rest = search_range(problem, totals, bounds), bounds, runner
     lam, record, dwarfed = _choose_for_series(criterion, problem, repeats, totals, *rest)
     if dwarfed:
@@ -243,19 +248,26 @@ def examine(
     selection: Selection, problem: Problem, lam: PerSeries, merged: float, runner: Runner
 ) -> Selection:
     """Add the findings for each series. `merged` is the mean number of points at a position."""
-    start = max(problem.n - _MOST_EXAMINED, 0) // 2
+    start = 0 if problem.periodic else max(problem.n - _MOST_EXAMINED, 0) // 2
     part = problem.part(start, problem.n - start)
     flags = np.zeros((2, np.size(lam)), bool)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
-        y, weights, _, order, _ = block.problem
+        y, weights = block.problem[:2]
         lams, totals, seen = np.ravel(lam)[numbers], block.totals, block.problem.seen()
         values = solved(block.problem, lams, inner)
         scale = np.sqrt((1.0 if weights is None else weights) / totals.heaviest[:, None])
         with np.errstate(all="ignore"):
             residuals = np.where(seen, (y - values) / totals.peak[:, None] * scale, 0.0)
         edf = score(block, lams[:, None], inner)[EDF, :, 0]
-        flags[:, numbers] = findings(residuals, seen, edf, order, merged * totals.observed)
+        flags[:, numbers] = findings(residuals, seen, edf, part.free, merged * totals.observed)
 
     each_block(part, survey_batch(part, runner), None, task, runner)
     return with_findings(selection, *(found.reshape(np.shape(lam)) for found in flags))
+
+
+def scores_at(criterion: Criterion, block: Block, lams: Array, runner: Runner) -> Array:
+    """The criterion of each series at its one lam, as a `Selection` shows it."""
+    subject, _ = _block_subject(block, runner)
+    trials = evaluate(criterion, subject, np.arange(len(lams)), lams.reshape(-1, 1), [])
+    return shown(criterion, subject, trials[SCORE])[:, 0]

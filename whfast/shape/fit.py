@@ -7,9 +7,10 @@ import numpy as np
 from whfast.errors import InputError, WhfastError, warn
 from whfast.forking import cached_property
 from whfast.hints import Array, Integers, Saved
+from whfast.inputs import Positions
 from whfast.kinds import Floats, Places, Values
 from whfast.names import public
-from whfast.results import Fit, located
+from whfast.results import Fit, interpolate, located
 from whfast.shape.fitter import Curve
 from whfast.shape.observations import Points, broken_line
 from whfast.shape.significance import FTest, RunsTest, f_test, runs_test
@@ -95,7 +96,19 @@ class Shaped:
     def deviation(self) -> None:
         return None
 
-    def predict(self, x: Places) -> Array:
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        if derivative > 1:
+            raise WhfastError("this curve is a broken line, which has only a first derivative")
+        if derivative or x is None:
+            positions = self.points.positions
+            heights = self.heights if positions is None else positions.spread(self.heights)
+            if x is None:
+                return interpolate(positions, heights, None, 1, derivative)
+            nodes, at = located(positions, len(self.heights), x)
+            slopes = interpolate(
+                Positions(nodes), self.heights, np.clip(at, nodes[0], nodes[-1]), 1, 1
+            )
+            return slopes if positions is None else slopes * positions.pace(x)
         nodes, at = located(self.points.positions, len(self.heights), x)
         return broken_line(nodes, self.heights, at)
 

@@ -25,15 +25,14 @@ from whfast.kinds import (
     Whole,
 )
 from whfast.results import Fit
-from whfast.selection import CRITERIA
+from whfast.selection import CRITERIA, Target
 from whfast.smoothing.call import check_call
 from whfast.smoothing.eager import labelled, run
 from whfast.smoothing.quick import NUMBERS, quick_fit
 from whfast.smoothing.reweighted import ReweightedFit, reweighted_fit
-from whfast.smoothing.schemes import Envelope, Robust
+from whfast.smoothing.schemes import Scheme
 
-_Lam: TypeAlias = Scalar | Criterion | Data
-_Scheme: TypeAlias = Robust | Envelope
+_Lam: TypeAlias = Scalar | Criterion | Target | Data
 
 
 class _Keywords(TypedDict, total=False):
@@ -47,41 +46,42 @@ class _Keywords(TypedDict, total=False):
     out: Floats | None
     workers: Whole | None
     progress: bool
+    periodic: bool
 
 
 # fmt: off
 @overload
-def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: _Scheme,
+def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[DataArray, DataArray | float]: ...
 @overload
-def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: _Scheme,
+def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Frame, Series]: ...
 @overload
-def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: _Scheme,
+def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Series, float]: ...
 @overload
-def smooth(y: Listed, lam: _Lam = ..., *, reweight: _Scheme,
+def smooth(y: Listed, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Floats, float]: ...
 @overload
-def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: _Scheme,
+def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Floats, Floats | float]: ...
 @overload
-def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[DataArray, DataArray | float]: ...
 @overload
-def smooth(y: DaskLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: DaskLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Lazy, Lazy | float]: ...
 @overload
-def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Frame, Series]: ...
 @overload
-def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Series, float]: ...
 @overload
-def smooth(y: Listed, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: Listed, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Floats, float]: ...
 @overload
-def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: _Scheme | None = ...,
+def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Floats, Floats | float]: ...
 # fmt: on
 def smooth(
@@ -95,10 +95,11 @@ def smooth(
     method: Method = "auto",
     digits: Whole | None = None,
     lam_bounds: Listed | HasArray | None = None,
-    reweight: _Scheme | None = None,
+    reweight: Scheme | None = None,
     out: Floats | None = None,
     workers: Whole | None = None,
     progress: bool = False,
+    periodic: bool = False,
 ) -> Fit:
     """Find the curve u that minimises `sum(w * (y - u)**2) + lam * sum(diff(u, order)**2)`.
 
@@ -106,10 +107,11 @@ def smooth(
     ----------
     y : array_like, Series, DataFrame, DataArray, Dask array or memmap
         The data. NaN, NA and masked entries are not observed, and are filled in.
-    lam : float, array_like or str
+    lam : float, array_like, str, Period or Edf
         A larger lam gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
         polynomial. An array gives one for each series. A criterion chooses one for each series:
-        "gcv", "reml", "loocv", "aic", "bic" or "vcurve".
+        "auto", which allows for correlated noise, or "gcv", "reml", "loocv", "aic", "bic" or
+        "vcurve". `Period` and `Edf` say how smooth the curve is to be.
     order : int
         The order of the differences, from 1 to 10. Polynomials of a lower degree pass unchanged.
     weights : array_like, optional
@@ -125,15 +127,17 @@ def smooth(
         Lets the steady-state smoother stop at this many correct digits, not at full precision.
     lam_bounds : (float, float), optional
         The range that a criterion searches.
-    reweight : Robust or Envelope, optional
-        Ignore outliers, or follow one side of the data. The result then has `weights`, `iterations`
-        and `converged`.
+    reweight : Robust, Envelope or Baseline, optional
+        Ignore outliers, follow one side of the data, or pass under peaks. The result then has
+        `weights`, `iterations` and `converged`.
     out : ndarray or memmap, optional
         Receives the values. It may be `y` itself.
     workers : int, optional
         The number of threads; by default, the cores that the process may use.
     progress : bool
         Show a bar on standard error.
+    periodic : bool
+        The last point is followed by the first, one step later.
 
     Returns
     -------
@@ -157,6 +161,7 @@ def smooth(
         and method == "auto"
         and axis == -1
         and not progress
+        and periodic is False
     ):
         fit = None
         if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and lam_bounds is None:
@@ -166,7 +171,7 @@ def smooth(
         if fit is not None:
             return fit
     call = check_call(
-        take_series(y, weights, x, axis), lam, order, method, digits, lam_bounds, workers
+        take_series(y, weights, x, axis), lam, order, method, digits, lam_bounds, workers, periodic
     )
     if reweight is not None:
         return reweighted_fit(call, reweight, out, progress)

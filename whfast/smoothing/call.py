@@ -4,6 +4,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from whfast.engine import Problem
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries
 from whfast.inputs import (
@@ -13,13 +14,14 @@ from whfast.inputs import (
     check_digits,
     check_lam_bounds,
     check_order,
+    flag,
     lam_values,
     one_of,
     result_type,
     whole_number,
 )
 from whfast.kinds import Criterion, Method
-from whfast.selection import CRITERIA
+from whfast.selection import CRITERIA, TARGETS, Target
 
 _METHODS: tuple[Method, ...] = get_args(Method)
 
@@ -31,15 +33,28 @@ class Call(NamedTuple):
     weights: Array | None
     positions: Positions | None
     layout: Layout
-    lam: Criterion | PerSeries
+    lam: Criterion | Target | PerSeries
     order: int
     method: Method
     digits: int | None
     bounds: tuple[float, float] | None
     workers: int | None
+    periodic: bool = False
+
+    @property
+    def numeric(self) -> bool:
+        """Whether lam is given, and does not depend on the data."""
+        return not isinstance(self.lam, (str, *TARGETS))
+
+    def points(self, y: Array, weights: Array | None) -> Problem:
+        return Problem.of(y, weights, self.order, self.periodic)
 
 
-def _check_lam(lam: object, layout: Layout, batch: tuple[int, ...]) -> Criterion | PerSeries:
+def _check_lam(
+    lam: object, layout: Layout, batch: tuple[int, ...]
+) -> Criterion | Target | PerSeries:
+    if isinstance(lam, TARGETS):
+        return lam
     if isinstance(lam, str):
         if lam not in CRITERIA:
             names = ", ".join(map(repr, CRITERIA))
@@ -65,6 +80,7 @@ def check_call(
     digits: object,
     lam_bounds: object,
     workers: object,
+    periodic: object = False,
 ) -> Call:
     """Check everything but the entries of y and the weights, which the kernels survey."""
     call = Call(
@@ -75,7 +91,12 @@ def check_call(
         None if digits is None else check_digits(digits),
         None if lam_bounds is None else check_lam_bounds(lam_bounds),
         None if workers is None else whole_number("workers", workers, 1),
+        flag("periodic", periodic),
     )
+    if periodic and (method != "auto" or digits is not None):
+        raise InputError(
+            "periodic=True has one recursion of its own, so it takes no method or digits"
+        )
     if digits is not None and method not in ("auto", "steady"):
         raise InputError(f"digits belongs to method='steady'; method={method!r} does not truncate")
     if lam_bounds is not None and not isinstance(lam, str):

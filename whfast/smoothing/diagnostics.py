@@ -50,6 +50,7 @@ class Setting(NamedTuple):
     data_print: bytes | None = None  # of y and the weights, if they are the caller's own arrays
     values_print: bytes | None = None
     known: Mapping[str, PerSeries] | None = None  # those of `_KEPT` that are at hand
+    periodic: bool = False
 
 
 _PLAIN = Setting()
@@ -97,7 +98,7 @@ class Smoothed:
                 f"this diagnostic needs y, but {cause}; a fit keeps no copy of large data, so read "
                 "the diagnostics before a change, or smooth a copy"
             )
-        return Problem.of(*self._given, self.order)
+        return Problem.of(*self._given, self.order, self._setting.periodic)
 
     def _merged(self) -> tuple[Problem, Repeats | None]:
         return merge(self._points, self._setting.positions)
@@ -185,8 +186,11 @@ class Smoothed:
     def selection(self) -> Selection | None:
         return self._examined
 
-    def predict(self, x: Places) -> Array:
-        return interpolate(self._setting.positions, self.values, x, self.order)
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        setting = self._setting
+        return interpolate(
+            setting.positions, self.values, x, self.order, derivative, setting.periodic
+        )
 
     def saved(self) -> Saved:
         setting, own = self._setting, vars(self)
@@ -206,6 +210,7 @@ class Smoothed:
             "examined": setting.examined or "_examined" in own,
             "lost": self._loss(),
             "intact": setting.values_print == fingerprint(self.values),
+            "periodic": setting.periodic,
             "known": {name: own[f"_{name}"] for name in _KEPT if f"_{name}" in own},
         }
 
@@ -222,6 +227,7 @@ class Smoothed:
             None,
             fingerprint(saved["values"]) if saved["intact"] else None,
             saved["known"],
+            saved.get("periodic", False),
         )
         y, weights, order, lam, values, method = (
             saved[name] for name in ("y", "weights", "order", "lam", "values", "method")

@@ -18,7 +18,7 @@ from whfast.hints import Array, PerSeries
 from whfast.inputs import naming_faults, result_type
 from whfast.kinds import AnyValues
 from whfast.results import Selection
-from whfast.selection import choose, examine
+from whfast.selection import TARGETS, aim, choose, examine
 from whfast.smoothing.aliasing import file_of, overlap
 from whfast.smoothing.call import Call, check_out
 from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
@@ -26,7 +26,7 @@ from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerp
 
 def _keep_observed(problem: Problem, lam: PerSeries, out: Array) -> None:
     """Where nothing is smoothed, an observed value comes back exactly, not to rounding."""
-    exact = np.asarray((lam == 0) | (problem.n == problem.order))[..., None]
+    exact = np.asarray((lam == 0) | (problem.n == problem.free))[..., None]
     if exact.any():
         for start, stop in spans(0, problem.n, PIECE):
             part, place = problem.part(start, stop), out[..., start:stop]
@@ -61,7 +61,7 @@ def run(
     values, overwrites, in_place = _places(call, y, target, copied)
     on_disk = any(a is not None and file_of(a) is not None for a in (call.y, call.weights, out))
     options = Options(call.method, call.digits, in_place, on_disk)
-    points, lam, examined, known = Problem.of(y, weights, call.order), call.lam, True, {}
+    points, lam, examined, known = call.points(y, weights), call.lam, True, {}
     shuffled = positions if positions is not None and positions.index is not None else None
     with naming_faults(y, weights, call.layout.axis), Runner(call.workers, progress) as runner:
         if shuffled:
@@ -73,6 +73,8 @@ def run(
             if overwrites:  # work out what is cheap to keep, while there is still a y
                 chosen = examine(chosen, problem, lam, points.n / problem.n, silent)
                 known["scored"] = measure(problem, repeats, lam, silent)
+        elif isinstance(lam, TARGETS):
+            lam = aim(lam, problem, positions, runner)
         at_nodes = np.empty(problem.y.shape) if shuffled else values
         method, empty = solve(problem, lam, at_nodes, options, runner)
     if not in_place:
@@ -84,7 +86,7 @@ def run(
         values = values if copied else target
     if empty and not quiet:
         warn(
-            f"{empty} of the {y.size // y.shape[-1]} series have fewer than {call.order} observed "
+            f"{empty} of the {y.size // y.shape[-1]} series have fewer than {points.free} observed "
             "points, and are left as NaN"
         )
     setting = Setting(
@@ -98,6 +100,7 @@ def run(
         data_print=None if copied else fingerprint(y, weights),
         values_print=fingerprint(values),
         known=known,
+        periodic=call.periodic,
     )
     return Smoothed(y, weights, call.order, lam, values, method, setting)
 

@@ -42,18 +42,20 @@ def _block_call(call: Call, y: Array, weights: Array | None, lam: Array | None) 
 
 
 def _whole_task(
-    call: Call, member: str, x: Places | None, y: Array, weights: Array | None, lam: Array | None
+    call: Call,
+    member: str,
+    asked: tuple[object, ...],
+    y: Array,
+    weights: Array | None,
+    lam: Array | None,
 ) -> Array:
     """One member of the model of whole series, with a last axis even if it is a number for each."""
     if call.y.ndim == 1:  # alone, a series with too few points is an error
         y, (weights, lam) = y[0], (a if a is None else a[0] for a in (weights, lam))
     with _in_a_block():
         model = run(_block_call(call, y, weights, lam), None, False, quiet=member != "values")
-    if x is not None:
-        result = model.predict(x)
-    else:
-        found = getattr(model, member)
-        result = np.asarray(found() if callable(found) else found)
+    found = getattr(model, member)
+    result = np.asarray(found(*asked) if callable(found) else found)
     result = result if result.ndim == y.ndim else result[..., None]
     return result[None] if call.y.ndim == 1 else result
 
@@ -95,11 +97,11 @@ def _overlap_task(
         steps = np.pad(steps[1:], p, constant_values=1.0)
     problem = Problem(y, weights, steps, p)
     values = np.empty(y.shape, result_type(y))
-    assert not isinstance(own.lam, str)
+    lams = cast(PerSeries, own.lam)
     with _in_a_block(), naming_faults(y, weights):
-        solve(problem, own.lam, values, Options(call.method, call.digits), Runner(own.workers))
+        solve(problem, lams, values, Options(call.method, call.digits), Runner(own.workers))
     if weights is not None or steps is not None or np.isnan(y).any():
-        _check_overlap(problem, own.lam, kept, depth)
+        _check_overlap(problem, lams, kept, depth)
     return values[..., kept]
 
 
@@ -124,7 +126,7 @@ class LazySmoothed:
         else:
             values = self._whole("values", result_type(call.y), self._shape[-1])
         self.values = self._as_given(values)
-        self.lam = self._number("lam") if isinstance(call.lam, str) else call.lam
+        self.lam = cast(PerSeries, call.lam) if call.numeric else self._number("lam")
 
     def _as_given(self, array: Lazy) -> Array:
         chunked = array.rechunk(self._y.chunks)
@@ -141,9 +143,13 @@ class LazySmoothed:
     def _depth(self) -> int:
         """The overlap; zero to join each series up instead."""
         call = self._call
-        if isinstance(call.lam, str) or (call.positions and call.positions.index is not None):
+        if (
+            not call.numeric
+            or call.periodic
+            or (call.positions and call.positions.index is not None)
+        ):
             return 0
-        lam = float(np.max(call.lam))
+        lam = float(np.max(cast(PerSeries, call.lam)))
         if isinstance(call.weights, np.ndarray) and call.weights.mean() > 0:
             lam /= float(call.weights.mean())
         chunk = max(self._y.chunks[-1])
@@ -170,7 +176,7 @@ class LazySmoothed:
             task, *wide[:2], lams, wide[2], chunks=y.chunks, meta=meta, token="smooth"
         )
 
-    def _whole(self, member: str, kind: type, length: int, x: Places | None = None) -> Lazy:
+    def _whole(self, member: str, kind: type, length: int, *asked: object) -> Lazy:
         y = self._y
         if y.numblocks[-1] > 1:
             if y.shape[-1] > _LONGEST_WHOLE:
@@ -182,7 +188,7 @@ class LazySmoothed:
             rows = max(1, y.chunksize[0] // y.numblocks[-1])
             y = y.rechunk({0: rows, -1: -1})
         return self._da.map_blocks(
-            partial(_whole_task, self._brief, member, x),
+            partial(_whole_task, self._brief, member, asked),
             y,
             *self._companions(y.chunks),
             chunks=(*y.chunks[:-1], (length,)),
@@ -246,10 +252,12 @@ class LazySmoothed:
             )
         return None
 
-    def predict(self, x: Places) -> Array:
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        if x is None:
+            return self._as_given(self._whole("predict", float, self._shape[-1], None, derivative))
         if self._call.positions is not None:  # bad positions are refused now, not in a task
             self._call.positions.locate(x)
-        curve = self._whole("predict", float, len(np.asarray(x)), x)
+        curve = self._whole("predict", float, len(np.asarray(x)), x, derivative)
         return cast(Array, curve if len(self._shape) > 1 else curve[0])
 
     def saved(self) -> Saved:

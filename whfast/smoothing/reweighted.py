@@ -1,32 +1,33 @@
-"""Smooth, weigh the points by their residuals, and repeat."""
+"""`smooth(..., reweight=...)`: choose lam to suit the scheme, and fit under its final weights."""
 
+import dataclasses
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from whfast.engine import (
     Block,
-    Options,
     Problem,
     Runner,
     each_block,
     merge,
-    plan,
-    settle_envelopes,
-    solve,
     survey_batch,
 )
 from whfast.errors import InputError, warn
 from whfast.hints import Array, PerSeries
 from whfast.inputs import is_dask, naming_faults
-from whfast.kinds import Each, Values
+from whfast.kinds import Criterion, Each, Values
 from whfast.names import public
-from whfast.results import Fit
+from whfast.results import Fit, Selection
 from whfast.smoothing.call import Call
 from whfast.smoothing.diagnostics import Smoothed
 from whfast.smoothing.eager import labelled, run
-from whfast.smoothing.schemes import Envelope, Robust
+from whfast.smoothing.iterating import Rows
+from whfast.smoothing.scanning import Scan, scan_baselines, scan_envelopes, valleys
+from whfast.smoothing.schemes import Baseline, Envelope, Robust, Scheme
 
 _MOST_CHOICES = 5
 
@@ -56,84 +57,151 @@ class ReweightedFit(Fit[Values, Each]):
         )
 
 
-def _iterate(
-    call: Call, points: Problem, lam: PerSeries, scheme: Robust | Envelope, runner: Runner
-) -> tuple[Array, Array]:
-    """The final weights, and the fits that each series took (negative if it did not settle)."""
-    shape, n = points.y.shape[:-1], points.n
-    final, counts = np.zeros((math.prod(shape), n)), np.zeros(math.prod(shape), int)
-    lams, options = (
-        np.broadcast_to(lam, shape).astype(float).ravel(),
-        Options(call.method, call.digits),
-    )
-    even = call.positions is None or call.positions.steps is call.positions.index is None
+class _Job:
+    """The series of a call, a block at a time. Arrays for each series are flat."""
 
-    def task(numbers: Array, block: Block, inner: Runner) -> None:
-        seen, given = block.problem.seen(), block.problem.weights
-        y = np.ascontiguousarray(np.where(seen, block.problem.y, 0.0), float)
-        base = np.ascontiguousarray(seen if given is None else np.where(seen, given, 0.0), float)
-        if isinstance(scheme, Envelope) and even:
-            facts = block.problem.facts("envelope", lams[numbers], options, block.totals)
-            if plan(facts._replace(batch=len(y) > 1)).route == "lanes":
-                rule = call.order, float(scheme.p), int(scheme.max_iterations)
-                final[numbers], counts[numbers] = settle_envelopes(y, base, lams[numbers], *rule)
-                return
-        weights, scale = base.copy(), np.empty(len(y))
-        for step in range(1, scheme.max_iterations + 1):
-            problem = merge(Problem(y, weights, None, call.order), call.positions)[0]
-            u = np.empty(problem.y.shape)
-            alone: int | slice = 0 if len(y) == 1 else slice(None)
-            solve(
-                problem.pick(alone),
-                lams[numbers][alone],
-                u[alone],
-                options,
-                inner.inner(inner.workers),
+    def __init__(self, call: Call, points: Problem, runner: Runner) -> None:
+        self.call, self.points, self.runner = call, points, runner
+        self.shape, self.size = points.y.shape[:-1], math.prod(points.y.shape[:-1])
+        self.totals = survey_batch(merge(points, call.positions)[0], runner)
+
+    def each(self, task: Callable[[Array, Rows], None]) -> None:
+        def visit(numbers: Array, block: Block, inner: Runner) -> None:
+            task(numbers, Rows.of(self.call, block, inner))
+
+        self.runner.stage("reweighting", self.points.y.size)
+        each_block(self.points, self.totals, None, visit, self.runner)
+
+    def shaped(self, numbers: Array) -> PerSeries:
+        return numbers.reshape(self.shape) if self.shape else numbers.item()
+
+    def plain(self, kept: Array | None = None) -> Smoothed:
+        """The ordinary fit, of the `kept` points if they are given."""
+        given = self.points.weights
+        weights = given if kept is None else kept if given is None else given * kept
+        return run(self.call._replace(weights=weights), None, False, quiet=True)
+
+    def settle(self, scheme: Scheme, lam: PerSeries) -> tuple[Array, Array]:
+        weights, counts = np.zeros((self.size, self.points.n)), np.zeros(self.size, int)
+        lams = np.broadcast_to(lam, self.shape).astype(float).ravel()
+
+        def task(numbers: Array, rows: Rows) -> None:
+            weights[numbers], counts[numbers] = rows.settle(scheme, lams[numbers])
+
+        self.each(task)
+        return weights.reshape(self.points.y.shape), counts.reshape(self.shape)
+
+    def unsuspected(self, scheme: Robust) -> Array:
+        kept = np.zeros((self.size, self.points.n), bool)
+
+        def task(numbers: Array, rows: Rows) -> None:
+            kept[numbers] = rows.bisquare(scheme).start() > 0
+
+        self.each(task)
+        return kept.reshape(self.points.y.shape)
+
+    def scanned(
+        self, criterion: Criterion, scan: Callable[[Rows], Scan]
+    ) -> tuple[PerSeries, Selection]:
+        parts: list[tuple[Array, Scan]] = []
+        self.each(lambda numbers, rows: parts.append((numbers, scan(rows))))
+        width = max((part.lams.shape[1] for _, part in parts), default=1)
+        lams, scores, minima = np.full((3, self.size, width), np.nan)
+        lam, at_bound = np.full(self.size, np.nan), np.zeros(self.size, bool)
+        for numbers, (own, found, best) in parts:
+            count = own.shape[1]
+            lams[numbers, :count], scores[numbers, :count] = own, found
+            minima[numbers, :count] = np.sort(np.where(valleys(found), own, np.nan))
+            lam[numbers], at_bound[numbers] = (
+                own[np.arange(len(own)), best],
+                best % (count - 1) == 0,
             )
-            u = u if call.positions is None else np.ascontiguousarray(call.positions.spread(u))
-            moving = scheme._update(y, base, u, weights, scale, step)
-            if not moving.all():
-                final[numbers[~moving]], counts[numbers[~moving]] = weights[~moving], step
-                numbers, y, base, weights, scale = (
-                    a[moving] for a in (numbers, y, base, weights, scale)
-                )
-            if not len(numbers):
-                return
-        final[numbers], counts[numbers] = weights, -step
+        curves = lams, scores, minima[:, ~np.isnan(minima).all(axis=0)]
+        lams, scores, minima = (a.reshape(*self.shape, a.shape[1]) for a in curves)
+        ends = at_bound.reshape(self.shape) if self.shape else bool(at_bound[0])
+        return self.shaped(lam), Selection(criterion, lams, scores, minima, ends)
 
-    totals = survey_batch(merge(points, call.positions)[0], runner)
-    runner.stage("reweighting", points.y.size)
-    each_block(points, totals, None, task, runner)
-    return final.reshape(points.y.shape), counts.reshape(shape)
+
+def _without_outliers(
+    job: _Job, scheme: Robust
+) -> tuple[PerSeries, Selection | None, Array, Array]:
+    kept = job.unsuspected(scheme)
+    for _ in range(_MOST_CHOICES):
+        chooser = job.plain(kept)
+        weights, counts = job.settle(scheme, chooser.lam)
+        before, kept = kept, weights > 0
+        if np.array_equal(kept, before):
+            break
+    return chooser.lam, chooser.selection(), weights, counts
+
+
+def _for_an_envelope(job: _Job, scheme: Envelope) -> tuple[PerSeries, Selection | None]:
+    """lam="auto". An envelope keeps the detail of the ordinary fit, unless it is a baseline.
+
+    An extreme upper one is a spectrum's with dips, unless the dips are spikes, such as clouds.
+    """
+    p = scheme.p
+    if p <= 0.1:
+        return job.scanned("auto", partial(scan_baselines, scheme=scheme))
+    plain = job.plain()
+    if p > 0.95:
+        sizes = np.nan_to_num(plain.residuals())
+        sizes /= np.abs(sizes).max(axis=-1, keepdims=True) + 1e-300
+        skews = (sizes**3).mean(axis=-1) / ((sizes**2).mean(axis=-1) + 1e-100) ** 1.5
+        if np.median(skews) > -0.7:
+            return job.scanned("auto", partial(scan_baselines, scheme=scheme))
+    # The weights average about this much, for the curve has most points on its light side.
+    lam = plain.lam * math.sqrt(p * (1 - p))
+    return lam if job.call.bounds is None else np.clip(lam, *job.call.bounds), plain.selection()
+
+
+def _lam_for_sides(job: _Job, scheme: Envelope | Baseline) -> tuple[PerSeries, Selection | None]:
+    lam = job.call.lam
+    if isinstance(scheme, Envelope) and scheme.rechoose and not isinstance(lam, str):
+        raise InputError("rechoose has a criterion score the envelopes, so lam must be one")
+    if job.call.numeric:
+        return cast(PerSeries, lam), None
+    if lam == "auto" and isinstance(scheme, Envelope):
+        return _for_an_envelope(job, scheme)
+    if lam == "auto":
+        return job.scanned("auto", partial(scan_baselines, scheme=scheme))
+    if isinstance(lam, str) and isinstance(scheme, Baseline):
+        warn(
+            f"lam={lam!r} suits a curve through the peaks, not a baseline under them; give "
+            'lam="auto" or a number'
+        )
+    elif isinstance(lam, str) and isinstance(scheme, Envelope) and scheme.rechoose:
+        return job.scanned(lam, partial(scan_envelopes, scheme=scheme, criterion=lam))
+    plain = job.plain()
+    return plain.lam, plain.selection()
 
 
 def reweighted_fit(call: Call, scheme: object, out: Array | None, progress: bool) -> ReweightedFit:
-    if not isinstance(scheme, Robust | Envelope):
+    if not isinstance(scheme, Robust | Envelope | Baseline):
         raise InputError(
-            f"reweight must be whfast.Robust() or whfast.Envelope(p), not {scheme!r:.40}"
+            "reweight must be whfast.Robust(), whfast.Envelope(p) or whfast.Baseline(), not "
+            f"{scheme!r:.40}"
         )
     if is_dask(call.y) or is_dask(call.weights) or call.method == "steady":
         raise InputError(
             "reweight takes neither a Dask array (use its map_blocks) nor method='steady'"
         )
-    points = Problem.of(np.asarray(call.y), call.weights, call.order)
-    given, chooser, kept = points.weights, None, None
+    points = call.points(np.asarray(call.y), call.weights)
     with Runner(call.workers, progress) as runner:
-        with naming_faults(points.y, given, call.layout.axis):
-            if survey_batch(points, runner).observed.max() < call.order and points.y.ndim == 1:
+        with naming_faults(points.y, points.weights, call.layout.axis):
+            if survey_batch(points, runner).observed.max() < points.free and points.y.ndim == 1:
                 run(call, None, False)  # raises, in the usual words
-        for _ in range(_MOST_CHOICES):
-            if isinstance(call.lam, str):
-                judged = given if kept is None else kept if given is None else given * kept
-                chooser = run(call._replace(weights=judged), None, False, quiet=True)
-                lam = chooser.lam
-            else:
-                lam = call.lam
-            weights, counts = _iterate(call, points, lam, scheme, runner)
-            before, kept = points.seen() if kept is None else kept, weights > 0
-            if chooser is None or isinstance(scheme, Envelope) or np.array_equal(kept, before):
-                break
-    chosen = None if chooser is None else chooser.selection()
+        job = _Job(call, points, runner)
+        if not isinstance(scheme, Robust):
+            lam, chosen = _lam_for_sides(job, scheme)
+            weights, counts = job.settle(scheme, lam)
+            # That noise is of the ordinary fit, under other weights.
+            chosen = chosen and dataclasses.replace(chosen, deviation=None)
+        elif call.numeric:
+            lam, chosen = cast(PerSeries, call.lam), None
+            weights, counts = job.settle(scheme, lam)
+        else:
+            lam, chosen, weights, counts = _without_outliers(job, scheme)
     model = run(call._replace(weights=weights, lam=lam), out, False, chosen=chosen)
     if (counts < 0).any():
         which = f" in {(counts < 0).sum()} of {counts.size} series" * bool(counts.ndim)

@@ -1,29 +1,22 @@
-"""`Robust` and `Envelope`: two ways to weigh the points by their residuals."""
+"""`Robust`, `Envelope` and `Baseline`: ways to weigh the points by their residuals."""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeAlias
 
 from whfast.errors import InputError
-from whfast.hints import Array
-from whfast.inputs import one_number, whole_number
-from whfast.kernels.smoother.envelope import take_sides_in_rows
+from whfast.inputs import flag, one_number, one_of, whole_number
 from whfast.names import public
-
-_MAD_TO_SIGMA = 1.4826
-
-
-_FREE_SCALE_STEPS = 20  # after these the scale is held, so that each step lowers one objective
 
 
 @public
 @dataclass(frozen=True)
 class Robust:
-    """Ignore outliers, by Tukey's bisquare on a scale from the median absolute residual.
+    """Ignore outliers, alone or in runs of up to about seven, by Tukey's bisquare.
 
-    A residual beyond `cutoff` standard deviations gets no weight. With a criterion, lam is chosen
-    again without the outliers, until they stay the same.
+    A residual beyond `cutoff` standard deviations gets no weight. The deviation comes from the
+    median residual, or from that of the thirty nearest points where they are much larger. With a
+    criterion, lam is chosen again without the outliers, until they stay the same.
     """
 
     cutoff: float = 4.685
@@ -34,27 +27,6 @@ class Robust:
         if not 1 <= one_number("cutoff", self.cutoff) < math.inf:
             raise InputError(f"cutoff must be finite and at least 1, not {self.cutoff!r}")
 
-    def _update(
-        self, y: Array, base: Array, u: Array, weights: Array, scale: Array, step: int
-    ) -> Array:
-        root = np.sqrt(base / base.max(axis=1, keepdims=True))
-        sizes = np.abs(y - u) * root
-        if step <= _FREE_SCALE_STEPS:
-            ranked, count = (
-                np.sort(np.where(base > 0, sizes, np.inf)),
-                np.count_nonzero(base, axis=1),
-            )
-            rows = np.arange(len(y))
-            median = 0.5 * (ranked[rows, (count - 1) // 2] + ranked[rows, count // 2])
-            scale[:] = np.maximum(
-                _MAD_TO_SIGMA * median, 1e-9 * np.abs(u * root).max(axis=1) + 1e-300
-            )
-        reach = self.cutoff * scale[:, None]
-        new = base * (1.0 - (np.fmin(sizes, reach) / reach) ** 2) ** 2
-        moving = (np.abs(new - weights) > 1e-5 * base).any(axis=1)
-        weights[:] = new
-        return np.asarray(moving)
-
 
 @public
 @dataclass(frozen=True)
@@ -62,18 +34,48 @@ class Envelope:
     """Follow one side of the data: weight `p` above the curve, and `1 - p` below.
 
     A `p` near 0 gives the lower envelope, as for a spectrum's baseline; one near 1 gives the upper.
-    With a criterion, lam is chosen once, for the ordinary fit through the middle.
+    lam="auto" finds a lam that suits it. Another criterion judges the ordinary fit through the
+    middle, or with `rechoose` the envelopes themselves.
     """
 
     p: float
     max_iterations: int = 100
+    _: KW_ONLY
+    rechoose: bool = False
 
     def __post_init__(self) -> None:
         whole_number("max_iterations", self.max_iterations, 1)
+        flag("rechoose", self.rechoose)
         if not 0 < one_number("p", self.p) < 1:
             raise InputError(f"p must be between 0 and 1, such as 0.01, not {self.p!r}")
 
-    def _update(self, y: Array, base: Array, u: Array, weights: Array, *_: object) -> Array:
-        changed = np.empty(len(y), bool)
-        take_sides_in_rows(y, base, u, float(self.p), weights, changed)
-        return changed
+
+@public
+@dataclass(frozen=True)
+class Baseline:
+    """Pass under the peaks of a spectrum. Give lam as a number, or as "auto".
+
+    Parameters
+    ----------
+    rule : {"arpls", "airpls"}
+        arPLS (Baek and others, 2015) runs through the middle of the noise between the peaks. airPLS
+        (Zhang, Chen and Liang, 2010) runs along its lower edge.
+    tolerance : float
+        arPLS stops when the weights change by less than this share, and airPLS when what lies below
+        the curve is less than this share of the data.
+    max_iterations : int
+        The default is that of pybaselines. Beyond it, a few arPLS baselines go on drifting.
+    """
+
+    rule: Literal["arpls", "airpls"] = "arpls"
+    tolerance: float = 1e-3
+    max_iterations: int = 50
+
+    def __post_init__(self) -> None:
+        one_of("rule", self.rule, ("arpls", "airpls"))
+        whole_number("max_iterations", self.max_iterations, 1)
+        if not 0 < one_number("tolerance", self.tolerance) < 1:
+            raise InputError(f"tolerance must be between 0 and 1, not {self.tolerance!r}")
+
+
+Scheme: TypeAlias = Robust | Envelope | Baseline

@@ -1,25 +1,34 @@
 """The choice of lam for a graduation. A general stencil takes a full solve for each trial."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from whfast.engine import Runner, series_units, survey_series
+from whfast.errors import InputError
 from whfast.graduation.model.squares import Squares
 from whfast.hints import Array
 from whfast.kernels.smoother.survey import Survey, Units
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import (
+    TARGETS,
+    Edf,
     Evidence,
     Needs,
+    Period,
     Range,
     Subject,
+    Target,
+    aim,
     block_of,
+    check_edf,
     choose,
     choose_automatically,
     choose_one,
     findings,
+    lams_with_edf,
     search_range,
     with_findings,
 )
@@ -64,10 +73,26 @@ def _subject(squares: Squares, totals: Survey[float]) -> Subject:
     )
 
 
-def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection]:
+def _with_edf(squares: Squares, target: Edf, lower: float, upper: float) -> float:
+    k = float(target.k)
+    check_edf(k, squares.free, squares.known)
+    if k in (squares.free, squares.known):
+        return math.inf if k == squares.free else 0.0
+
+    def edfs(lams: Array) -> Array:
+        return np.array([[squares.weights @ squares.variances(lam) for lam in lams[0]]])
+
+    return float(lams_with_edf(edfs, k, np.array([lower]), np.array([upper]))[0])
+
+
+def choose_lam(squares: Squares, criterion: Criterion | Target) -> tuple[float, Selection | None]:
     """By the fit without its constraints."""
     problem, penalty, runner = squares.problem, squares.penalty, Runner()
-    if squares.on_engine:
+    if isinstance(criterion, Period) and (penalty.growth is None):
+        raise InputError("a Period has no meaning for a general penalty; give an order, or an Edf")
+    if squares.on_engine and isinstance(criterion, TARGETS):
+        return float(aim(criterion, problem, squares.table.positions, runner)), None
+    if squares.on_engine and isinstance(criterion, str):
         lam, selection = choose(criterion, problem, squares.repeats, None, runner)
         return float(lam), selection
     totals = survey_series(problem, runner)
@@ -77,6 +102,8 @@ def choose_lam(squares: Squares, criterion: Criterion) -> tuple[float, Selection
     lower = float(plain.lower) + shift
     upper = min(float(plain.upper) + shift + math.log(spread), math.log(squares.flattest) - 9)
     span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
+    if not isinstance(criterion, str):
+        return _with_edf(squares, cast(Edf, criterion), lower, upper), None
     subject = _subject(squares, totals)
     if criterion == "auto":
         plainly = problem._replace(order=min(max(penalty.order, 1), 3))

@@ -4,6 +4,8 @@ Under a shape they are the rational cubics of Delbourgo and Gregory (1985). Each
 with given slopes, and has a tension that is raised from the cubic's 3 until it keeps the shape.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from whfast.graduation.model.limits import Limits
@@ -66,3 +68,12 @@ def keep_shape(curve: Array, nodes: Array, x: Array, u: Array, limits: list[Limi
         between = np.interp(x, nodes, np.where(np.isfinite(limit), sign * limit, np.nan))
         curve = sign * np.fmax(sign * curve, between)
     return curve
+
+
+def differenced(curve: Callable[[Array], Array], nodes: Array, x: Array, derivative: int) -> Array:
+    """A derivative of a mended curve, by a narrow difference that stays inside the nodes' range."""
+    step = np.ptp(nodes) / max(len(nodes) - 1, 1) * 1e-16 ** (1 / (derivative + 2))
+    reach, inside = 0.5 * derivative * step, (nodes[0] <= x) & (x <= nodes[-1])
+    start = np.where(inside, np.clip(x, nodes[0] + reach, nodes[-1] - reach), x) - reach
+    heights = [curve(start + k * step) for k in range(derivative + 1)]
+    return np.diff(heights, derivative, axis=0)[0] / step**derivative

@@ -1,0 +1,59 @@
+"""The running median of the observed points, and the runs that stand out from it."""
+
+from whfast.codegen import kernel
+from whfast.hints import Integers, Mask, Matrix, Vector
+
+
+@kernel
+def running_medians(
+    values: Matrix,
+    weights: Matrix,
+    sequence: Integers,
+    window: tuple[int, bool],
+    work: Vector,
+    seen: Integers,
+    out: Matrix,
+) -> None:
+    """For each point with a weight, the median of it and `reach` such points on each side.
+
+    `sequence` puts a row's points in order. `window` is the reach, and whether near an end the
+    window stays whole, or has only what lies within reach.
+    `work` holds 2 reach + 2 numbers, and `seen` as many as a row.
+    """
+    reach, whole = window
+    for r in range(len(values)):
+        own, count, size = values[r], 0, 0
+        for t in sequence:
+            seen[count], out[r, t] = t, 0.0
+            count += weights[r, t] > 0.0
+        for i in range(-reach, count):
+            if i - reach > 0:  # the window is kept sorted
+                gone, size = own[seen[i - reach - 1]], size - 1
+                for k in range(size):
+                    work[k] = work[k] if work[k] < gone else work[k + 1]
+            if i + reach < count:
+                new, below, work[size] = own[seen[i + reach]], -1e308, 1e308
+                for k in range(size + 1):
+                    work[k], below = max(below, min(work[k], new)), work[k]
+                size += 1
+            if i >= 0:
+                out[r, seen[i]] = 0.5 * (work[(size - 1) >> 1] + work[size >> 1])
+        for i in range(reach if whole and count > 2 * reach else 0):
+            out[r, seen[i]] = out[r, seen[reach]]
+            out[r, seen[count - 1 - i]] = out[r, seen[count - 1 - reach]]
+
+
+@kernel
+def spare_gradual_runs(far: Mask, jumps: Mask, weights: Matrix, sequence: Integers) -> None:
+    """Clear each run of `far` points that neither begins nor ends with one of the `jumps`."""
+    for r in range(len(far)):
+        start, abrupt = 0, False
+        for i in range(len(sequence) + 1):
+            t = sequence[i % len(sequence)]
+            if i < len(sequence) and not weights[r, t] > 0.0:
+                continue
+            abrupt |= i < len(sequence) and jumps[r, t]
+            if i == len(sequence) or not far[r, t]:
+                for k in range(start, i):
+                    far[r, sequence[k]] &= abrupt
+                start, abrupt = i + 1, False

@@ -1,0 +1,101 @@
+"""The scale and the start of `Robust`.
+
+A residual is judged by the median one of the series, or by that of its neighbourhood where that is
+much larger: around a peak that the curve cannot quite follow, and where the noise is greater.
+"""
+
+import numpy as np
+
+from whfast.hints import Integers, Mask, Matrix, Vector
+from whfast.kernels.smoother.medians import running_medians, spare_gradual_runs
+
+_MAD_TO_SIGMA = 1.4826
+_SCALE_REACH, _START_REACH = 15, 7  # so a run of up to seven outliers stands out from the start
+_FREE_STEPS = 20  # after these the scale is held, so that each step lowers one objective
+
+
+def _running(
+    values: Matrix, base: Matrix, sequence: Integers, reach: int, whole: bool = False
+) -> Matrix:
+    out, seen = np.empty(values.shape), np.empty(len(sequence) + 1, np.int64)
+    running_medians(values, base, sequence, (reach, whole), np.empty(2 * reach + 2), seen, out)
+    return out
+
+
+def _quantile(values: Matrix, among: Matrix, share: float) -> Vector:
+    ranked, rows = np.sort(np.where(among > 0, values, np.inf)), np.arange(len(values))
+    place = share * np.maximum(np.count_nonzero(among, axis=1) - 1, 0)
+    return 0.5 * (
+        ranked[rows, np.floor(place).astype(int)] + ranked[rows, np.ceil(place).astype(int)]
+    )
+
+
+def _changes(y: Matrix, base: Matrix, sequence: Integers) -> Matrix:
+    """Each observed point less the one before."""
+    seen, moves = base[:, sequence] > 0, np.zeros(y.shape)
+    latest = np.where(seen, np.arange(y.shape[1]), seen.argmax(axis=1)[:, None])
+    held = np.take_along_axis(y[:, sequence], np.maximum.accumulate(latest, axis=1), axis=1)
+    moves[:, sequence[1:]] = np.diff(held)
+    return moves
+
+
+def _resolution(moves: Matrix, base: Matrix) -> Vector:
+    """Where many readings tie, the size of a usual move, which is no outlier; elsewhere zero."""
+    count, observed = np.count_nonzero(moves, axis=1), np.count_nonzero(base, axis=1)
+    tied = (count < 0.7 * observed) & (count >= np.maximum(6, 0.02 * observed))
+    return np.where(tied, _quantile(moves, moves, 0.5), 0.0) if tied.any() else np.zeros(len(base))
+
+
+class Bisquare:
+    """Tukey's weights for the rows of y, which are zero where `base` is."""
+
+    def __init__(self, y: Matrix, base: Matrix, sequence: Integers, cutoff: float) -> None:
+        self._y, self._base, self._sequence, self._cutoff = y, base, sequence, cutoff
+        self._root = np.sqrt(base / base.max(axis=1, keepdims=True))
+        changes = _changes(y, base, sequence)
+        self._moves = np.abs(changes)
+        least = 1e-9 * _quantile(np.abs(y), base, 0.9) + 1e-12 * np.abs(y).max(axis=1) + 1e-300
+        self._floor = (
+            np.maximum(_resolution(self._moves, base), least)[:, None] * self._root + 1e-300
+        )
+        # A curve that all but interpolates leaves residuals far smaller than the noise.
+        bends = _changes(changes, base, sequence)
+        self._sudden = self._moves > 2.5 * np.abs(changes - bends)
+        self._least = self._scales(0.3 * np.abs(bends) * self._root, np.arange(len(y)))
+        self._scale = np.empty(y.shape)
+
+    def _scales(self, sizes: Matrix, rows: Integers) -> Matrix:
+        base = self._base[rows]
+        usual = _quantile(sizes, base, 0.5)[:, None]
+        local = _running(sizes, base, self._sequence, _SCALE_REACH)
+        local = np.maximum(local, 0.75 * _running(sizes, base, self._sequence, _START_REACH, True))
+        # By chance a neighbourhood's is seldom half as large again.
+        trusted = np.minimum(
+            np.maximum(3.0 * (local - 1.2 * usual), usual), np.maximum(local, usual)
+        )
+        return np.maximum(_MAD_TO_SIGMA * trusted, self._floor[rows])
+
+    def start(self) -> Matrix:
+        """Leave out what lies far from a running median, for the usual step between neighbours.
+
+        A run of outliers would pull a plain fit, and at a small lam hide under it. Unlike the top
+        of a peak, it begins or ends with a jump.
+        """
+        y, base, sequence = self._y, self._base, self._sequence
+        sizes = np.abs(y - _running(y, base, sequence, _START_REACH, True)) * self._root
+        moves = self._moves * self._root
+        reach = self._cutoff * self._scales(moves * 0.5**0.5, np.arange(len(y)))
+        far = sizes > reach
+        spare_gradual_runs(far, (moves > reach) & self._sudden, base, sequence)
+        return np.where(far, 0.0, base)
+
+    def update(self, rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:
+        """Renew the weights of some rows, and tell which have moved."""
+        base, sizes = self._base[rows], np.abs(self._y[rows] - u) * self._root[rows]
+        if step <= _FREE_STEPS:
+            self._scale[rows] = np.maximum(self._scales(sizes, rows), self._least[rows])
+        reach = self._cutoff * self._scale[rows]
+        new = base * (1.0 - (np.fmin(sizes, reach) / reach) ** 2) ** 2
+        moving = (np.abs(new - weights) > 1e-5 * base).any(axis=1)
+        weights[:] = new
+        return moving
