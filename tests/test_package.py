@@ -24,6 +24,7 @@ LAYERS = [
     "inputs",
     "engine results",
     "selection",
+    "grouping",
     "smoothing streams graduation grid shape embedding response",
     "counts jit cabi",
     "warming",
@@ -33,7 +34,16 @@ LAYERS = [
     "__main__",
 ]
 LEVEL = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
-WITH_A_FACE = {"codegen", "inputs", "engine", "results", "selection", "grid", "embedding"}
+WITH_A_FACE = {
+    "codegen",
+    "inputs",
+    "engine",
+    "results",
+    "selection",
+    "grouping",
+    "grid",
+    "embedding",
+}
 PATHS = [path for path in (ROOT / "whfast").rglob("*.py") if path.name != "__init__.py"]
 
 

@@ -23,6 +23,7 @@ __all__ = [
     "FTest",
     "Fit",
     "Graduation",
+    "GroupedFit",
     "Increasing",
     "InfeasibleError",
     "InputError",
@@ -64,6 +65,7 @@ _HOMES = {
     "graduation.model.options": "MaxMisfit MaxRoughness Standard",
     "grid.api": "smooth_grid",
     "grid.fit": "TableFit",
+    "grouping.fit": "GroupedFit",
     "results.fit": "Fit",
     "results.record": "Selection",
     "selection.targets": "Edf Period",
@@ -96,6 +98,7 @@ if TYPE_CHECKING:
     from whfast.graduation.model.options import MaxMisfit, MaxRoughness, Standard
     from whfast.grid.api import smooth_grid
     from whfast.grid.fit import TableFit
+    from whfast.grouping.fit import GroupedFit
     from whfast.results.fit import Fit
     from whfast.results.record import Selection
     from whfast.selection.targets import Edf, Period

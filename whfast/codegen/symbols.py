@@ -109,6 +109,9 @@ class Symbol:
         """A rounded product that the compiler may not fuse into a later sum."""
         return self.new(self.builder.fmul(*self.alike(factor)))
 
+    def in_lanes(self) -> bool:
+        return bool(self.value.type == VECTOR)
+
     def total(self) -> "Symbol":
         """The sum over the lanes."""
         value, size = self.value, LANES

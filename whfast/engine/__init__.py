@@ -1,13 +1,15 @@
 """Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
 
 from whfast.engine.blocks import Block, Repeats, each_block, merge
+from whfast.engine.channels import SettlingChannels
 from whfast.engine.lagging import Lagging
 from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import NOTHING, doubles, spans
-from whfast.engine.pieces import LARGEST, checked_piece
+from whfast.engine.pieces import Piece, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.problem import PIECE, Problem
+from whfast.engine.ragged import solve_ragged
 from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
 from whfast.engine.settling import Settling
@@ -27,13 +29,13 @@ from whfast.engine.siding import settle_sides
 from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import LONGEST_SHORT
+from whfast.engine.waiting import Waiting
 
 __all__ = [
     "BAD_LAM",
     "BAD_ORDER",
     "BAD_VALUES",
     "BAD_WEIGHTS",
-    "LARGEST",
     "LONGEST_SHORT",
     "NEEDS_WIDE",
     "NOTHING",
@@ -43,10 +45,13 @@ __all__ = [
     "Facts",
     "Lagging",
     "Options",
+    "Piece",
     "Problem",
     "Repeats",
     "Runner",
     "Settling",
+    "SettlingChannels",
+    "Waiting",
     "block_units",
     "checked_piece",
     "diagnose",
@@ -64,6 +69,7 @@ __all__ = [
     "settle_sides",
     "smooth_short",
     "solve",
+    "solve_ragged",
     "solve_short",
     "solve_surveyed",
     "solve_vector",

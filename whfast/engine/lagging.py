@@ -2,54 +2,129 @@
 
 import numpy as np
 
+from whfast.codegen import LANES
 from whfast.engine.memory import NOTHING, spans
-from whfast.engine.pieces import stream_units
+from whfast.engine.pieces import Piece, lane_units
 from whfast.engine.planning import Facts, plan
-from whfast.hints import Array
+from whfast.hints import Array, Matrix, PerSeries, Vector
 from whfast.kernels.orders import ORDERS
-from whfast.kernels.smoother.state_space import state_size, sweep_backward
-from whfast.kernels.smoother.streaming import follow
+from whfast.kernels.smoother.following import (
+    OBSERVED,
+    RECENT,
+    follow,
+    follow_channels,
+    memory_parts,
+    restack,
+    unwind,
+)
 
-_STEPS_AT_ONCE = 1 << 22
+_POINTS_AT_ONCE = 1 << 21
+_TILE = 256
 
 
 class Lagging:
-    """The arrays of `kernels.smoother.streaming.follow`."""
+    """The arrays of `kernels.smoother.following`, for each group of channels along a first axis.
 
-    def __init__(self, lam: float, order: int, lag: int) -> None:
-        kind = complex if plan(Facts("lag", 0, order, lam)).wary else float
-        self.order, self.lag, self.units = ORDERS[order], lag, stream_units(lam)
-        self.state = np.zeros(state_size(order), kind)
-        self.ring = np.zeros((lag + 1) * (order + 1), kind)
-        self.recent = np.zeros(lag + 3)
-        self._one, self._scales = np.empty(1), tuple(self.units)
+    A group is LANES channels; or in double-double, one. `lam` is a number for a stream without
+    channels, whose pieces are vectors.
+    """
 
-    def take_one(self, value: float) -> Array:
-        self._one[0] = value
-        out = np.empty(1)
-        count = follow(
-            self.order, self._one, NOTHING, self._scales, self.state, self.ring, self.recent, out
-        )
-        return out if count else out[:0]
+    def __init__(self, lam: PerSeries, order: int, lag: int, uneven: bool = False) -> None:
+        wide, self.shape = plan(Facts("lag", 0, order, lam)).wary, np.shape(lam)
+        self.in_lanes = bool(self.shape) and not wide
+        self.order, self.lag, self.taken = ORDERS[order], lag, 0
+        units, self._starts = lane_units(lam, self.in_lanes), memory_parts(order, lag)
+        count, _, *lanes = units.shape
+        self.memory = np.zeros((count, self._starts[-1], *lanes), complex if wide else float)
+        self.notes = np.zeros((count, RECENT + lag + 1, *lanes))
+        self.notes[:, :OBSERVED] = units
+        self.strides = np.ones((count, (lag + 1) * order)) if uneven else None
+        self._one, self._tiles = np.empty(1), np.zeros((2, _TILE * self.in_lanes, LANES))
+        self._first = self.memory[0], self.notes[0], None
 
-    def take(self, y: Array, weights: Array) -> Array:
+    @property
+    def state(self) -> Array:
+        return self.memory[:, : self._starts[0]]
+
+    @property
+    def ring(self) -> Array:
+        return self.memory[:, self._starts[1] : self._starts[2]]
+
+    def restack(self) -> None:
+        """Work out the rest, once the state, the ring, the notes and the strides are filled in."""
+        for k in range(len(self.memory) if self.lag else 0):
+            restack(self.order, self.taken, self.memory[k], self.lag, self._strides(k))
+
+    def _strides(self, group: int) -> Vector | None:
+        return None if self.strides is None else self.strides[group]
+
+    def take_one(self, value: float) -> Vector:
+        self._one[0], out, taken = value, np.empty(1), self.taken
+        follow(self.order, self._one, NOTHING, None, taken, *self._first, out)
+        self.taken = taken + 1
+        return out if taken >= self.lag else out[:0]
+
+    def take_row(self, row: Matrix) -> Matrix | None:
+        """One sample of each channel in the lanes; None if they need a closer look."""
+        out, taken = np.empty(row.shape), self.taken
+        if not follow_channels(
+            self.order, row, None, None, taken, self.memory, self.notes, self._tiles, out
+        ):
+            return None
+        self.taken = taken + 1
+        return out if taken >= self.lag else out[:0]
+
+    def take(self, piece: Piece) -> Array:
         """The values that these points bring to their lag. If interrupted, nothing has changed."""
-        pieces = spans(0, len(y), 1 + _STEPS_AT_ONCE // (self.lag + 4))
-        arrays = self.state, self.ring, self.recent
-        if len(pieces) > 1:
-            arrays = self.state.copy(), self.ring.copy(), self.recent.copy()
-        out, count = np.empty(len(y)), 0
-        for a, b in pieces:
-            count += follow(self.order, y[a:b], weights[a:b], self._scales, *arrays, out[count:])
-        self.state, self.ring, self.recent = arrays
-        return out[:count]
+        n, taken, lead = len(piece.y), self.taken, len(self.order) - 1
+        out = np.empty((max(taken + n - self.lag, 0) - max(taken - self.lag, 0), *self.shape))
+        parts = spans(0, n, 1 + _POINTS_AT_ONCE // len(self.memory))
+        arrays = [a for a in (self.memory, self.notes, self.strides) if a is not None]
+        before = [a.copy() for a in arrays] if piece.y.size > 1 << 16 else None
+        try:
+            for a, b in parts:
+                weights = None if piece.weights is None else piece.weights[a:b]
+                steps = None if piece.steps is None else piece.steps[a : b + lead]
+                at = max(taken + a - self.lag, 0) - max(taken - self.lag, 0)
+                self._follow(Piece(piece.y[a:b], weights, steps), taken + a, out[at:])
+        except BaseException:
+            for array, kept in zip(arrays, before or arrays, strict=True):
+                array[...] = kept
+            raise
+        self.taken += n
+        return out
+
+    def _follow(self, piece: Piece, taken: int, out: Array) -> None:
+        y, weights, steps = piece
+        if self.in_lanes:
+            spacing = None if steps is None or self.strides is None else (steps, self.strides)
+            follow_channels(
+                self.order, y, weights, spacing, taken, self.memory, self.notes, self._tiles, out
+            )
+            return
+        for k in range(len(self.memory)):
+            own, heavy = piece.channel(k)
+            values = np.empty(len(own)) if self.shape else out
+            follow(
+                self.order,
+                own,
+                heavy,
+                steps,
+                taken,
+                self.memory[k],
+                self.notes[k],
+                self._strides(k),
+                values,
+            )
+            if self.shape:
+                count = max(taken + len(own) - self.lag, 0) - max(taken - self.lag, 0)
+                out[:count, k] = values[:count]
 
     def rest(self) -> Array:
         """The values that have not reached their lag."""
-        taken, observed = map(int, self.recent[:2])
-        slots = np.arange(max(taken - self.lag, 0), taken) % (self.lag + 1)
-        out = self.recent[2:][slots]
-        if observed >= len(self.order):
-            trail = self.ring.reshape(self.lag + 1, -1)[slots].ravel()
-            sweep_backward(self.order, None, self.units, self.state.copy(), trail, False, True, out)
-        return out
+        count = min(self.taken, self.lag)
+        out = np.empty((len(self.notes), count, *self.notes.shape[2:]))
+        for k, own in enumerate(out):
+            unwind(self.order, self.taken, self.memory[k], self.notes[k], self._strides(k), own)
+        columns = np.moveaxis(out, 1, 0).reshape(count, len(out) * (LANES if self.in_lanes else 1))
+        return columns[:, : self.shape[0]].copy() if self.shape else columns[:, 0]

@@ -1,21 +1,48 @@
 """The pieces of a stream, and the units that it works in without having seen its data."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from whfast.codegen import LANES
 from whfast.engine.memory import doubles
 from whfast.engine.problem import Problem
 from whfast.engine.surveying import survey_series
 from whfast.engine.threads import Runner
 from whfast.errors import InputError
-from whfast.hints import Array, Vector
+from whfast.hints import Array, PerSeries, Vector
 from whfast.inputs import naming_faults
+from whfast.kernels.smoother.following import LARGEST, count_too_large
 from whfast.kernels.smoother.survey import Units
 
-LARGEST = 1e250  # a stream cannot scale data that it has not seen
-
 _ALONE = Runner(1)
+
+
+class Piece(NamedTuple):
+    """Some samples, as vectors or with a column for each channel. y is NaN where not observed.
+
+    `steps` is None on an even grid. Otherwise it has the step to each point, after the order - 1
+    steps before those.
+    """
+
+    y: Array
+    weights: Array | None = None
+    steps: Vector | None = None
+
+    def channel(self, k: int) -> tuple[Vector, Vector]:
+        """y and the weights, as the kernels take them."""
+        y, weights = (a if a is None or a.ndim == 1 else a[:, k] for a in self[:2])
+        return doubles(y), doubles(weights)
+
+
+def lane_units(lam: PerSeries, in_lanes: bool) -> Array:
+    """The `stream_units` of each channel: (channels, 3), or padded to (groups, 3, LANES)."""
+    units = np.array([stream_units(each) for each in np.ravel(lam).tolist()])
+    if not in_lanes:
+        return units
+    padded = np.pad(units, ((0, -len(units) % LANES), (0, 0)), "edge")
+    return np.ascontiguousarray(padded.reshape(-1, LANES, 3).transpose(0, 2, 1))
 
 
 def stream_units(lam: float) -> Units[float]:
@@ -26,15 +53,16 @@ def stream_units(lam: float) -> Units[float]:
     return Units(1.0, 1.0 / scale, min(scale / lam, 1e100))
 
 
-def checked_piece(y: Array, weights: Array | None) -> tuple[Vector, Vector | None]:
+def checked_piece(y: Array, weights: Array | None) -> tuple[Array, Array | None]:
     """A piece as float64, with NaN where nothing was observed. It may be the caller's own array."""
-    values = doubles(y)
-    if not len(values) or (weights is None and -LARGEST <= values.min() <= values.max() <= LARGEST):
+    values = doubles(y.reshape(-1)).reshape(y.shape)
+    if not values.size or (weights is None and not count_too_large(values.reshape(-1))):
         return values, None
+    flat = None if weights is None else weights.reshape(-1)
     with naming_faults(values, weights):
-        totals = survey_series(Problem(values, weights, None, 1), _ALONE)
+        totals = survey_series(Problem(values.reshape(-1), flat, None, 1), _ALONE)
     if totals.peak > LARGEST:
         raise InputError(f"y holds {totals.peak:g}; a stream takes values up to {LARGEST:g}")
     if weights is None:
         return values, None
-    return np.where(weights > 0, values, np.nan), np.array(weights, float)
+    return np.where(weights > 0, values, np.nan), np.array(weights, float, order="C")

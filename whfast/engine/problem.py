@@ -47,7 +47,7 @@ class Problem(NamedTuple):
         return self.y.shape[-1]
 
     def usual_step(self, run: int = 1) -> float:
-        """A short but common step, in mean steps. Rounding sees a far longer one as a gap.
+        """A short but common step, in unit steps. Rounding sees a far longer one as a gap.
 
         With a `run`, it is the geometric mean of that many steps in a row.
         """
@@ -57,7 +57,13 @@ class Problem(NamedTuple):
         sample = self.steps[starts]
         if run > 1:
             sample = np.exp(np.log(self.steps[starts[:, None] + np.arange(run)]).mean(axis=1))
-        return min(float(np.sort(sample)[len(sample) // 4]), 1.0)
+        usual = float(np.sort(sample)[len(sample) // 4])
+        return usual if usual > 2.0 else min(usual, 1.0)  # only a `spacing` makes it so long
+
+    def length(self) -> float:
+        """From the first point to a step past the last, in unit steps."""
+        steps, n = self.steps, self.n
+        return n if steps is None else 1.0 + float(steps[self.order : self.order + n - 1].sum())
 
     def longest_step(self) -> float:
         """In usual steps; zero on an even grid."""

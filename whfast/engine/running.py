@@ -184,6 +184,9 @@ def solve(
             lam = np.maximum(lam, 1e-20 * (1.0 if weights is None else usual_weight(weights)))
     if problem.periodic:
         return "banded", _solve_rings(problem, lam, out, variances, runner)
+    if problem.steps is not None and (usual := problem.usual_step()) > 2.0:  # as the plan expects
+        problem = problem._replace(steps=np.maximum(problem.steps / usual, 1e-300))
+        lam = lam * usual ** (-2.0 * problem.order)
     if out.ndim == 1:
         return solve_series(problem, goal, float(lam), out, options, runner), 0
     if options.in_place or options.on_disk:

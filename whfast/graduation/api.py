@@ -1,14 +1,16 @@
 """`graduate`: the door to the whole family of models."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.errors import InputError
 from whfast.graduation.fit import Graduated, Graduation
-from whfast.graduation.model.constraints import Constraint, gather_limits
+from whfast.graduation.model.constraints import Bounds, Constraint, gather_limits
 from whfast.graduation.model.judging import choose_lam
 from whfast.graduation.model.observations import observe
 from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
@@ -17,8 +19,25 @@ from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.growth import best_growth
 from whfast.graduation.solving.task import SOLVERS, Task, check_solver
 from whfast.graduation.solving.ties import untied
-from whfast.inputs import check_order, one_lam, one_number, one_of, real_array, take_one_series
+from whfast.grouping import GroupedFit, one_by_one
+from whfast.hints import Integers
+from whfast.inputs import (
+    LAST_AXIS,
+    Layout,
+    Taken,
+    check_order,
+    check_scale,
+    dimensions,
+    one_lam,
+    one_number,
+    one_of,
+    one_series,
+    real_array,
+    take_grouped,
+    take_weights,
+)
 from whfast.kinds import (
+    By,
     Criterion,
     Data,
     DataArray,
@@ -42,7 +61,7 @@ _Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
 
 class _Keywords(TypedDict, total=False):
     order: Whole
-    weights: Data | None
+    weights: Data | str | None
     x: Places | str | None
     growth: Scalar | Literal["auto"]
     penalty: Stencils | None
@@ -51,6 +70,7 @@ class _Keywords(TypedDict, total=False):
     norm: Scalar | Listed
     constraints: Constraint | Sequence[Constraint] | None
     solver: Solver
+    scale: Scalar | None
 
 
 def _check_norms(norm: object) -> tuple[float, float]:
@@ -90,7 +110,7 @@ def _check_penalty(order: object, growth: object, penalty: Stencils | None, lam:
     return Penalty.general(penalty)
 
 
-def _with_best_growth(task: Task, lam: float | Criterion | Target) -> Task:
+def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float | None) -> Task:
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
@@ -103,13 +123,15 @@ def _with_best_growth(task: Task, lam: float | Criterion | Target) -> Task:
 
     growth = 0.0
     for _ in range(1 if isinstance(lam, float) else _MOST_ROUNDS):
-        number = lam if isinstance(lam, float) else choose_lam(at(growth).squares, lam)[0]
+        number = lam if isinstance(lam, float) else choose_lam(at(growth).squares, lam, scale)[0]
         before, growth = growth, best_growth(roughness)
         if abs(growth - before) < 1e-4:
             break
     return at(growth)
 
 
+@overload
+def graduate(y: Data, lam: _Lam = ..., *, by: By, **more: Unpack[_Keywords]) -> GroupedFit: ...
 @overload
 def graduate(
     y: DataArrayLike, lam: _Lam = ..., **more: Unpack[_Keywords]
@@ -123,7 +145,7 @@ def graduate(
     lam: _Lam = "gcv",
     *,
     order: Whole = 2,
-    weights: Data | None = None,
+    weights: Data | str | None = None,
     x: Places | str | None = None,
     growth: Scalar | Literal["auto"] = 0.0,
     penalty: Stencils | None = None,
@@ -132,13 +154,16 @@ def graduate(
     norm: Scalar | Listed = 2,
     constraints: Constraint | Sequence[Constraint] | None = (),
     solver: Solver = "auto",
-) -> Graduation:
+    by: By | None = None,
+    scale: Scalar | None = None,
+) -> Graduation | GroupedFit:
     """Graduate one series: `smooth`, with standard tables, other norms and constraints.
 
     Parameters
     ----------
-    y, order, weights, x
-        As for `smooth`.
+    y, order, weights, x, by, scale
+        As for `smooth`. With `by`, a standard and bounds have a value for each of all the points,
+        and other constraints apply to each group.
     lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
         A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` need
         `norm=2`, and go by the fit without its constraints.
@@ -178,14 +203,38 @@ def graduate(
     norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
     wanted = _check_lam(lam, norms)
     terms = _check_penalty(order, growth, penalty, wanted)
-    table = observe(take_one_series(y, weights, x), standard, bool(log))
-    terms.check_spacing(table)
-    limits = gather_limits(constraints, table)
-    check_solver(solver, norms, bool(limits))
-    task, selection = Task(Squares(table, terms), limits, norms, solver), None
-    if isinstance(growth, str) and not isinstance(wanted, Budget):
-        task = _with_best_growth(task, wanted)
-    if isinstance(wanted, (str, *TARGETS)):
-        wanted, selection = choose_lam(task.squares, wanted)
-    outcome, tie_break = untied(task, wanted)
-    return Graduation(Graduated(task, outcome, selection), tie_break)
+    noise = check_scale(scale)
+    taken, groups = take_grouped(y, weights, x, LAST_AXIS, by)
+    taken = one_series(taken)
+
+    def fit(own: Taken, standard: object, constraints: object) -> Graduation:
+        table = observe(own, standard, bool(log))
+        terms.check_spacing(table)
+        limits = gather_limits(constraints, table)
+        check_solver(solver, norms, bool(limits))
+        task, selection, number = Task(Squares(table, terms), limits, norms, solver), None, wanted
+        if isinstance(growth, str) and not isinstance(number, Budget):
+            task = _with_best_growth(task, number, noise)
+        if isinstance(number, (str, *TARGETS)):
+            number, selection = choose_lam(task.squares, number, noise)
+        outcome, tie_break = untied(task, number)
+        return Graduation(Graduated(task, outcome, selection, noise), tie_break)
+
+    if groups is None:
+        return fit(taken, standard, constraints)
+    listed = [constraints] if isinstance(constraints, Constraint) else constraints or ()
+
+    def fit_group(own: Taken, rows: Integers) -> Graduation:
+        part = partial(_part_of, layout=taken.layout, rows=rows, n=len(taken.y))
+        return fit(own, part(standard), list(map(part, listed)))
+
+    return GroupedFit.of_parts(one_by_one(taken, groups, fit_group))
+
+
+def _part_of(option: object, layout: Layout, rows: Integers, n: int) -> object:
+    """A standard or bounds, for some of the n points."""
+    if not isinstance(option, Standard | Bounds):
+        return option
+    fields = {name: given for name, given in vars(option).items() if dimensions(given) == 1}
+    whole = {name: take_weights(name, given, layout, (n,)) for name, given in fields.items()}
+    return dataclasses.replace(option, **{name: own[rows] for name, own in whole.items()})  # type: ignore[arg-type]

@@ -37,7 +37,10 @@ class Graduated:
 
     kind: ClassVar[str] = "graduate"
 
-    def __init__(self, task: Task, outcome: Outcome, selection: Selection | None) -> None:
+    def __init__(
+        self, task: Task, outcome: Outcome, selection: Selection | None, scale: float | None = None
+    ) -> None:
+        self.scale = scale
         self.task, self.outcome, self._chosen = task, outcome, selection
         self.table, self.layout, self.lam = task.table, task.table.layout, outcome.lam
         self.log = task.table.log
@@ -107,8 +110,7 @@ class Graduated:
         if not limits:
             return curve
         positions = positions or Positions(np.arange(float(self.table.n)))
-        where = positions.given if x is None else x
-        nodes, places = positions.locate(where)
+        nodes, places = positions.locate(x)
 
         def shaped(at: Array) -> Array:
             plain = interpolate(Positions(nodes), u, at, order)
@@ -120,7 +122,7 @@ class Graduated:
         free = interpolate(Positions(nodes), u, places, order, log=self.log)
         if not any(own.form for own in limits) and np.array_equal(shaped(places), free):
             return curve
-        return differenced(shaped, nodes, places, derivative) * positions.pace(where) ** derivative
+        return differenced(shaped, nodes, places, derivative) * positions.pace(x) ** derivative
 
     def check_linear(self, name: str) -> None:
         if not all(map(is_corner, self.task.norms)):
@@ -148,6 +150,7 @@ class Graduated:
             "roughness": outcome.roughness,
             "conditions": outcome.conditions and tuple(outcome.conditions),
             "duals": outcome.duals,
+            "scale": self.scale,
             "selection": saved_selection(self._chosen),
         }
 
@@ -158,7 +161,7 @@ class Graduated:
         conditions = saved["conditions"] and Conditions(*saved["conditions"])
         known = conditions, saved["roughness"], saved["duals"]
         outcome = Outcome(saved["lam"], saved["values"], "stored", 0, *known)
-        return cls(task, outcome, restored_selection(saved["selection"]))
+        return cls(task, outcome, restored_selection(saved["selection"]), saved.get("scale"))
 
 
 @public

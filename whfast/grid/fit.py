@@ -63,8 +63,12 @@ class Tabulated:
 
     scatter = misfit
 
-    def deviation(self) -> float | None:
+    @property
+    def scale(self) -> float | None:
         return 1.0 if self.log else None
+
+    def deviation(self) -> None:
+        return None
 
     def roughness(self) -> PerSeries:
         if self._roughness is not None:

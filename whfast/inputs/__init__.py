@@ -4,6 +4,7 @@ from whfast.inputs.checks import (
     check_digits,
     check_lam_bounds,
     check_order,
+    check_scale,
     dimensions,
     flag,
     lam_values,
@@ -15,11 +16,15 @@ from whfast.inputs.checks import (
     result_type,
     whole_number,
 )
+from whfast.inputs.clocks import Clock, first_reading, later_reading
 from whfast.inputs.door import (
     Taken,
+    one_series,
+    spaced,
     take_beside,
-    take_one_series,
+    take_grouped,
     take_piece,
+    take_samples,
     take_series,
     take_square,
     take_table,
@@ -27,35 +32,66 @@ from whfast.inputs.door import (
     take_weights,
 )
 from whfast.inputs.faults import check_entries, naming_faults
-from whfast.inputs.labels import PLAIN, Layout, is_dask, restored_layout
-from whfast.inputs.positions import Positions, restored_positions, seconds_in
+from whfast.inputs.groups import Groups, Keys, first_seen
+from whfast.inputs.holders import forgiven, is_dask
+from whfast.inputs.labels import PLAIN, Layout
+from whfast.inputs.opening import restored_layout
+from whfast.inputs.positions import (
+    Positions,
+    difference,
+    is_in_months,
+    restored_positions,
+    seconds_in,
+    spacing_length,
+)
+from whfast.inputs.stamps import Stamps
+from whfast.inputs.suspicions import FIRST_AXIS, LAST_AXIS, suspect_labels, suspect_reversal
 
 __all__ = [
+    "FIRST_AXIS",
+    "LAST_AXIS",
     "PLAIN",
+    "Clock",
+    "Groups",
+    "Keys",
     "Layout",
     "Positions",
+    "Stamps",
     "Taken",
     "check_digits",
     "check_entries",
     "check_lam_bounds",
     "check_order",
+    "check_scale",
+    "difference",
     "dimensions",
+    "first_reading",
+    "first_seen",
     "flag",
+    "forgiven",
     "is_dask",
+    "is_in_months",
     "lam_values",
+    "later_reading",
     "naming_faults",
     "one_lam",
     "one_number",
     "one_of",
+    "one_series",
     "place",
     "real_array",
     "restored_layout",
     "restored_positions",
     "result_type",
     "seconds_in",
+    "spaced",
+    "spacing_length",
+    "suspect_labels",
+    "suspect_reversal",
     "take_beside",
-    "take_one_series",
+    "take_grouped",
     "take_piece",
+    "take_samples",
     "take_series",
     "take_square",
     "take_table",

@@ -78,6 +78,8 @@ def _from_objects(name: str, array: Array) -> Array:
 
 def dimensions(data: Any) -> int:
     """The number of dimensions of anything."""
+    if not hasattr(data, "ndim") and (hasattr(data, "schema") or hasattr(data, "columns")):
+        return 2  # a frame, which may be lazy
     return np.ndim(data)
 
 
@@ -111,6 +113,15 @@ def one_lam(lam: object) -> float:
     if isinstance(lam, str) or dataclasses.is_dataclass(lam) or dimensions(lam):
         raise InputError(f"lam must be one number here, not {lam!r:.40}")
     return float(lam_values(lam))
+
+
+def check_scale(scale: object) -> float | None:
+    """The noise's variance at unit weight; None to estimate it."""
+    if scale is None or (isinstance(scale, str) and scale == "estimate"):
+        return None
+    if isinstance(scale, str) or not 0 < one_number("scale", scale) < math.inf:
+        raise InputError(f'scale must be a positive number or "estimate", not {scale!r:.40}')
+    return one_number("scale", scale)
 
 
 def check_lam_bounds(bounds: object) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,12 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Vector
 from whfast.inputs.checks import dimensions
-from whfast.inputs.labels import PLAIN, Layout, PandasLayout, bare, take_apart
+from whfast.inputs.groups import Groups, take_groups
+from whfast.inputs.holders import bare, forgiven, missing_codes, without
+from whfast.inputs.labels import PLAIN, Layout, PandasLayout
+from whfast.inputs.opening import Names, take_apart
 from whfast.inputs.positions import Positions
+from whfast.inputs.suspicions import DefaultAxis, is_plain_index, suspect_axis, suspect_stacking
 from whfast.kinds import Axis
 
 _DOUBLE, _SINGLE = np.dtype("d"), np.dtype("f")
@@ -39,32 +44,83 @@ def take_weights(name: str, given: object, layout: Layout, shape: tuple[int, ...
     return np.moveaxis(weights, layout.axis, -1)
 
 
-def take_series(y: object, weights: object, x: object, axis: Axis) -> Taken:
-    """Series, laid along the last axis. Nothing is copied that need not be."""
-    array, layout = take_apart(y, axis)
+def _keys_given(by: Any, names: Names) -> tuple[list[object], list[Hashable]]:
+    """The arrays of keys in `by`, and their names."""
+    several = isinstance(by, list | tuple) and len(by) > 0
+    if several:
+        arrays = any(hasattr(item, "__array__") and not np.isscalar(item) for item in by[:9])
+        named = all(map(names.has, by)) and len(set(by)) == len(by)
+        several = arrays or named or isinstance(by[0], list) or (len(by) < 4 and names.has(by[0]))
+    items = list(by) if several else [by]
+    titles = [item if isinstance(item, str) else getattr(item, "name", None) for item in items]
+    return [names.take("by", item) for item in items], titles
+
+
+def take_grouped(
+    y: object,
+    weights: object,
+    x: object,
+    axis: Axis,
+    by: object = None,
+    missing: object = None,
+) -> tuple[Taken, Groups | None]:
+    """Series, laid along the last axis. Nothing is copied that need not be.
+
+    With groups, the positions have been read but not sorted or spaced.
+    """
+    names = Names(y)
+    weights, x = names.take("weights", weights), names.take("x", x)
+    keys, titles = ([], []) if by is None else _keys_given(by, names)
+    unchosen = isinstance(axis, DefaultAxis)
+    if unchosen and names.dimension is not None:
+        axis, unchosen = names.dimension, False
+    array, layout = take_apart(names.rest, axis)
     if any(math.isnan(size) for size in array.shape):
         raise InputError("y has chunks of unknown size; call its compute_chunk_sizes() first")
     if array.size == 0:
         raise InputError(f"y is empty: its shape is {array.shape}")
-    matched = None if weights is None else take_weights("weights", weights, layout, array.shape)
-    positions = None
-    if x is not None:
-        x = layout.coordinate(x) if isinstance(x, str) else layout.like_points("x", x)
-        positions = Positions.read(x, array.shape[layout.axis])
+    shape, n = array.shape, array.shape[layout.axis]
+    array = array if missing is None else without(array, missing_codes(missing))
     if array.ndim > 1:
         array = np.moveaxis(array, layout.axis, -1)
-    return Taken(array, matched, positions, layout)
+    matched = None if weights is None else take_weights("weights", weights, layout, shape)
+    matched = None if matched is None else forgiven(matched, array)
+    groups = None
+    if keys:
+        groups = take_groups([layout.like_points("x", key) for key in keys], titles, n)
+    positions = None
+    if x is not None:
+        positions = Positions.read(layout.like_points("x", x), n, settled=groups is None)
+    elif groups is None:
+        suspect_stacking(layout)
+        if unchosen and len(shape) > 1:
+            suspect_axis(layout, shape)
+    return Taken(array, matched, positions, layout), groups
 
 
-def take_one_series(y: object, weights: object, x: object) -> Taken:
-    """`take_series` for a method that has no batches. Nothing in the result is lazy."""
-    array, matched, positions, layout = take_series(y, weights, x, -1)
+def take_series(y: object, weights: object, x: object, axis: Axis) -> Taken:
+    return take_grouped(y, weights, x, axis)[0]
+
+
+def one_series(taken: Taken) -> Taken:
+    """For a method that has no batches. Nothing in the result is lazy."""
+    array, matched, positions, layout = taken
+    if array.ndim == 2 and len(array) == 1 and (alone := layout.only_column()) is not None:
+        array, layout, matched = array[0], alone, None if matched is None else matched.reshape(-1)
     if array.ndim != 1:
         raise InputError(
             f"y must be one series, not of shape {array.shape}; `smooth` takes a batch"
         )
     matched = None if matched is None else np.asarray(matched)
     return Taken(np.asarray(array), matched, positions, layout)
+
+
+def spaced(positions: Positions | None, spacing: object, n: int) -> Positions | None:
+    """The positions of n points, with steps in the unit that `spacing` asks for."""
+    if spacing is None:
+        return positions
+    found = (positions or Positions(np.arange(float(n)))).spaced(spacing)
+    return None if positions is None and found.steps is None else found
 
 
 def take_piece(y: object, weights: object) -> tuple[Array, Array | None]:
@@ -81,7 +137,29 @@ def take_piece(y: object, weights: object) -> tuple[Array, Array | None]:
             matched = np.broadcast_to(matched, values.shape)
     if values.ndim != 1:
         raise InputError(f"y must be one number or a 1-D array, not of shape {values.shape}")
-    return np.asarray(values), matched
+    return np.asarray(values), None if matched is None else forgiven(matched, values)
+
+
+def take_samples(y: object, weights: object, channels: int) -> tuple[Array, Array | None]:
+    """A row for each sample, and weights: one for all, or for each sample or value."""
+    given = np.asarray(bare("y", y))
+    values = given.reshape(-1, channels) if given.shape in ((channels,), (0,)) else given
+    if values.ndim != 2 or values.shape[1] != channels:
+        raise InputError(
+            f"y must have the shape (samples, {channels}), or ({channels},) for one sample, "
+            f"not {given.shape}"
+        )
+    if weights is None:
+        return values, None
+    matched = np.asarray(bare("weights", weights))
+    if given.ndim == 2 and matched.shape == (len(values),):
+        matched = matched[:, None]
+    elif matched.shape not in ((), (channels,), values.shape):
+        raise InputError(
+            f"weights has the shape {matched.shape}, but needs that of y, {given.shape}, or one "
+            "number for each sample or channel"
+        )
+    return values, forgiven(np.broadcast_to(matched, values.shape), values)
 
 
 def take_table(name: str, data: object) -> tuple[Array, Layout]:
@@ -123,6 +201,8 @@ def take_vector(y: Any, longest: int) -> tuple[Vector, Layout, bool] | None:
             except (ValueError, TypeError):
                 return None
         elif kind is getattr(sys.modules.get("pandas"), "Series", None):
+            if not is_plain_index(y.index):
+                return None
             y, layout = y.values, PandasLayout(0, [y.index], y.name, dict(y.attrs))
         if type(y) is not np.ndarray:
             return None

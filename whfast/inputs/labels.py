@@ -1,68 +1,26 @@
-"""Take pandas and xarray objects apart, line other arguments up with them, and put results back.
+"""Line other arguments up with the labels of pandas and xarray, and put those on results.
 
 Neither library is imported here unless the caller's data already came from it. Inside whfast a
 series runs along the last axis; a `Layout` remembers where it ran for the caller.
 """
 
-import numbers
-import sys
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
-from whfast.inputs.checks import real_array, result_type
-from whfast.kinds import AnyValues, Axis, Frame, Places, Series
+from whfast.inputs.holders import column_array, is_a, is_column
+from whfast.kinds import AnyValues, Frame, Places, Series
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from whfast.inputs.groups import Keys
+
 Attributes = dict[Hashable, object]
-
-
-def _is(data: object, module: str, *names: str) -> bool:
-    library = sys.modules.get(module)
-    return library is not None and isinstance(data, tuple(getattr(library, n) for n in names))
-
-
-def is_dask(data: object) -> bool:
-    """Whether `data` is a Dask array."""
-    return _is(data, "dask.array", "Array")
-
-
-def _is_nullable(data: object) -> bool:
-    kind = getattr(data, "dtype", None)
-    numeric = not isinstance(kind, np.dtype) and getattr(kind, "kind", "O") in "fiub"
-    return numeric and hasattr(data, "to_numpy")
-
-
-def _plain_block(block: Array, name: str, kind: DTypeLike) -> Array:
-    """A Dask array does not always know that its blocks have masks."""
-    return real_array(name, block).astype(kind, copy=False)
-
-
-def bare(name: str, data: Any) -> Array:
-    """The numbers in `data`, without labels: a NumPy array, or a Dask one, which acts as such."""
-    if _is(data, "xarray", "DataArray"):
-        data = data.data
-    elif _is(data, "pandas", "DataFrame"):
-        if all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in data.dtypes):
-            return data.to_numpy()
-        columns = [bare(f"{name}[{label!r}]", column) for label, column in data.items()]
-        return np.stack(columns).T
-    elif _is_nullable(data):
-        single = data.dtype.kind == "f" and data.dtype.itemsize == 4
-        return data.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
-    if is_dask(data):
-        kind = result_type(real_array(name, np.empty(0, data.dtype)))
-        if data.size > 0 and any(0 in sizes for sizes in data.chunks):
-            data = data.rechunk([tuple(filter(None, sizes)) for sizes in data.chunks])
-        return data.map_blocks(_plain_block, name, kind, meta=np.empty((0,) * data.ndim, kind))
-    return real_array(name, data)
 
 
 def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> slice | Array:
@@ -101,9 +59,21 @@ class Layout:
         """`other`, which has a value for each series, in their order."""
         return other
 
-    def coordinate(self, name: str) -> object:
-        """The positions that `x=name` stands for."""
-        raise InputError(f"x must hold numbers or dates, not the text {name!r}")
+    def groups(self, array: Array, keys: "Keys") -> AnyValues:
+        """A result with a value for each group, which are along the last axis."""
+        return self.points(array)
+
+    def group_curves(self, array: Array, keys: "Keys", x: Places) -> AnyValues:
+        """A result for each group and each of `x`, which are the last two axes."""
+        return array
+
+    def labels(self, shape: tuple[int, ...]) -> "list[pd.Index | None]":
+        """Those of each of the caller's axes, where there are any."""
+        return [None] * len(shape)
+
+    def only_column(self) -> "Layout | None":
+        """For a frame of one column, the layout of that as a series."""
+        return None
 
     def ticks(self) -> "pd.Index | None":
         """The labels along the axis, if any."""
@@ -119,9 +89,13 @@ class Layout:
 
     def _along(self, name: str, other: Any, want: "pd.Index", what: str) -> object:
         """A labelled vector, in the order of the labels `want`."""
-        if _is(other, "pandas", "Series"):
+        if is_a(other, "pandas", "Series"):
             return other.iloc[_positions_in(name, other.index, want, what)]
-        if _is(other, "xarray", "DataArray") and other.ndim == 1 and other.dims[0] in other.indexes:
+        if (
+            is_a(other, "xarray", "DataArray")
+            and other.ndim == 1
+            and other.dims[0] in other.indexes
+        ):
             return other[_positions_in(name, other.indexes[other.dims[0]], want, what)]
         return other
 
@@ -138,6 +112,9 @@ class PandasLayout(Layout):
         super().__init__(axis)
         self.axes, self.name, self.attrs = axes, name, attrs
 
+    def only_column(self) -> Layout | None:
+        return PandasLayout(0, [self.axes[self.axis]], self.axes[1 - self.axis][0], self.attrs)
+
     def suffixed(self, suffix: str) -> Layout:
         name = suffix if self.name is None else f"{self.name}_{suffix}"
         return PandasLayout(self.axis, self.axes, name, self.attrs)
@@ -151,7 +128,10 @@ class PandasLayout(Layout):
 
         axes = list(self.axes)
         if new_x is not None:
-            axes[self.axis] = pd.Index(cast(Array, new_x), name=axes[self.axis].name)
+            axes[self.axis] = pd.Index(
+                cast(Array, column_array(new_x) if is_column(new_x) else new_x),
+                name=axes[self.axis].name,
+            )
         result: Series | Frame
         if array.ndim == 1:
             result = pd.Series(array, axes[0], name=self.name, copy=False)
@@ -166,10 +146,29 @@ class PandasLayout(Layout):
 
         return pd.Series(array, self.axes[1 - self.axis])
 
+    def groups(self, array: Array, keys: "Keys") -> AnyValues:
+        axes = list(self.axes)
+        axes[self.axis] = keys.index_of_pandas()
+        return PandasLayout(self.axis, axes, None, {}).points(array)
+
+    def group_curves(self, array: Array, keys: "Keys", x: Places) -> AnyValues:
+        import pandas as pd
+
+        columns = keys.index_of_pandas()
+        if array.ndim > 2:
+            columns = pd.MultiIndex.from_product(
+                [self.axes[1 - self.axis], columns.to_flat_index()]
+            )
+        layout = PandasLayout(0, [pd.Index([]), columns], None, {})
+        return layout.points(array.reshape(-1, array.shape[-1]), x)
+
+    def labels(self, shape: tuple[int, ...]) -> "list[pd.Index | None]":
+        return list(self.axes)
+
     def like_points(self, name: str, other: Any) -> object:
-        if _is(other, "xarray", "DataArray") and other.ndim == 2:
+        if is_a(other, "xarray", "DataArray") and other.ndim == 2:
             other = other.to_pandas()
-        if _is(other, "pandas", "DataFrame") and len(self.axes) == 2:
+        if is_a(other, "pandas", "DataFrame") and len(self.axes) == 2:
             rows = _positions_in(name, other.index, self.axes[0], "index")
             return other.iloc[rows, _positions_in(name, other.columns, self.axes[1], "columns")]
         return self._along(name, other, self.axes[self.axis], ("index", "columns")[self.axis])
@@ -227,12 +226,12 @@ class XarrayLayout(Layout):
 
     def _spread(self, name: str, other: Any, dims: tuple[Hashable, ...]) -> object:
         """`other` aligned by its coordinates, with exactly the dimensions `dims`."""
-        if _is(other, "pandas", "Series", "DataFrame") and other.ndim == len(dims):
+        if is_a(other, "pandas", "Series", "DataFrame") and other.ndim == len(dims):
             import xarray as xr
 
             named = all(index.name in dims for index in other.axes)
             other = xr.DataArray(other, dims=[i.name for i in other.axes] if named else dims)
-        if not _is(other, "xarray", "DataArray"):
+        if not is_a(other, "xarray", "DataArray"):
             return other
         for dim in other.dims:
             if dim not in dims or other.sizes[dim] != self.sizes[dim]:
@@ -247,46 +246,27 @@ class XarrayLayout(Layout):
         return other.reset_coords(drop=True).expand_dims(absent).transpose(*dims)
 
     def like_points(self, name: str, other: Any) -> object:
-        vector = getattr(other, "dims", None) == (self.dim,) or _is(other, "pandas", "Series")
+        vector = getattr(other, "dims", None) == (self.dim,) or is_a(other, "pandas", "Series")
         return self._spread(name, other, (self.dim,) if vector or name == "x" else self.dims)
 
     def like_series(self, name: str, other: Any) -> object:
         return self._spread(name, other, self.others)
 
-    def coordinate(self, name: str) -> object:
-        if name not in self.coords.coords:
-            raise InputError(f"x is {name!r}, but y has no such coordinate")
-        return self.coords[name]
+    def groups(self, array: Array, keys: "Keys") -> AnyValues:
+        import xarray as xr
+
+        dim, values = keys.names[0] if len(keys.names) == 1 else None, super().points(array)
+        dim = "group" if dim is None or dim in self.others else dim
+        coords = self._coords_across().assign_coords({dim: (dim, keys.array())})
+        return xr.DataArray(values, coords.coords, [dim if d == self.dim else d for d in self.dims])
+
+    def labels(self, shape: tuple[int, ...]) -> "list[pd.Index | None]":
+        import pandas as pd
+
+        indexes = self.coords.indexes
+        return [
+            indexes[d] if d in indexes else pd.RangeIndex(n, name=d) for d, n in self.sizes.items()
+        ]
 
     def ticks(self) -> "pd.Index | None":
         return self.coords.indexes.get(self.dim)
-
-
-def take_apart(y: Any, axis: Axis, name: str = "y") -> tuple[Array, Layout]:
-    """The numbers in `y`, in the caller's order of axes, and its layout."""
-    array = bare(name, y)
-    if array.ndim == 0:
-        raise InputError(f"{name} must be a series of numbers, not a single one")
-    labelled = _is(y, "xarray", "DataArray")
-    if labelled and axis in y.dims:
-        axis = y.dims.index(axis)
-    elif _is(y, "pandas", "DataFrame"):
-        axis = {-1: 0, "index": 0, "columns": 1}.get(axis, axis)
-    if not isinstance(axis, numbers.Integral) or not -array.ndim <= int(axis) < array.ndim:
-        have = f"the dimensions {y.dims}" if labelled else f"{array.ndim} dimension(s)"
-        raise InputError(f"axis is {axis!r}, but y has {have}")
-    axis = int(axis) % array.ndim
-    if labelled:
-        return array, XarrayLayout(
-            axis, dict(y.sizes), y.coords.to_dataset(), y.name, dict(y.attrs)
-        )
-    if _is(y, "pandas", "Series", "DataFrame"):
-        title = y.name if y.ndim == 1 else None
-        return array, PandasLayout(axis, list(y.axes), title, dict(y.attrs))
-    return array, Layout(axis)
-
-
-def restored_layout(saved: Saved) -> Layout:
-    """The reverse of `Layout.saved`."""
-    kind = {"array": Layout, "pandas": PandasLayout, "xarray": XarrayLayout}[saved["kind"]]
-    return kind(**{name: value for name, value in saved.items() if name != "kind"})

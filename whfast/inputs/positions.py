@@ -1,5 +1,6 @@
 """Turn the caller's `x` into sorted, distinct places, and merge what shares a place."""
 
+import copy
 import datetime
 from typing import Any
 
@@ -7,52 +8,16 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries, Saved
-from whfast.inputs.checks import real_array
-from whfast.inputs.labels import bare
+from whfast.inputs.checks import one_number
+from whfast.inputs.clocks import Clock, first_reading, later_reading
 
 # Dates count as whole months when their days of the month differ by no more than this, which
 # admits business month ends and the middles of months.
 _MONTH_JITTER = np.timedelta64(3, "D")
-_MONTH = 365.2425 * 86400 / 12  # seconds
+MONTH = 365.2425 * 86400 / 12  # seconds
 
 # The steps, and for dates that count as whole months, the shift to the starts of their months.
 Spacing = tuple[Array | None, np.timedelta64 | None]
-
-
-def _read(x: Any) -> Array:
-    """`x` as an array of numbers, datetime64 or timedelta64."""
-    pandas_values = getattr(x, "array", x)
-    if hasattr(pandas_values, "to_timestamp"):  # periods
-        x = pandas_values.to_timestamp()
-    elif getattr(pandas_values, "tz", None) is not None:
-        x = pandas_values.tz_convert(None)
-    try:
-        array = np.asarray(x)
-    except ValueError:
-        array = real_array("x", x)
-    if array.dtype.kind == "O" and array.size:
-        if all(isinstance(item, datetime.date) for item in array.flat):
-            moments = [_naive(item) for item in array.flat]
-            array = np.array(moments, "datetime64[us]").reshape(array.shape)
-        elif all(isinstance(item, datetime.timedelta) for item in array.flat):
-            array = array.astype("timedelta64[us]")
-    if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] in ("Y", "M", "W"):
-        array = array.astype("datetime64[D]")
-    if array.dtype.kind not in "Mm":
-        array = np.asarray(bare("x", x))
-    wrong = ~np.isfinite(array)
-    if wrong.any():
-        at = int(wrong.argmax())
-        raise InputError(f"x[{at}] is {array.flat[at]}; every position must be known and finite")
-    return array
-
-
-def _naive(moment: datetime.date) -> datetime.date | None:
-    if moment != moment:  # pandas' NaT
-        return None
-    if not isinstance(moment, datetime.datetime) or moment.tzinfo is None:
-        return moment
-    return moment.astimezone(datetime.UTC).replace(tzinfo=None)
 
 
 def _elapsed(a: Array, b: Array | np.generic) -> Array:
@@ -67,7 +32,7 @@ def _elapsed(a: Array, b: Array | np.generic) -> Array:
     return apart
 
 
-def _difference(a: Array, b: Array | np.generic) -> Array:
+def difference(a: Array, b: Array | np.generic) -> Array:
     """a - b as float64, subtracted exactly first where the types are whole numbers."""
     if a.dtype.kind in "Mm":
         if np.datetime_data(a.dtype)[0] in ("Y", "M"):  # durations without a length in seconds
@@ -87,9 +52,30 @@ def seconds_in(duration: Any) -> float:
     if isinstance(duration, np.timedelta64):
         unit = np.datetime_data(duration.dtype)[0]
         if unit in ("Y", "M"):
-            return float(duration / np.timedelta64(1, "M")) * _MONTH
+            return float(duration / np.timedelta64(1, "M")) * MONTH
         return float(duration / np.timedelta64(1, "s"))
     return float(duration / datetime.timedelta(seconds=1))
+
+
+def is_in_months(duration: object) -> bool:
+    return isinstance(duration, np.timedelta64) and np.datetime_data(duration.dtype)[0] in (
+        "Y",
+        "M",
+    )
+
+
+def spacing_length(spacing: object, timed: bool) -> float | None:
+    """In the unit of x, or for times in seconds; None for "median"."""
+    if isinstance(spacing, str) and spacing == "median":
+        return None
+    is_duration = isinstance(spacing, datetime.timedelta | np.timedelta64)
+    if isinstance(spacing, str) or is_duration != timed:
+        kind = "a timedelta, as x holds times" if timed else "a number, unless x holds times"
+        raise InputError(f'spacing must be "median" or {kind}, not {spacing!r:.40}')
+    length = seconds_in(spacing) if timed else one_number("spacing", spacing)
+    if not 0 < length < np.inf:
+        raise InputError(f"spacing must be positive and finite, not {spacing!r:.40}")
+    return length
 
 
 def _month_count(dates: Array) -> Array:
@@ -117,7 +103,7 @@ def _month_shift(dates: Array, steps: Array) -> np.timedelta64 | None:
 def _spacing(nodes: Array) -> Spacing:
     if len(nodes) < 2:
         return None, None
-    steps = _difference(nodes[1:], nodes[:-1])
+    steps = difference(nodes[1:], nodes[:-1])
     shift = _month_shift(nodes, steps)
     if shift is not None:
         months = np.diff(np.round(_month_count(nodes - shift)))
@@ -145,11 +131,15 @@ class Positions:
     given : the caller's positions.
     nodes : the distinct ones.
     index : for each of the caller's points, its node; None if `given` is `nodes`.
-    steps : the distances between nodes over their mean; None if they are evenly spaced.
+    steps : the distances between nodes over their mean, or over the `spacing` that was asked for;
+        None if those are all 1.
     """
 
-    def __init__(self, given: Array, spacing: Spacing | None = None) -> None:
+    def __init__(
+        self, given: Array, spacing: Spacing | None = None, clock: Clock | None = None
+    ) -> None:
         self.given = self.nodes = given
+        self.clock = clock or Clock()
         self.index: Array | None = None
         if not (given[1:] > given[:-1]).all():
             self._sorting = np.argsort(given, kind="stable")
@@ -162,19 +152,55 @@ class Positions:
         self.steps, self._shift = spacing or _spacing(self.nodes)
 
     @classmethod
-    def read(cls, x: object, n: int) -> "Positions":
+    def read(cls, x: object, n: int, settled: bool = True) -> "Positions":
         """From the caller's `x`, for n points."""
-        given = _read(x).copy()
+        given, clock = first_reading(x)
         if given.shape != (n,):
             raise InputError(
                 f"x must have one position for each of the {n} points along the axis, "
                 f"but its shape is {given.shape}"
             )
-        return cls(given)
+        return cls(given.copy(), None, clock) if settled else cls.unsettled(given.copy(), clock)
+
+    @classmethod
+    def unsettled(cls, given: Array, clock: Clock) -> "Positions":
+        """Those of several groups, not sorted or spaced: only `given` and `among` serve."""
+        result = cls(given[:1], None, clock)
+        result.given = given
+        return result
+
+    def among(self, rows: Array) -> "Positions":
+        """Those of some of the points, as a series of their own."""
+        return Positions(self.given[rows], None, self.clock)
+
+    def spaced(self, spacing: object) -> "Positions":
+        """With steps in another unit: a number, a timedelta or "median"."""
+        steps = np.ones(len(self.nodes) - 1) if self.steps is None else self.steps
+        unit = spacing_length(spacing, self.timed)
+        if not len(steps):
+            return self
+        result = copy.copy(self)
+        if self._shift is not None and unit is not None and not is_in_months(spacing):
+            result._shift = None  # a month is no whole number of days
+            result.steps = difference(self.nodes[1:], self.nodes[:-1]) / unit
+            return result
+        result.steps = steps * (1.0 / self.median_step() if unit is None else self.unit() / unit)
+        if np.abs(result.steps - 1.0).max() < 1e-12:
+            result.steps = None
+        return result
+
+    def has_outages(self) -> bool:
+        """Whether the mean step is over twice the median."""
+        return self.steps is not None and 2 * np.count_nonzero(self.steps < 0.5) > len(self.steps)
 
     def saved(self) -> Saved:
         """For `restored_positions`. The spacing is kept, in case a later release reads it anew."""
-        return {"given": self.given, "steps": self.steps, "shift": self._shift}
+        return {
+            "given": self.given,
+            "steps": self.steps,
+            "shift": self._shift,
+            "clock": tuple(self.clock),
+        }
 
     @property
     def repeats(self) -> bool:
@@ -189,12 +215,12 @@ class Positions:
 
     def unit(self) -> float:
         """The length of a unit step, in the unit of x; for times, in seconds."""
-        ends = self.locate(self.nodes[[0, -1]])[1]
+        ends = self.places(self.nodes[[0, -1]])
         in_months = self._shift is not None or self.nodes.dtype.name[-2:] in ("Y]", "M]")
         months = 12 if self.nodes.dtype.name.endswith("[Y]") else 1
         total = len(self.nodes) - 1 if self.steps is None else self.steps.sum()
         return (
-            float(ends[1] - ends[0]) / max(total, 1e-300) * (months * _MONTH if in_months else 1.0)
+            float(ends[1] - ends[0]) / max(total, 1e-300) * (months * MONTH if in_months else 1.0)
         )
 
     def padded_steps(self, order: int) -> Array | None:
@@ -203,32 +229,45 @@ class Positions:
 
     def distances(self, among: Array) -> Array:
         """Between each of some nodes and the next, in the unit of x; for times, in days."""
-        steps = _difference(self.nodes[among[1:]], self.nodes[among[:-1]])
+        steps = difference(self.nodes[among[1:]], self.nodes[among[:-1]])
         timed = self.nodes.dtype.kind in "Mm" and np.datetime_data(self.nodes.dtype)[0] not in "YM"
         return steps / 86400 if timed else steps
 
-    def locate(self, x: object) -> tuple[Array, Array]:
-        """The nodes and new positions `x` as plain numbers on one scale."""
-        new = _read(x)
+    def locate(self, x: object | None) -> tuple[Array, Array]:
+        """The nodes and new positions `x`, by default the caller's own, as numbers on one scale."""
+        if x is None:
+            nodes = self.places(self.nodes)
+            return nodes, self.spread(nodes)
+        new = later_reading(x, self.clock)
         kinds = {"M": "dates", "m": "durations"}
         want, have = (kinds.get(a.dtype.kind, "numbers") for a in (self.nodes, new))
         if want != have:
-            raise InputError(f"x must hold {want}, as the fit's positions did, but it holds {have}")
+            raise InputError(
+                f"x must hold {want}, as the fit's positions did, but it holds {have}"
+                + "; to predict at times, smooth with them as x=" * (want == "numbers")
+            )
+        return self.places(self.nodes), self.places(new)
+
+    def places(self, new: Array) -> Array:
+        """`locate` for positions that have been read."""
+        if new.dtype.kind in "iu" and self.nodes.dtype.kind in "iu" and (new >= 0).all():
+            new = new.astype(self.nodes.dtype) if self.nodes.dtype.itemsize == 8 else new
         if self._shift is None:
             origin = self.nodes[0] if self.nodes.dtype.kind != "f" else np.float64(0)
-            return _difference(self.nodes, origin), _difference(new, origin)
+            return difference(new, origin)
         rough, count = _month_count(self.nodes - self._shift), _month_count(new - self._shift)
         whole = np.round(rough)
-        return whole, count + np.interp(count, rough, whole - rough)
+        return whole if new is self.nodes else count + np.interp(count, rough, whole - rough)
 
-    def pace(self, x: object) -> PerSeries:
+    def pace(self, x: object | None) -> PerSeries:
         """How fast the scale of `locate` runs at x: for each unit of x, or for times each day."""
         if self._shift is None:
             return (
                 86400.0 if self.timed and np.datetime_data(self.nodes.dtype)[0] not in "YM" else 1.0
             )
-        new, hour = _read(x), np.timedelta64(1, "h")
-        return 12.0 * (self.locate(new + hour)[1] - self.locate(new - hour)[1])
+        new = self.given if x is None else later_reading(x, self.clock)
+        hour = np.timedelta64(1, "h")
+        return 12.0 * (self.places(new + hour) - self.places(new - hour))
 
     def merge(self, y: Array, weights: Array | None) -> tuple[Array, Array | None, PerSeries]:
         """At each node the weighted mean and total weight, and the misfit within the nodes."""
@@ -256,4 +295,8 @@ class Positions:
 
 
 def restored_positions(saved: Saved | None) -> Positions | None:
-    return None if saved is None else Positions(saved["given"], (saved["steps"], saved["shift"]))
+    if saved is None:
+        return None
+    return Positions(
+        saved["given"], (saved["steps"], saved["shift"]), Clock(*saved.get("clock", ()))
+    )

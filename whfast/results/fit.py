@@ -1,5 +1,7 @@
 """`Fit`, the result of every smoother."""
 
+import math
+from collections.abc import Hashable
 from statistics import NormalDist
 from types import GenericAlias
 from typing import Any, Generic, cast, overload
@@ -10,8 +12,8 @@ from numpy.typing import DTypeLike
 from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
-from whfast.inputs import dimensions, real_array, result_type, whole_number
-from whfast.kinds import Axes, Each, Moment, Places, Values, Whole
+from whfast.inputs import dimensions, real_array, result_type, suspect_labels, whole_number
+from whfast.kinds import Axes, Each, Frame, Moment, Places, Values, Whole
 from whfast.names import public
 from whfast.results.model import Model
 from whfast.results.record import Selection
@@ -21,6 +23,13 @@ from whfast.results.storage import opened, stored
 def normal_reach(level: float) -> float:
     """The standard errors on each side of a band."""
     return -NormalDist().inv_cdf(0.5 - 0.5 * level)
+
+
+def _check_level(level: float) -> float:
+    share = real_array("level", level)
+    if share.ndim or not 0 < share < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    return float(share)
 
 
 @public
@@ -41,6 +50,8 @@ class Fit(Generic[Values, Each]):
         The order of the differences.
     method : str
         The recursion that was used; for `smooth`, "ldl", "steady" or "state_space".
+    groups : list or None
+        With `by`, the keys in order of first appearance. Each group counts as a series.
 
     Examples
     --------
@@ -56,6 +67,7 @@ class Fit(Generic[Values, Each]):
     lam: Each
     order: int
     method: str
+    groups: list[Hashable] | None = None
 
     __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated, unused-ignore]
 
@@ -148,14 +160,22 @@ class Fit(Generic[Values, Each]):
     @cached_property
     def _se(self) -> Array:
         se = np.sqrt(self._model.variances())
-        se *= self._deviation("se")[..., None]
+        se *= self._at_points(self._deviation("se"))
         return se
+
+    def _at_points(self, numbers: Array) -> Array:
+        """From one for each series to what can be broadcast against the values."""
+        return numbers[..., None]
 
     def _deviation(self, name: str) -> Array:
         known = self._model.deviation()
         if known is not None and not self._lazy and not np.isnan(known).any():
             return np.asarray(known)
-        estimate = np.sqrt(self._model.scatter() / self._freedom(name))
+        scale = self._model.scale
+        if scale is not None:
+            estimate = np.full(self._each_shape(), math.sqrt(scale))
+        else:
+            estimate = np.sqrt(self._model.scatter() / self._freedom(name))
         return estimate if known is None else np.where(np.isnan(known), estimate, known)
 
     @cached_property
@@ -164,7 +184,13 @@ class Fit(Generic[Values, Each]):
 
         With lam="auto" it is that of independent noise which would disturb the curve as much.
         """
+        given = self._model.scale
+        if given is not None:
+            return self._series(np.full(self._each_shape(), given))
         return self._series(np.square(self._deviation("scale")))
+
+    def _each_shape(self) -> tuple[int, ...]:
+        return np.shape(self._model.observed())
 
     @cached_property
     def se(self) -> Values:
@@ -174,10 +200,7 @@ class Fit(Generic[Values, Each]):
 
     def interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
-        share = real_array("level", level)
-        if share.ndim or not 0 < share < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-        lower, upper = self._band(float(share))
+        lower, upper = self._band(_check_level(level))
         return self._points(lower), self._points(upper)
 
     def _band(self, level: float) -> tuple[Array, Array]:
@@ -227,6 +250,8 @@ class Fit(Generic[Values, Each]):
         )
 
     def _curve_at(self, x: object, derivative: int) -> Each | Values:
+        if self._model.ticks() is None:
+            suspect_labels(self._model.layout, x)
         if dimensions(x) == 0:
             return self._series(self._model.predict([cast(Moment, x)], derivative)[..., 0])
         places = cast(Places, x)
@@ -234,6 +259,28 @@ class Fit(Generic[Values, Each]):
             shape = np.asarray(places).shape
             raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
         return self._points(self._model.predict(places, derivative), places)
+
+    def to_frame(self, level: float = 0.95) -> Frame:
+        """A pandas frame with a row for each point, indexed by the labels of the input.
+
+        Its columns are any groups and `x`, then `data`, `value`, `residual`, `se`, `lower` and
+        `upper`. The last three are NaN for a fit that has no standard errors.
+        """
+        from whfast.results.frames import long_frame
+
+        model, share = self._model, _check_level(level)
+        try:
+            se, band = self._se * model.values if model.log else self._se, self._band(share)
+        except WhfastError:
+            se = np.full(model.values.shape, np.nan)
+            band = se, se
+        arrays = model.data(), model.values, model.residuals(), se, *band
+        return long_frame(model.layout, self._beside(), arrays)
+
+    def _beside(self) -> dict[Hashable, Array]:
+        """What else tells the points along the axis apart."""
+        ticks = self._model.ticks()
+        return {} if ticks is None else {"x": ticks}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data, its gaps, the curve and its 95% band on Matplotlib axes; return them."""

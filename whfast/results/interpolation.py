@@ -56,8 +56,7 @@ def interpolate(
             f"have no derivative of order {derivative}; smooth with a higher order"
         )
     positions = positions or Positions(np.arange(float(values.shape[-1])))
-    where = positions.given if x is None else x
-    (nodes, places), heights = positions.locate(where), positions.at_nodes(values)
+    (nodes, places), heights = positions.locate(x), positions.at_nodes(values)
     if periodic:
         nodes, heights, places = _unrolled(positions, nodes, heights, places, order)
     if x is None and positions.steps is None and len(nodes) > 4 * order and not (log or periodic):
@@ -67,7 +66,7 @@ def interpolate(
         for k in range(0, len(places), _MOST_PLACES):
             part = slice(k, k + _MOST_PLACES)
             found[..., part] = _evaluate(nodes, heights, places[part], order, derivative, log)
-    return found * positions.pace(where) ** derivative if derivative else found
+    return found * positions.pace(x) ** derivative if derivative else found
 
 
 def _unrolled(

@@ -20,6 +20,10 @@ class Model(Protocol):
     @property
     def lam(self) -> PerSeries | tuple[float, float]: ...
     @property
+    def scale(self) -> float | None:
+        """The noise's variance at unit weight, if it was given."""
+
+    @property
     def log(self) -> bool:
         """Whether the variances are those of the logarithms."""
 
@@ -33,7 +37,7 @@ class Model(Protocol):
         """The sum of squares that measures the noise: the misfit, unless that has more in it."""
 
     def deviation(self) -> PerSeries | None:
-        """That of the noise at unit weight; None or NaN to estimate it from the scatter."""
+        """That of the noise at unit weight, if the choice of lam found it; else None or NaN."""
 
     def residuals(self) -> Array: ...
     def observed(self) -> PerSeries: ...

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 4000
 _MOST_SERIES = 10
+_MOST_PANELS = 12
 _MOST_KNOTS = 150
 
 
@@ -87,6 +88,7 @@ def draw(
     band: tuple[Array, Array] | None,
     log: bool,
     marks: tuple[Array, Array] | None,
+    name: str | None = None,
 ) -> Axes:
     """Draw each series (the last axis). `marks` is None, or the points of knots and breaks."""
     n = values.shape[-1]
@@ -103,7 +105,9 @@ def draw(
     bands = None if band is None else np.asarray(band).reshape(2, count, n)[..., order]
     for row in range(count):
         own = None if bands is None else bands[:, row]
-        _draw_series(ax, x[order], y[row], values[row], own, count == 1)
+        _draw_series(ax, x[order], y[row], values[row], own, count == 1 and name is None)
+        if name is not None and row == 0:
+            next(line for line in ax.lines[::-1] if line.get_zorder() == 3).set_label(name)
     if marks is not None:
         knots, breaks = (np.argsort(order)[points] for points in marks)
         if 0 < len(knots) <= _MOST_KNOTS:
@@ -127,7 +131,7 @@ def draw(
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     elif not (x % 1).any():
         ax.locator_params("x", integer=True)
-    if count == 1:
+    if count == 1 or name is not None:
         ax.legend(loc="best" if n < _MOST_POINTS else "upper left", fontsize="small")
     return ax
 
@@ -175,3 +179,42 @@ def draw_search(ax: Axes | None, criterion: str, lams: Array, scores: Array, min
         ax.legend(fontsize="small")
     ax.set(xlabel="lam", ylabel=criterion)
     return ax
+
+
+def draw_groups(
+    ax: Axes | None,
+    members: dict[Hashable, Array],
+    ticks: Any,
+    y: Array,
+    values: Array,
+    band: tuple[Array, Array] | None,
+    log: bool,
+) -> Axes:
+    """`draw` for the points of each group: in a panel of its own, or all on `ax`."""
+    if len(members) > _MOST_PANELS:
+        raise InputError(
+            f"plot draws at most {_MOST_PANELS} groups; smooth the ones you want to see"
+        )
+    panels = [ax] * len(members) if ax is not None else _panels(len(members))
+    ticks = ticks.get_level_values(-1) if getattr(ticks, "nlevels", 1) > 1 else ticks
+    for panel, (key, rows) in zip(panels, members.items(), strict=True):
+        own = None if band is None else (band[0][..., rows], band[1][..., rows])
+        name = ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+        at = None if ticks is None else ticks[rows]
+        draw(
+            panel, at, y[..., rows], values[..., rows], own, log, None, None if ax is None else name
+        )
+        if ax is None:
+            panel.set_title(name.replace("$", r"\$"), fontsize="medium")
+            if panel is not panels[0] and (legend := panel.get_legend()):
+                legend.remove()
+    return panels[0]
+
+
+def _panels(count: int) -> list[Axes]:
+    columns = 1 if count == 1 else 2 if count <= 4 else 3
+    rows = -(-count // columns)
+    figure = require("matplotlib.pyplot", "plot").figure(
+        figsize=(4.5 * columns, 3 * rows), layout="constrained"
+    )
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]

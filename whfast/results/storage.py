@@ -16,6 +16,7 @@ _MODELS = {
     "dask": "whfast.smoothing.lazy:LazySmoothed",
     "graduate": "whfast.graduation.fit:Graduated",
     "sprague": "whfast.shape.fit:Shaped",
+    "groups": "whfast.grouping.joined:Joined",
     "table": "whfast.grid.fit:Tabulated",
 }
 

@@ -1,19 +1,26 @@
 """The choice of lam: each criterion, the search, and the doubts about its outcome."""
 
 from whfast.selection.choice import choose_one, choose_pair
-from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Needs, Subject
+from whfast.selection.criteria import (
+    CRITERIA,
+    TABLE_CRITERIA,
+    Evidence,
+    Needs,
+    Subject,
+    knowing_scale,
+)
 from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.ranges import search_range, table_range
 from whfast.selection.search import Range
 from whfast.selection.series import (
     block_of,
     choose,
-    choose_automatically,
     choose_single,
     examine,
     scores_at,
 )
 from whfast.selection.targets import TARGETS, Edf, Period, Target, aim, check_edf, lams_with_edf
+from whfast.selection.wishes import Wish, fulfil
 
 __all__ = [
     "CRITERIA",
@@ -26,16 +33,18 @@ __all__ = [
     "Range",
     "Subject",
     "Target",
+    "Wish",
     "aim",
     "block_of",
     "check_edf",
     "choose",
-    "choose_automatically",
     "choose_one",
     "choose_pair",
     "choose_single",
     "examine",
     "findings",
+    "fulfil",
+    "knowing_scale",
     "lams_with_edf",
     "scores_at",
     "search_range",

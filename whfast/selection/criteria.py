@@ -136,3 +136,22 @@ def shown(criterion: Criterion, subject: Subject, searched: Array) -> Array:
         return np.asarray(m * (searched + unit))
     with np.errstate(over="ignore"):
         return np.asarray(np.exp(searched + unit))
+
+
+def knowing_scale(
+    criterion: Criterion, subject: Subject, scale: float | None
+) -> tuple[Criterion, Subject]:
+    """The search for noise of a known variance. GCV then gives way to what it estimates, AIC."""
+    if scale is None or criterion not in ("gcv", "reml", "aic", "bic"):
+        return criterion, subject
+    roots = np.reshape(math.sqrt(scale) * subject.y_unit * np.sqrt(subject.weight_unit), (-1, 1))
+
+    def measure(rows: Array, lams: Array, needs: Needs) -> Array:
+        found = np.array(subject.measure(rows, lams, needs), float)
+        found[:2] /= np.square(roots[rows % len(roots)])
+        found[formulas.BLUR] *= 1.0 + found[:2].sum(axis=0) / subject.observed[rows, None]
+        return found
+
+    cancelling = np.asarray(subject.weight_unit) ** -0.5
+    known = subject._replace(measure=measure, y_unit=cancelling, known_scale=True, compiled=False)
+    return "aic" if criterion == "gcv" else criterion, known

@@ -60,7 +60,9 @@ def _pilot(block: Block, runner: Runner) -> tuple[Vector, Vector]:
     """The lam of each series by a coarse scan of GCV, and its edf."""
     n, p, totals = block.problem.n, block.problem.order, block.totals
     lowest = 0.5 / 4**p * block.problem.usual_step() ** (2 * p)
-    widths = np.linspace(math.log(lowest), 2 * p * math.log(n / 8), 8 if n < 1000 else 16)
+    widths = np.linspace(
+        math.log(lowest), 2 * p * math.log(block.problem.length() / 8), 8 if n < 1000 else 16
+    )
     lams = (totals.weight / n)[:, None] * np.exp(np.clip(widths, -200, 200))
     found = score(block, lams, runner)
     spare = totals.observed[:, None] - found[EDF]

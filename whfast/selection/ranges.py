@@ -47,7 +47,11 @@ def search_range(
         lower = do.log(light) + math.log(0.05 / (4 ** (p - 1) * (2 + problem.growth) ** 2))
         lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
         stiffest = (
-            2 * p * math.log(max(2.0 * n / ((4 if problem.periodic else p + 1) * math.pi), 1.0))
+            2
+            * p
+            * math.log(
+                max(2.0 * problem.length() / ((4 if problem.periodic else p + 1) * math.pi), 1.0)
+            )
         )
         upper = do.log(mean) + math.log(1e2) + stiffest
         lower = do.smaller(do.larger(lower, -700), 690)

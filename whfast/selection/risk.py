@@ -45,11 +45,17 @@ def choose_by_risk(
     subject: Subject,
     block: Block,
     largest: float,
+    scale: float | None,
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """Have `search` minimise the risk for a subject with the data of `block`, up to `largest`."""
     y_units, weight_units = _column(subject.y_unit)[:, 0], _column(subject.weight_unit)[:, 0]
     noise = estimate_noise(block, y_units, weight_units, runner)
+    known = colours(noise.cells)
+    if scale is not None:  # only the shape is left to estimate
+        mean = noise.spectrum @ known.bands[:, COUNT] / (noise.cells - 1)
+        raised = scale * y_units * weight_units * y_units / mean
+        noise = noise._replace(spectrum=noise.spectrum * raised[:, None])
     log_edfs, shares = responses(noise.cells, max(block.problem.order, 1))
     kept_noise, shift = noise.spectrum @ shares, np.log(noise.edf_share)[:, None]
     scan: list[Matrix] = []
@@ -72,7 +78,6 @@ def choose_by_risk(
         spectrum = np.where(lam < least, np.maximum(noise.wandering, spectrum), spectrum)
         lam, kept_noise = np.maximum(lam, least), spectrum @ shares
     variance = _read(log_edfs, kept_noise, _read(scan[0], scan[1], np.log(lam)) + shift)[:, 0]
-    known = colours(noise.cells)
     powers = spectrum * known.bands[:, COUNT]
     correlation = powers @ known.lag_one / powers.sum(axis=1)
     deviation = np.sqrt(variance / weight_units) / y_units

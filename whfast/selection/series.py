@@ -1,7 +1,6 @@
 """The choice of lam for the engine's problems: one series or a batch."""
 
 import dataclasses
-from functools import partial
 
 import numpy as np
 
@@ -26,13 +25,13 @@ from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE,
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.choice import LamBounds, choose_each, choose_one
 from whfast.selection.criteria import Evidence, Needs, Subject, evaluate, shown
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
-from whfast.selection.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
+from whfast.selection.risk import FEWEST_POINTS
 from whfast.selection.search import Range
+from whfast.selection.wishes import Wish, fulfil
 
 _DWARFED = 1e-10  # the largest misfit, over that of a curve which is zero
 _LOOCV_POINTS = 1 << 18
@@ -95,25 +94,12 @@ def block_of(problem: Problem, totals: Survey[float], repeats: Repeats | None) -
     return Block(problem.pick(None), columns, repeats and repeats.pick(None))
 
 
-def choose_automatically(
-    subject: Subject, block: Block, span: Range, bounds: LamBounds, runner: Runner
-) -> tuple[float, Selection]:
-    """lam="auto" for a subject that is the one series of `block`."""
-    if block.totals.observed[0] < FEWEST_POINTS:
-        lam, record = choose_one(FALLBACK, subject, span, bounds)
-        return lam, fallen_back(record)
-    search = partial(choose_one, "auto", span=span, bounds=bounds)
-    found, record = choose_by_risk(search, subject, block, bounds[1] if bounds else np.inf, runner)
-    return float(found), record
-
-
 def _choose_for_series(
-    criterion: Criterion,
+    wish: Wish,
     problem: Problem,
     repeats: Repeats | None,
     totals: Survey[float],
     span: Range,
-    bounds: LamBounds,
     runner: Runner,
 ) -> tuple[float, Selection, bool]:
     """Also tells whether the series is dwarfed."""
@@ -131,12 +117,9 @@ def _choose_for_series(
         return found
 
     subject = Subject(measure, sizes[0], problem.free, units.y, units.weight, compiled=True)
-    if criterion == "auto":
-        block = block_of(problem, totals, repeats)
-        lam, record = choose_automatically(subject, block, span, bounds, runner)
-    else:
-        lam, record = choose_one(criterion, subject, span, bounds)
-    return lam, record, bool(_dwarfed(sizes.ravel().tolist()))
+    block = block_of(problem, totals, repeats) if wish.criterion == "auto" else None
+    lam, record = fulfil(wish, subject, block, span, None, runner)
+    return float(lam), record, bool(_dwarfed(sizes.ravel().tolist()))
 
 
 def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
@@ -152,57 +135,45 @@ def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
 
 
 def _choose_for_block(
-    criterion: Criterion, block: Block, span: Range, width: int, bounds: LamBounds, runner: Runner
+    wish: Wish, block: Block, span: Range, width: int, runner: Runner
 ) -> tuple[Array, Selection, Array]:
     """Also tells which series are dwarfed."""
     subject, sizes = _block_subject(block, runner)
-    if criterion != "auto":
-        lam, record = choose_each(criterion, subject, span, width, bounds)
-    elif block.totals.observed[0] < FEWEST_POINTS:
-        lam, record = choose_each(FALLBACK, subject, span, width, bounds)
-        record = fallen_back(record)
-    else:
-        search = partial(choose_each, criterion, span=span, width=width, bounds=bounds)
-        lams, record = choose_by_risk(
-            search, subject, block, bounds[1] if bounds else np.inf, runner
-        )
-        lam = np.asarray(lams)
-    return lam, record, _dwarfed(sizes)
+    lam, record = fulfil(wish, subject, block, span, width, runner)
+    return np.asarray(lam), record, _dwarfed(sizes)
 
 
 def choose_single(
-    criterion: Criterion,
+    wish: Wish,
     problem: Problem,
     repeats: Repeats | None,
-    bounds: LamBounds,
     runner: Runner,
 ) -> tuple[float, Selection]:
     """`choose` for one series."""
     totals = survey_series(problem, runner)
     if totals.observed < problem.free:
         raise TooFewPointsError.of(totals.observed, problem.free)
-    rest = search_range(problem, totals, bounds), bounds, runner
-    lam, record, dwarfed = _choose_for_series(criterion, problem, repeats, totals, *rest)
+    rest = search_range(problem, totals, wish.bounds), runner
+    lam, record, dwarfed = _choose_for_series(wish, problem, repeats, totals, *rest)
     if dwarfed:
         problem, columns, repeats = levelled(block_of(problem, totals, repeats), runner).pick(0)
         totals = Survey(*map(float, columns))
-        lam, record, _ = _choose_for_series(criterion, problem, repeats, totals, *rest)
+        lam, record, _ = _choose_for_series(wish, problem, repeats, totals, *rest)
     return lam, record
 
 
 def choose(
-    criterion: Criterion,
+    wish: Wish,
     problem: Problem,
     repeats: Repeats | None,
-    bounds: LamBounds,
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
     if problem.y.ndim == 1:
-        return choose_single(criterion, problem, repeats, bounds, runner)
+        return choose_single(wish, problem, repeats, runner)
     totals = survey_batch(problem, runner)
     shape, size = problem.y.shape[:-1], len(totals.observed)
-    span = search_range(problem, totals, bounds)
+    span = search_range(problem, totals, wish.bounds)
     width = int(np.max(span.points))
     lam, (at_bound, passed) = np.full(size, np.nan), np.zeros((2, size), bool)
     lams, scores = np.full((2, size, width), np.nan)
@@ -211,17 +182,15 @@ def choose(
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
         short = block.totals.observed < FEWEST_POINTS
-        if criterion == "auto" and short.any() and not short.all():
+        if wish.criterion == "auto" and short.any() and not short.all():
             for rows in (short, ~short):
                 task(numbers[rows], block.pick(rows), inner, again)
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
-        lam[numbers], found, dwarfed = _choose_for_block(
-            criterion, block, own, width, bounds, inner
-        )
+        lam[numbers], found, dwarfed = _choose_for_block(wish, block, own, width, inner)
         lams[numbers], scores[numbers], at_bound[numbers] = found.lams, found.scores, found.at_bound
         passed[numbers] = found.passed_over
-        if criterion == "auto":
+        if wish.criterion == "auto":
             noise[:, numbers] = found.correlation, found.deviation
         minima.append((numbers, found.minima))
         if again and dwarfed.any():
@@ -237,8 +206,8 @@ def choose(
     places = places[:, ~np.isnan(places).all(axis=0)]
     lams, scores, places = (a.reshape(*shape, a.shape[1]) for a in (lams, scores, places))
     at_bound, passed = at_bound.reshape(shape), passed.reshape(shape)
-    record = Selection(criterion, lams, scores, places, at_bound, passed_over=passed)
-    if criterion == "auto":
+    record = Selection(wish.criterion, lams, scores, places, at_bound, passed_over=passed)
+    if wish.criterion == "auto":
         correlation, deviation = noise.reshape(2, *shape)
         record = dataclasses.replace(record, correlation=correlation, deviation=deviation)
     return lam.reshape(shape), record

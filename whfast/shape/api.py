@@ -9,9 +9,11 @@ import numpy as np
 
 from whfast.engine import Runner
 from whfast.errors import InputError, warn
+from whfast.grouping import GroupedFit, one_by_one
 from whfast.hints import Integers
-from whfast.inputs import dimensions, one_of, whole_number
+from whfast.inputs import LAST_AXIS, dimensions, one_of, one_series, take_grouped, whole_number
 from whfast.kinds import (
+    By,
     Data,
     DataArray,
     DataArrayLike,
@@ -46,7 +48,7 @@ _Method: TypeAlias = Literal["auto", "banded", "rank_one"]
 
 
 class _Keywords(TypedDict, total=False):
-    weights: Data | None
+    weights: Data | str | None
     x: Places | str | None
     first: _First
     linear_ends: Whole
@@ -82,6 +84,8 @@ def _check_places(breaks: object, n: int) -> list[int]:
 
 
 @overload
+def sprague(y: Data, breaks: _Breaks = ..., *, by: By, **more: Unpack[_Keywords]) -> GroupedFit: ...
+@overload
 def sprague(
     y: DataArrayLike, breaks: _Breaks = ..., **more: Unpack[_Keywords]
 ) -> SpragueFit[DataArray]: ...
@@ -97,20 +101,21 @@ def sprague(
     y: Data,
     breaks: _Breaks = 0,
     *,
-    weights: Data | None = None,
+    weights: Data | str | None = None,
     x: Places | str | None = None,
     first: _First = "auto",
     linear_ends: Whole = 0,
     method: _Method = "auto",
     max_fits: Whole | None = None,
     progress: bool = False,
-) -> SpragueFit:
+    by: By | None = None,
+) -> SpragueFit | GroupedFit:
     """The closest curve to `y` whose curvature changes sign at most `breaks` times.
 
     Parameters
     ----------
-    y, x
-        One series and its positions, as for `smooth`. A gap is bridged by a straight line.
+    y, x, by
+        As for `smooth`, for one series or each group. A gap is bridged by a straight line.
     breaks : int, list of int, or {"runs", "two_sided_runs", "ftest", "cv", "loocv"}
         The most changes allowed, whose best places are then found; or the places, each the index
         of the first point whose centred second difference has the new sign; or a rule that picks
@@ -140,8 +145,28 @@ def sprague(
     >>> fit.first, fit.breaks
     ('convex', [4])
     """
+    full = not isinstance(weights, str) and dimensions(weights) == 2
+    taken, groups = take_grouped(y, None if full else weights, x, LAST_AXIS, by)
+    taken, options = one_series(taken), (breaks, first, linear_ends, method, max_fits, progress)
+    if groups is None:
+        return _fit(take_points(taken, weights if full else None), *options)
+    if full:
+        raise InputError("by takes one weight for each point, not a matrix of them")
+    return GroupedFit.of_parts(
+        one_by_one(taken, groups, lambda own, _: _fit(take_points(own, None), *options))
+    )
+
+
+def _fit(
+    points: Points,
+    breaks: _Breaks,
+    first: _First,
+    linear_ends: Whole,
+    method: _Method,
+    max_fits: Whole | None,
+    progress: bool,
+) -> SpragueFit:
     firsts = _FIRSTS[one_of("first", first, tuple(_FIRSTS))]
-    points = take_points(y, weights, x)
     n, method = len(points.x), _check_method(method, points)
     straight, most = min(whole_number("linear_ends", linear_ends, 0), n), max(n - 3, 0)
     limit = _SEARCH_POINTS // n if max_fits is None else whole_number("max_fits", max_fits, 1)

@@ -20,7 +20,7 @@ class Shaped:
     """The `Model` of `sprague`."""
 
     kind: ClassVar[str] = "sprague"
-    lam, log = 0.0, False
+    lam, log, scale = 0.0, False, None
 
     def __init__(self, points: Points, values: Array, knots: Array) -> None:
         self.points, self.layout = points, points.layout

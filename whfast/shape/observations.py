@@ -10,12 +10,11 @@ from whfast.hints import Array, Saved
 from whfast.inputs import (
     Layout,
     Positions,
+    Taken,
     check_entries,
-    dimensions,
     restored_layout,
     restored_positions,
     result_type,
-    take_one_series,
     take_square,
 )
 
@@ -99,15 +98,14 @@ class Points:
         )
 
 
-def take_points(y: object, weights: object, x: object) -> Points:
+def take_points(taken: Taken, matrix: object | None) -> Points:
     """Check the arguments of `sprague`, whose weights may be a matrix."""
-    full = dimensions(weights) == 2
-    given, w, positions, layout = take_one_series(y, None if full else weights, x)
+    given, w, positions, layout = taken
     data, w = np.array(given, float), None if w is None else np.array(w, float)
     check_entries(data, w)
     seen = ~np.isnan(data) if w is None else ~np.isnan(data) & (w > 0)
-    if full:
-        w = _weight_matrix(take_square("weights", weights, layout), seen)
+    if matrix is not None:
+        w = _weight_matrix(take_square("weights", matrix, layout), seen)
     else:
         w = np.ones(np.count_nonzero(seen)) if w is None else w[seen]
     return Points(np.where(seen, data, np.nan), w, positions, layout, result_type(given))

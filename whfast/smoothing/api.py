@@ -1,10 +1,14 @@
 """`smooth`: the door to least-squares smoothing."""
 
-from typing import TypeAlias, TypedDict, Unpack, overload
+from collections.abc import Mapping
+from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
-from whfast.inputs import is_dask, take_series
+from whfast.errors import warn
+from whfast.grouping import GroupedFit
+from whfast.inputs import LAST_AXIS, Groups, is_dask, spaced, take_grouped
 from whfast.kinds import (
     Axis,
+    By,
     Criterion,
     DaskLike,
     Data,
@@ -21,12 +25,14 @@ from whfast.kinds import (
     Scalar,
     Series,
     SeriesLike,
+    Spacing,
     Unlabelled,
     Whole,
 )
 from whfast.results import Fit
 from whfast.selection import CRITERIA, Target
-from whfast.smoothing.call import check_call
+from whfast.smoothing.by_group import OUTAGES, grouped_fit
+from whfast.smoothing.call import Call, check_call
 from whfast.smoothing.eager import labelled, run
 from whfast.smoothing.quick import NUMBERS, quick_fit
 from whfast.smoothing.reweighted import ReweightedFit, reweighted_fit
@@ -37,7 +43,7 @@ _Lam: TypeAlias = Scalar | Criterion | Target | Data
 
 class _Keywords(TypedDict, total=False):
     order: Whole
-    weights: Data | None
+    weights: Data | str | None
     x: Places | str | None
     axis: Axis
     method: Method
@@ -47,9 +53,16 @@ class _Keywords(TypedDict, total=False):
     workers: Whole | None
     progress: bool
     periodic: bool
+    spacing: Spacing | None
+    missing: Scalar | Listed | HasArray | None
+    max_gap: Whole | None
+    scale: Scalar | None
 
 
 # fmt: off
+@overload
+def smooth(y: Data, lam: _Lam | Mapping[Any, float] = ..., *, by: By, reweight: Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> GroupedFit: ...
 @overload
 def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[DataArray, DataArray | float]: ...
@@ -86,12 +99,12 @@ def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: Scheme | None = ...,
 # fmt: on
 def smooth(
     y: Data,
-    lam: _Lam = "gcv",
+    lam: _Lam | Mapping[Any, float] = "gcv",
     *,
     order: Whole = 2,
-    weights: Data | None = None,
+    weights: Data | str | None = None,
     x: Places | str | None = None,
-    axis: Axis = -1,
+    axis: Axis = LAST_AXIS,
     method: Method = "auto",
     digits: Whole | None = None,
     lam_bounds: Listed | HasArray | None = None,
@@ -100,13 +113,18 @@ def smooth(
     workers: Whole | None = None,
     progress: bool = False,
     periodic: bool = False,
+    by: By | None = None,
+    spacing: Spacing | None = None,
+    missing: Scalar | Listed | HasArray | None = None,
+    max_gap: Whole | None = None,
+    scale: Scalar | None = None,
 ) -> Fit:
     """Find the curve u that minimises `sum(w * (y - u)**2) + lam * sum(diff(u, order)**2)`.
 
     Parameters
     ----------
-    y : array_like, Series, DataFrame, DataArray, Dask array or memmap
-        The data. NaN, NA and masked entries are not observed, and are filled in.
+    y : array_like, a series or frame of pandas, polars or Arrow, DataArray, Dask array or memmap
+        The data. NaN, nulls, masks and declared fill values are not observed, and are filled in.
     lam : float, array_like, str, Period or Edf
         A larger lam gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
         polynomial. An array gives one for each series. A criterion chooses one for each series:
@@ -118,7 +136,7 @@ def smooth(
         In the shape of `y`, or one for each position. A zero means not observed.
     x : array_like, optional
         Positions: numbers or dates, in any order, repeats allowed. Their unit does not matter.
-        For a DataArray it may be the name of a coordinate.
+        Like `weights` and `by`, it may name a column, an index level or a coordinate of `y`.
     axis : int or str
         The axis to smooth along. A DataFrame is smoothed down its columns unless this is 1.
     method : {"auto", "ldl", "steady", "state_space"}
@@ -138,6 +156,16 @@ def smooth(
         Show a bar on standard error.
     periodic : bool
         The last point is followed by the first, one step later.
+    by : array_like, str or a list of them, optional
+        A key for each position. Each group is a series of its own, its rows anywhere in `y`.
+    spacing : float, timedelta or "median", optional
+        The unit of uneven `x` in the roughness; by default the mean spacing.
+    missing : float or list of float, optional
+        Codes that mean not observed, such as -999.
+    max_gap : int, optional
+        A run of more unobserved points than this stays NaN.
+    scale : float, optional
+        The noise's variance at unit weight, if it is known. The criterion and `se` then use it.
 
     Returns
     -------
@@ -162,6 +190,7 @@ def smooth(
         and axis == -1
         and not progress
         and periodic is False
+        and by is spacing is missing is max_gap is scale is None  # type: ignore[comparison-overlap]
     ):
         fit = None
         if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and lam_bounds is None:
@@ -170,9 +199,27 @@ def smooth(
             fit = quick_fit(y, weights, lam, order, lam_bounds, None if workers is None else 1)
         if fit is not None:
             return fit
-    call = check_call(
-        take_series(y, weights, x, axis), lam, order, method, digits, lam_bounds, workers, periodic
+    taken, groups = take_grouped(y, weights, x, axis, by, missing)
+    options = method, digits, lam_bounds, workers, periodic, scale, max_gap
+    return fit_call(
+        check_call(taken, lam, order, *options, groups), groups, spacing, reweight, out, progress
     )
+
+
+def fit_call(
+    call: Call,
+    groups: Groups | None,
+    spacing: object,
+    reweight: Scheme | None = None,
+    out: Floats | None = None,
+    progress: bool = False,
+) -> Fit:
+    """`smooth`, past the door."""
+    if groups is not None:
+        return grouped_fit(call, groups, spacing, reweight, out, progress)
+    if spacing is None and call.numeric and call.positions and call.positions.has_outages():
+        warn(OUTAGES.format(where=""))
+    call = call._replace(positions=spaced(call.positions, spacing, call.y.shape[-1]))
     if reweight is not None:
         return reweighted_fit(call, reweight, out, progress)
     if is_dask(call.y) or is_dask(call.weights):

@@ -1,6 +1,7 @@
 """The arguments of `smooth`, checked and laid out with the series along the last axis."""
 
-from typing import NamedTuple, get_args
+from collections.abc import Mapping
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from whfast.engine import Problem
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries
 from whfast.inputs import (
+    Groups,
     Layout,
     Positions,
     Taken,
     check_digits,
     check_lam_bounds,
     check_order,
+    check_scale,
     flag,
     lam_values,
     one_of,
@@ -40,6 +43,8 @@ class Call(NamedTuple):
     bounds: tuple[float, float] | None
     workers: int | None
     periodic: bool = False
+    scale: float | None = None
+    max_gap: int | None = None
 
     @property
     def numeric(self) -> bool:
@@ -50,8 +55,18 @@ class Call(NamedTuple):
         return Problem.of(y, weights, self.order, self.periodic)
 
 
+def _by_key(lam: Any, groups: Groups) -> object:
+    """A mapping or a labelled table with a lam for each group, in their order."""
+    if not (isinstance(lam, Mapping) or hasattr(lam, "loc")):
+        return lam
+    try:
+        return [(lam if isinstance(lam, Mapping) else lam.loc)[key] for key in groups.keys.values]
+    except KeyError as error:
+        raise InputError(f"lam has no entry for the group {error}") from None
+
+
 def _check_lam(
-    lam: object, layout: Layout, batch: tuple[int, ...]
+    lam: object, layout: Layout, batch: tuple[int, ...], groups: Groups | None
 ) -> Criterion | Target | PerSeries:
     if isinstance(lam, TARGETS):
         return lam
@@ -62,7 +77,11 @@ def _check_lam(
         return one_of("lam", lam, CRITERIA)
     if lam is None:
         raise InputError("lam must be a number or a criterion such as 'gcv', not None")
-    values = lam_values(layout.like_series("lam", lam))
+    if groups is None:
+        values = lam_values(layout.like_series("lam", lam))
+    else:
+        values, batch = lam_values(_by_key(lam, groups)), (*batch, len(groups.keys.values))
+        values = np.moveaxis(values, layout.axis, -1) if values.ndim == len(batch) > 1 else values
     if values.ndim == 0:
         return float(values)
     try:
@@ -81,17 +100,22 @@ def check_call(
     lam_bounds: object,
     workers: object,
     periodic: object = False,
+    scale: object = None,
+    max_gap: object = None,
+    groups: Groups | None = None,
 ) -> Call:
     """Check everything but the entries of y and the weights, which the kernels survey."""
     call = Call(
         *taken,
-        _check_lam(lam, taken.layout, taken.y.shape[:-1]),
+        _check_lam(lam, taken.layout, taken.y.shape[:-1], groups),
         check_order(order),
         one_of("method", method, _METHODS),
         None if digits is None else check_digits(digits),
         None if lam_bounds is None else check_lam_bounds(lam_bounds),
         None if workers is None else whole_number("workers", workers, 1),
         flag("periodic", periodic),
+        check_scale(scale),
+        None if max_gap is None else whole_number("max_gap", max_gap, 0),
     )
     if periodic and (method != "auto" or digits is not None):
         raise InputError(

@@ -24,6 +24,7 @@ from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
 from whfast.results import Selection, interpolate, restored_selection, saved_selection
 from whfast.selection import examine
+from whfast.smoothing.long_gaps import hidden_at, long_gaps
 
 Loss: TypeAlias = Literal["overwritten", "changed"]
 
@@ -51,6 +52,8 @@ class Setting(NamedTuple):
     values_print: bytes | None = None
     known: Mapping[str, PerSeries] | None = None  # those of `_KEPT` that are at hand
     periodic: bool = False
+    scale: float | None = None
+    max_gap: int | None = None
 
 
 _PLAIN = Setting()
@@ -80,6 +83,10 @@ class Smoothed:
     @property
     def layout(self) -> Layout:
         return self._setting.layout
+
+    @property
+    def scale(self) -> float | None:
+        return self._setting.scale
 
     def _loss(self) -> Loss | None:
         before = self._setting.data_print
@@ -153,7 +160,10 @@ class Smoothed:
     @cached_property
     def _variances(self) -> Array:
         positions, options = self._setting.positions, self._setting.options
-        out = solved(self._merged()[0], self.lam, self._runner(), options, variances=True)
+        problem, most = self._merged()[0], self._setting.max_gap
+        out = solved(problem, self.lam, self._runner(), options, variances=True)
+        if most is not None:
+            out[long_gaps(problem, most)] = np.nan
         return out if positions is None else positions.spread(out)
 
     def variances(self) -> Array:
@@ -162,7 +172,7 @@ class Smoothed:
     def leverage(self) -> Array:
         points, variances = self._points, self._variances
         weighted = variances if points.weights is None else variances * points.weights
-        return np.where(points.seen() | np.isnan(variances), weighted, 0.0)
+        return np.where(points.seen() | np.isnan(variances).all(-1, keepdims=True), weighted, 0.0)
 
     def data(self) -> Array:
         points = self._points
@@ -187,10 +197,27 @@ class Smoothed:
         return self._examined
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        setting = self._setting
-        return interpolate(
-            setting.positions, self.values, x, self.order, derivative, setting.periodic
-        )
+        return self.predict_from(self._setting.positions, None, x, derivative)
+
+    def predict_from(
+        self, positions: Positions | None, row: int | None, x: Places | None, derivative: int
+    ) -> Array:
+        """As if at other positions, of the same spacing. `row` picks from the last axis but one."""
+        setting, values = self._setting, self.values
+        pick = (...,) if row is None else (..., row, slice(None))
+        if setting.max_gap is None:
+            return interpolate(positions, values[pick], x, self.order, derivative, setting.periodic)
+        values, hidden = (array[pick] for array in self._unhidden)
+        curve = interpolate(positions, values, x, self.order, derivative, setting.periodic)
+        return np.where(hidden_at(hidden, positions, x, setting.periodic), np.nan, curve)
+
+    @cached_property
+    def _unhidden(self) -> tuple[Array, Array]:
+        """The values that `max_gap` left out are needed beside them. Also gives its nodes."""
+        problem, setting = self._merged()[0], self._setting
+        values = solved(problem, self.lam, self._runner(), setting.options)
+        hidden = long_gaps(problem, setting.max_gap or 0)
+        return values if setting.positions is None else setting.positions.spread(values), hidden
 
     def saved(self) -> Saved:
         setting, own = self._setting, vars(self)
@@ -210,7 +237,7 @@ class Smoothed:
             "examined": setting.examined or "_examined" in own,
             "lost": self._loss(),
             "intact": setting.values_print == fingerprint(self.values),
-            "periodic": setting.periodic,
+            **{name: getattr(setting, name) for name in ("periodic", "scale", "max_gap")},
             "known": {name: own[f"_{name}"] for name in _KEPT if f"_{name}" in own},
         }
 
@@ -228,6 +255,8 @@ class Smoothed:
             fingerprint(saved["values"]) if saved["intact"] else None,
             saved["known"],
             saved.get("periodic", False),
+            saved.get("scale"),
+            saved.get("max_gap"),
         )
         y, weights, order, lam, values, method = (
             saved[name] for name in ("y", "weights", "order", "lam", "values", "method")

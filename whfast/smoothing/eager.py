@@ -18,10 +18,11 @@ from whfast.hints import Array, PerSeries
 from whfast.inputs import naming_faults, result_type
 from whfast.kinds import AnyValues
 from whfast.results import Selection
-from whfast.selection import TARGETS, aim, choose, examine
+from whfast.selection import TARGETS, Wish, aim, choose, examine
 from whfast.smoothing.aliasing import file_of, overlap
 from whfast.smoothing.call import Call, check_out
 from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
+from whfast.smoothing.long_gaps import long_gaps
 
 
 def _keep_observed(problem: Problem, lam: PerSeries, out: Array) -> None:
@@ -68,17 +69,20 @@ def run(
             survey_batch(points, runner)
         problem, repeats = merge(points, positions)
         if isinstance(lam, str):
-            lam, chosen = choose(lam, problem, repeats, call.bounds, runner)
+            lam, chosen = choose(Wish(lam, call.bounds, call.scale), problem, repeats, runner)
             examined, silent = overwrites, runner.inner(runner.workers)
             if overwrites:  # work out what is cheap to keep, while there is still a y
                 chosen = examine(chosen, problem, lam, points.n / problem.n, silent)
                 known["scored"] = measure(problem, repeats, lam, silent)
         elif isinstance(lam, TARGETS):
             lam = aim(lam, problem, positions, runner)
+        hidden = None if call.max_gap is None else long_gaps(problem, call.max_gap)
         at_nodes = np.empty(problem.y.shape) if shuffled else values
         method, empty = solve(problem, lam, at_nodes, options, runner)
     if not in_place:
         _keep_observed(problem, lam, at_nodes)
+    if hidden is not None:
+        at_nodes[hidden] = np.nan
     if shuffled:
         values[...] = shuffled.spread(at_nodes)
     if target is not None and values is not target:
@@ -101,6 +105,8 @@ def run(
         values_print=fingerprint(values),
         known=known,
         periodic=call.periodic,
+        scale=call.scale,
+        max_gap=call.max_gap,
     )
     return Smoothed(y, weights, call.order, lam, values, method, setting)
 

@@ -114,6 +114,7 @@ class LazySmoothed:
     def __init__(self, call: Call) -> None:
         self._da = da = require("dask.array", "dask")
         self.layout, self._call, self._shape = call.layout, call, call.y.shape
+        self.scale = call.scale
         self._y = da.asarray(call.y).reshape(self._shape if call.y.ndim > 1 else (1, -1))
         # Tasks get the arrays block by block, and only their number of dimensions with the call.
         self._brief = call._replace(y=np.empty((0,) * call.y.ndim), weights=None, layout=Layout())
@@ -146,6 +147,7 @@ class LazySmoothed:
         if (
             not call.numeric
             or call.periodic
+            or call.max_gap is not None
             or (call.positions and call.positions.index is not None)
         ):
             return 0

@@ -11,7 +11,7 @@ from whfast.kernels.smoother.medians import running_medians, spare_gradual_runs
 
 _MAD_TO_SIGMA = 1.4826
 _SCALE_REACH, _START_REACH = 15, 7  # so a run of up to seven outliers stands out from the start
-_FREE_STEPS = 20  # after these the scale is held, so that each step lowers one objective
+_FREE_STEPS = 20  # after these a scale may only leap upwards, so that the weights settle
 
 
 def _running(
@@ -92,8 +92,10 @@ class Bisquare:
     def update(self, rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:
         """Renew the weights of some rows, and tell which have moved."""
         base, sizes = self._base[rows], np.abs(self._y[rows] - u) * self._root[rows]
-        if step <= _FREE_STEPS:
-            self._scale[rows] = np.maximum(self._scales(sizes, rows), self._least[rows])
+        scale = np.maximum(self._scales(sizes, rows), self._least[rows])
+        if step > _FREE_STEPS:
+            scale = np.where(scale > 1.2 * self._scale[rows], scale, self._scale[rows])
+        self._scale[rows] = scale
         reach = self._cutoff * self._scale[rows]
         new = base * (1.0 - (np.fmin(sizes, reach) / reach) ** 2) ** 2
         moving = (np.abs(new - weights) > 1e-5 * base).any(axis=1)

@@ -20,7 +20,7 @@ from whfast.inputs import PLAIN, Layout, check_lam_bounds, take_vector
 from whfast.kernels.orders import MAX_ORDER
 from whfast.kinds import Criterion
 from whfast.results import Fit
-from whfast.selection import choose_single
+from whfast.selection import Wish, choose_single
 from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
 
 NUMBERS = (float, int)
@@ -57,7 +57,7 @@ def quick_fit(
         try:
             span = None if bounds is None else check_lam_bounds(bounds)
             problem = Problem(y, weights, None, order)
-            lam, chosen = choose_single(lam, problem, None, span, Runner(workers))
+            lam, chosen = choose_single(Wish(lam, span), problem, None, Runner(workers))
         except InputError:
             return None
     if n > LONGEST_SHORT:

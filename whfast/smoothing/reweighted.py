@@ -79,7 +79,7 @@ class _Job:
         """The ordinary fit, of the `kept` points if they are given."""
         given = self.points.weights
         weights = given if kept is None else kept if given is None else given * kept
-        return run(self.call._replace(weights=weights), None, False, quiet=True)
+        return run(self.call._replace(weights=weights, max_gap=None), None, False, quiet=True)
 
     def settle(self, scheme: Scheme, lam: PerSeries) -> tuple[Array, Array]:
         weights, counts = np.zeros((self.size, self.points.n)), np.zeros(self.size, int)
@@ -176,7 +176,9 @@ def _lam_for_sides(job: _Job, scheme: Envelope | Baseline) -> tuple[PerSeries, S
     return plain.lam, plain.selection()
 
 
-def reweighted_fit(call: Call, scheme: object, out: Array | None, progress: bool) -> ReweightedFit:
+def reweighted_fit(
+    call: Call, scheme: object, out: Array | None, progress: bool, quiet: bool = False
+) -> ReweightedFit:
     if not isinstance(scheme, Robust | Envelope | Baseline):
         raise InputError(
             "reweight must be whfast.Robust(), whfast.Envelope(p) or whfast.Baseline(), not "
@@ -202,11 +204,22 @@ def reweighted_fit(call: Call, scheme: object, out: Array | None, progress: bool
             weights, counts = job.settle(scheme, lam)
         else:
             lam, chosen, weights, counts = _without_outliers(job, scheme)
-    model = run(call._replace(weights=weights, lam=lam), out, False, chosen=chosen)
-    if (counts < 0).any():
-        which = f" in {(counts < 0).sum()} of {counts.size} series" * bool(counts.ndim)
+    # A point that the scheme has left out is no gap to hide.
+    final = (
+        weights
+        if call.max_gap is None
+        else np.where(points.seen(), np.maximum(weights, 1e-200), 0.0)
+    )
+    model = run(call._replace(weights=final, lam=lam), out, False, quiet, chosen)
+    if not quiet:
+        warn_unless_settled(counts >= 0, scheme)
+    return ReweightedFit(model, out, weights.copy(), counts)
+
+
+def warn_unless_settled(converged: Array, scheme: Scheme) -> None:
+    if not converged.all():
+        which = f" in {(~converged).sum()} of {converged.size} series" * bool(converged.ndim)
         warn(
             f"the weights had not converged after {scheme.max_iterations} iterations{which}; "
             "raise max_iterations"
         )
-    return ReweightedFit(model, out, weights.copy(), counts)

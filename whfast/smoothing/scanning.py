@@ -59,9 +59,10 @@ def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
     right one, by climbing into the peaks, and spends many degrees of freedom on that."""
     call, p = rows.call, rows.call.order
     n = rows.y.shape[1] if call.positions is None else len(call.positions.nodes)
+    length = n * (1.0 if call.positions is None else call.positions.median_step())
     waves = np.geomspace(min(max(n / 8, 2), 300), 0.5, _TRIALS)
     lams = (rows.totals.weight / n)[:, None] * (
-        n / (2 * p * math.sin(0.5 * math.pi / p) * waves)
+        length / (2 * p * math.sin(0.5 * math.pi / p) * waves)
     ) ** (2 * p)
     lams = lams if call.bounds is None else np.clip(lams, *call.bounds)
     noise = _noise(rows)

@@ -2,14 +2,26 @@
 
 import numpy as np
 
-from whfast.engine import LARGEST, Lagging, Settling, checked_piece, doubles
+from whfast.engine import Lagging, Piece, Waiting, checked_piece
 from whfast.errors import InputError
-from whfast.hints import Array, Saved, Vector
-from whfast.inputs import check_digits, check_order, one_lam, take_piece, whole_number
-from whfast.kinds import Data, Scalar
+from whfast.hints import Array, Saved
+from whfast.inputs import (
+    Stamps,
+    check_digits,
+    check_order,
+    lam_values,
+    one_lam,
+    take_piece,
+    take_samples,
+    whole_number,
+)
+from whfast.kernels.smoother.following import LARGEST, stash
+from whfast.kinds import Data, Duration, Floats, Moment, Places, Scalar
 from whfast.names import public
-from whfast.streams.checkpoints import Settings, checkpoint, resumed
+from whfast.streams.checkpoints import Engine, Settings, checkpoint, resumed
 
+_DOUBLE = np.dtype(float)
+_MOST_STASHED = 1 << 17  # values, of single samples that are put by together
 # Pieces are joined in a kept array up to this long. With a new one for each push, the allocator
 # hands its pages back to the system every time, which costs more than the smoothing.
 _MOST_SCRATCH = 1 << 19
@@ -23,8 +35,8 @@ class Stream:
 
     Parameters
     ----------
-    lam : float
-        The weight of the roughness.
+    lam : float or array_like
+        The weight of the roughness; with `channels`, there may be one for each.
     order : int
         The order of the differences, from 1 to 10.
     lag : int, optional
@@ -36,6 +48,11 @@ class Stream:
     max_buffer : int
         A push that would leave more points than this waiting is refused, unless it ends in an
         observed value and leaves at most twice as many. The stream can then still be used.
+    channels : int, optional
+        The number of series that are sampled together. Without a lag, a sample is released once
+        all of them have settled, so a long dropout in one holds the others back.
+    spacing : float or timedelta, optional
+        The usual step between samples, and the unit of the roughness. Every push then gives `x`.
 
     Examples
     --------
@@ -50,70 +67,123 @@ class Stream:
 
     def __init__(
         self,
-        lam: float,
+        lam: Scalar | Data,
         *,
         order: int = 2,
         lag: int | None = None,
         digits: int = 12,
         max_buffer: int = 1 << 22,
+        channels: int | None = None,
+        spacing: Scalar | Duration | None = None,
     ) -> None:
-        lam, order, digits = one_lam(lam), check_order(order), check_digits(digits)
-        max_buffer = whole_number("max_buffer", max_buffer, 1)
+        order, max_buffer = check_order(order), whole_number("max_buffer", max_buffer, 1)
         lag = None if lag is None else whole_number("lag", lag, 0)
         if lag is not None and lag > max_buffer:
             raise InputError(f"lag is {lag}, which is more than max_buffer, {max_buffer}")
-        engine = Settling(lam, order, digits) if lag is None else Lagging(lam, order, lag)
-        self._start(Settings(lam, order, lag, digits, max_buffer), engine, False)
+        settings = Settings(_lams(lam, channels), order, lag, check_digits(digits), max_buffer)
+        stamps = None if spacing is None else Stamps.of(spacing, order)
+        self._start(settings, settings.engine(stamps is not None), stamps, False)
 
-    def _start(self, settings: Settings, engine: Lagging | Settling, ended: bool) -> None:
-        self._settings, self._engine, self._ended = settings, engine, ended
-        self._scratch = np.empty(0)
+    def _start(
+        self, settings: Settings, engine: Engine, stamps: Stamps | None, ended: bool
+    ) -> None:
+        self._settings, self._engine, self._stamps, self._ended = settings, engine, stamps, ended
+        self._shape, self._scratch = np.shape(settings.lam), np.empty(0)
         self._restock()
 
     def _restock(self) -> None:
-        """Pieces and then single numbers are put by, until `_room` points bring a decision."""
-        self._pieces: list[tuple[Array, Array | None]] = []
+        """Pieces and then single samples are put by, until `_room` points bring a decision."""
+        self._pieces: list[Piece] = []
         self._numbers: list[float] = []
-        self._room = 0
-        if isinstance(self._engine, Settling) and not self._ended:
+        self._rows, self._stashed, self._room = np.empty((0, *self._shape)), 0, 0
+        self._plain = not (self._ended or self._stamps)
+        if isinstance(self._engine, Waiting) and not self._ended:
             due = min(self._engine.reach, self._settings.max_buffer + 1)
             self._room = due - self._engine.waiting
 
-    def _put_by(self) -> list[tuple[Array, Array | None]]:
-        return [*self._pieces, (np.array(self._numbers), None)] if self._numbers else self._pieces
+    def _put_by(self) -> list[Piece]:
+        singles = self._rows[: self._stashed] if self._shape else np.array(self._numbers)
+        return [*self._pieces, Piece(singles)] if len(singles) else self._pieces
 
-    def push(self, y: Scalar | Data, weights: Scalar | Data | None = None) -> Vector:
-        """Add points, and return the next finished values, possibly none, as float64.
+    def _close_singles(self) -> None:
+        self._pieces, self._numbers = self._put_by(), []
+        self._rows, self._stashed = self._rows[self._stashed :], 0
 
-        `y` is one number or a 1-D array, with NaN for a missing value; `weights` is likewise, or
-        one number for the whole piece. If a push raises, the stream is as it was before.
+    def push(
+        self,
+        y: Scalar | Data,
+        weights: Scalar | Data | None = None,
+        x: Moment | Places | None = None,
+    ) -> Floats:
+        """Add samples, and return the next finished values, possibly none, as float64.
+
+        `y` is one number or a 1-D array, with NaN for a missing value. With c channels it is
+        (samples, c), or (c,) for one sample, and the result has c columns. `weights` is like `y`,
+        or one number for all, or for each sample. `x` has an increasing position for each sample,
+        if the stream has a `spacing`. If a push raises, the stream is as it was before.
         """
-        if isinstance(y, float) and weights is None and not abs(y) > LARGEST:
-            if self._room > 1:
-                self._room -= 1
-                self._numbers.append(y)
-                return np.empty(0)
-            if isinstance(self._engine, Lagging) and not self._ended:
-                return self._engine.take_one(y)
-        self._check_open()
-        return self._take(*checked_piece(*take_piece(y, weights)))
+        if weights is x is None and self._plain:
+            if self._shape:
+                if (values := self._take_row(y)) is not None:
+                    return values
+            elif isinstance(y, float) and not abs(y) > LARGEST:
+                if self._room > 1:
+                    self._room -= 1
+                    self._numbers.append(y)
+                    return np.empty(0)
+                if isinstance(self._engine, Lagging):
+                    return self._engine.take_one(y)
+        if self._ended:
+            raise InputError("the stream was ended by flush(); start a new one")
+        if (x is None) != (self._stamps is None):
+            raise InputError(
+                "this stream has a spacing, so every push needs x"
+                if x is None
+                else "x needs a stream that was made with a spacing, the usual step of x"
+            )
+        taken = take_samples(y, weights, self._shape[0]) if self._shape else take_piece(y, weights)
+        stamps, steps = self._stamps.after(x, len(taken[0])) if self._stamps else (None, None)
+        values = self._take(Piece(*checked_piece(*taken), steps))
+        self._stamps = stamps
+        return values
 
-    def _take(self, y: Vector, weights: Vector | None) -> Vector:
+    def _take_row(self, y: object) -> Array | None:
+        """One sample of all the channels in a hurry; None if it needs the usual way."""
+        if not (type(y) is np.ndarray and y.dtype is _DOUBLE and y.shape == self._shape):
+            return None
+        row = y if y.flags.carray else y.copy()
+        if self._room > 1:
+            if self._stashed == len(self._rows):
+                self._close_singles()
+                self._rows = np.empty((min(self._room, 1 + _MOST_STASHED // len(row)), len(row)))
+            if not stash(row, self._rows, self._stashed):
+                return None
+            self._room, self._stashed = self._room - 1, self._stashed + 1
+            return self._rows[:0]
+        engine = self._engine
+        return (
+            engine.take_row(row[None]) if isinstance(engine, Lagging) and engine.in_lanes else None
+        )
+
+    def _take(self, piece: Piece) -> Array:
+        y = piece.y
         if isinstance(self._engine, Lagging):
-            return self._engine.take(y, doubles(weights))
+            return self._engine.take(piece)
         if len(y) < self._room or not len(y):
-            self._pieces, self._numbers = self._put_by(), []
-            self._pieces += [(y.copy(), weights)] if len(y) else []
+            self._close_singles()
+            self._pieces += [piece._replace(y=y.copy())] if len(y) else []
             self._room -= len(y)
-            return np.empty(0)
-        pieces = [*self._put_by(), (y, weights)]
-        size = len(self._engine.y) + sum(len(piece) for piece, _ in pieces)
+            return np.empty((0, *self._shape))
+        pieces = [*self._put_by(), piece]
+        size = self._engine.y.size + sum(own.y.size for own in pieces)
         if len(self._scratch) < size <= _MOST_SCRATCH:
             self._scratch = np.empty(size + size // 8)
-        scratch = self._scratch[:size] if size <= len(self._scratch) else None
+        scratch = (
+            self._scratch[:size].reshape(-1, *self._shape) if size <= len(self._scratch) else None
+        )
         engine = self._engine.extended(pieces, scratch)
         values, limit = engine.release(final=False), self._settings.max_buffer
-        if engine.waiting > (limit if np.isnan(y[-1]) else 2 * limit):
+        if engine.waiting > (limit if np.isnan(y[-1]).any() else 2 * limit):
             raise InputError(
                 f"this push would leave {engine.waiting} points waiting for later data, and "
                 f"max_buffer is {limit}; the gap is too long or lam too large. The stream is "
@@ -123,10 +193,10 @@ class Stream:
         self._restock()
         return values
 
-    def flush(self) -> Vector:
+    def flush(self) -> Floats:
         """Return the remaining values, and end the stream. A second call returns none."""
         if self._ended:
-            return np.empty(0)
+            return np.empty((0, *self._shape))
         engine = self._engine
         values = (
             engine.rest()
@@ -137,18 +207,29 @@ class Stream:
         self._restock()
         return values
 
-    def _check_open(self) -> None:
-        if self._ended:
-            raise InputError("the stream was ended by flush(); start a new one")
-
     def __getstate__(self) -> Saved:
         engine = self._engine
         whole = engine if isinstance(engine, Lagging) else engine.extended(self._put_by())
-        return checkpoint(self._settings, whole, self._ended)
+        return checkpoint(self._settings, whole, self._stamps, self._ended)
 
     def __setstate__(self, saved: Saved) -> None:
         self._start(*resumed(saved))
 
     def __repr__(self) -> str:
         lam, order, lag, *_ = self._settings
-        return f"Stream(lam={lam:g}, order={order}, lag={lag}{', ended' * self._ended})"
+        lams = np.unique(lam)
+        shown = f"lam={lams[0]:g}" if len(lams) == 1 else "lam per channel"
+        more = "".join(f", channels={count}" for count in self._shape) + ", ended" * self._ended
+        return f"Stream({shown}, order={order}, lag={lag}{more})"
+
+
+def _lams(lam: object, channels: object) -> float | list[float]:
+    if channels is None:
+        return one_lam(lam)
+    count = whole_number("channels", channels, 1)
+    lams = np.array(one_lam(lam)) if isinstance(lam, str) else lam_values(lam)
+    if lams.shape not in ((), (count,)):
+        raise InputError(
+            f"lam has the shape {lams.shape}; give one number, or {count}: one for each channel"
+        )
+    return np.broadcast_to(lams, count).tolist()

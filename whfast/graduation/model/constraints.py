@@ -1,12 +1,13 @@
 """Conditions on the graduated values. Each turns itself into rows with lower and upper limits."""
 
 import math
+import numbers
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from whfast.errors import InfeasibleError, InputError
+from whfast.errors import InfeasibleError, InputError, warn
 from whfast.graduation.model.limits import Limits, Shaping
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.rows import Band, count_of, divided_differences, split
@@ -101,6 +102,16 @@ def _selected(table: Observations, where: slice | None) -> Array:
         raise InputError(
             f"where must be a slice of positions, such as slice(30, None), not {where!r:.40}"
         )
+    ticks = table.layout.ticks() if table.positions is None else table.positions.given
+    for end in (where.start, where.stop) if where and ticks is not None else ():
+        if (
+            isinstance(end, numbers.Integral)
+            and int(end) > table.size
+            and end in np.asarray(ticks).tolist()
+        ):
+            warn(
+                f"where counts points from 0, and {end} looks like a label; give its place instead"
+            )
     try:
         return np.unique(table.nodes[where or slice(None)])
     except (TypeError, ValueError) as error:

@@ -21,13 +21,13 @@ from whfast.selection import (
     Range,
     Subject,
     Target,
+    Wish,
     aim,
     block_of,
     check_edf,
     choose,
-    choose_automatically,
-    choose_one,
     findings,
+    fulfil,
     lams_with_edf,
     search_range,
     with_findings,
@@ -85,7 +85,9 @@ def _with_edf(squares: Squares, target: Edf, lower: float, upper: float) -> floa
     return float(lams_with_edf(edfs, k, np.array([lower]), np.array([upper]))[0])
 
 
-def choose_lam(squares: Squares, criterion: Criterion | Target) -> tuple[float, Selection | None]:
+def choose_lam(
+    squares: Squares, criterion: Criterion | Target, scale: float | None = None
+) -> tuple[float, Selection | None]:
     """By the fit without its constraints."""
     problem, penalty, runner = squares.problem, squares.penalty, Runner()
     if isinstance(criterion, Period) and (penalty.growth is None):
@@ -93,7 +95,7 @@ def choose_lam(squares: Squares, criterion: Criterion | Target) -> tuple[float, 
     if squares.on_engine and isinstance(criterion, TARGETS):
         return float(aim(criterion, problem, squares.table.positions, runner)), None
     if squares.on_engine and isinstance(criterion, str):
-        lam, selection = choose(criterion, problem, squares.repeats, None, runner)
+        lam, selection = choose(Wish(criterion, None, scale), problem, squares.repeats, runner)
         return float(lam), selection
     totals = survey_series(problem, runner)
     plain = search_range(problem._replace(order=max(penalty.order, 1)), totals, None)
@@ -104,12 +106,10 @@ def choose_lam(squares: Squares, criterion: Criterion | Target) -> tuple[float, 
     span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
     if not isinstance(criterion, str):
         return _with_edf(squares, cast(Edf, criterion), lower, upper), None
-    subject = _subject(squares, totals)
-    if criterion == "auto":
-        plainly = problem._replace(order=min(max(penalty.order, 1), 3))
-        block = block_of(plainly, totals, squares.repeats)
-        return choose_automatically(subject, block, span, None, runner)
-    return choose_one(criterion, subject, span)
+    block = block_of(problem._replace(order=min(max(penalty.order, 1), 3)), totals, squares.repeats)
+    wish, subject = Wish(criterion, None, scale), _subject(squares, totals)
+    lam, selection = fulfil(wish, subject, block, span, None, runner)
+    return float(lam), selection
 
 
 def examined(squares: Squares, lam: float, chosen: Selection) -> Selection:

@@ -1,4 +1,4 @@
-"""The running median of the observed points, and the runs that stand out from it."""
+"""The running median of the observed points, and runs of points that are set apart."""
 
 from whfast.codegen import kernel
 from whfast.hints import Integers, Mask, Matrix, Vector
@@ -57,3 +57,19 @@ def spare_gradual_runs(far: Mask, jumps: Mask, weights: Matrix, sequence: Intege
                 for k in range(start, i):
                     far[r, sequence[k]] &= abrupt
                 start, abrupt = i + 1, False
+
+
+@kernel
+def mark_long_runs(marks: Mask, most: int, periodic: bool) -> None:
+    """In each row, clear every run of marks that is no longer than `most`."""
+    n = marks.shape[1]
+    for r in range(len(marks)):
+        row, first = marks[r], 0
+        while periodic and first < n and row[first]:  # a ring is walked from a place that is clear
+            first += 1
+        start = first
+        for t in range(first, first + n + 1):
+            if t == first + n or not row[t if t < n else t - n]:
+                for k in range(start, t if t - start <= most else 0):
+                    row[k % n] = False
+                start = t + 1

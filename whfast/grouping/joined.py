@@ -1,0 +1,195 @@
+"""The model of a fit by groups. What is one number for a series has the groups as its last axis."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from whfast.errors import InputError, WhfastError
+from whfast.forking import cached_property
+from whfast.hints import Array, Integers, PerSeries, Saved
+from whfast.inputs import PLAIN, Clock, Groups, Keys, Layout, Positions, Taken, restored_layout
+from whfast.kinds import Places
+from whfast.results import Fit, Selection
+from whfast.selection import with_findings
+
+
+class Part(NamedTuple):
+    """The plain fit of one group, or of a batch of groups along the last axis but one."""
+
+    numbers: Integers  # of the groups: one alone, or a vector
+    rows: Integers  # their points among the caller's, with one more axis than `numbers`
+    fit: Fit
+
+
+class Joined:
+    """The `Model` of a fit with `by`. If the `values` are given, the parts are made when needed."""
+
+    kind: ClassVar[str] = "groups"
+
+    def __init__(
+        self,
+        layout: Layout,
+        groups: Groups,
+        positions: Positions | None,
+        parts: Callable[[], list[Part]],
+        known: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.layout, self.groups, self.positions, self._make = layout, groups, positions, parts
+        self.count, self.log = (
+            len(groups.keys.values),
+            known is None and self.parts[0].fit._model.log,
+        )
+        self.values, self.lam = known or (
+            self.points(lambda fit: fit._model.values),
+            self.each(lambda fit: np.nan if fit.lam is None else fit._model.lam),
+        )
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return self._make()
+
+    @property
+    def scale(self) -> float | None:
+        return self.parts[0].fit._model.scale
+
+    def _gathered(self, read: Callable[[Fit], Any], places: list[Integers], size: int) -> Array:
+        found = [np.asarray(read(part.fit)) for part in self.parts]
+        lead = found[0].shape[: found[0].ndim - places[0].ndim]
+        out = np.empty((*lead, size), np.result_type(*{own.dtype for own in found}))
+        for own, place in zip(found, places, strict=True):
+            out[..., place] = own
+        return out
+
+    def points(self, read: Callable[[Fit], Any]) -> Array:
+        """What `read` gives for each point of each part, in the caller's order."""
+        return self._gathered(read, [part.rows for part in self.parts], self.groups.starts[-1])
+
+    def each(self, read: Callable[[Fit], Any]) -> Array:
+        """What `read` gives for each group."""
+
+        def spread(fit: Fit) -> Array:
+            return np.broadcast_to(read(fit), fit._model.values.shape[:-1])
+
+        return self._gathered(spread, [part.numbers for part in self.parts], self.count)
+
+    def data(self) -> Array:
+        return self.points(lambda fit: fit._model.data())
+
+    def residuals(self) -> Array:
+        return self.points(lambda fit: fit._model.residuals())
+
+    def variances(self) -> Array:
+        return self.points(lambda fit: fit._model.variances())
+
+    def leverage(self) -> Array:
+        return self.points(lambda fit: fit._model.leverage())
+
+    def ticks(self) -> Array | None:
+        return None if self.positions is None else self.positions.given
+
+    def observed(self) -> Array:
+        return self.each(lambda fit: fit._model.observed())
+
+    def misfit(self) -> Array:
+        return self.each(lambda fit: fit._model.misfit())
+
+    def scatter(self) -> Array:
+        return self.each(lambda fit: fit._model.scatter())
+
+    def roughness(self) -> Array:
+        return self.each(lambda fit: fit._model.roughness())
+
+    def edf(self) -> Array:
+        return self.each(lambda fit: fit._model.edf())
+
+    def deviation(self) -> Array:
+        return self.each(lambda fit: _or_nan(fit._model.deviation()))
+
+    def _curves(self, name: str, records: Sequence[Selection]) -> Array:
+        width = max(getattr(record, name).shape[-1] for record in records)
+        out = np.full((*self.lam.shape, width), np.nan)
+        for part, record in zip(self.parts, records, strict=True):
+            own = getattr(record, name)
+            out[..., part.numbers, : own.shape[-1]] = own
+        return out
+
+    def selection(self) -> Selection | None:
+        records = [record for part in self.parts if (record := part.fit.selection)]
+        if not records:
+            return None
+
+        def field(name: str) -> Array:
+            return self.each(lambda fit: getattr(fit.selection, name))
+
+        automatic = records[0].correlation is not None
+        lams, scores, minima = (
+            self._curves(name, records) for name in ("lams", "scores", "minima")
+        )
+        record = Selection(
+            "auto" if automatic else records[0].criterion,
+            lams,
+            scores,
+            minima,
+            field("at_bound"),
+            passed_over=field("passed_over"),
+        )
+        if automatic:
+            record = dataclasses.replace(
+                record, correlation=field("correlation"), deviation=self.deviation()
+            )
+        return with_findings(record, field("nearly_interpolates"), field("correlated"))
+
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        """With new positions, the groups are the last axis but one."""
+        if x is None:
+            out = np.empty(self.values.shape)
+        else:
+            out = np.empty((*self.lam.shape, len(np.asarray(x))))
+        for numbers, rows, fit in self.parts:
+            for row, (group, own) in enumerate(zip(numbers.flat, np.atleast_2d(rows), strict=True)):
+                if numbers.ndim:
+                    positions = self.positions and self.positions.among(own)
+                    curve = fit._model.predict_from(positions, row, x, derivative)  # type: ignore[attr-defined]
+                else:
+                    curve = fit._model.predict(x, derivative)
+                out[(..., own) if x is None else (..., group, slice(None))] = curve
+        return out
+
+    def saved(self) -> Saved:
+        keys, rows, starts = self.groups
+        positions = self.positions and (self.positions.given, tuple(self.positions.clock))
+        parts = [tuple(part) for part in self.parts]
+        own = {"keys": tuple(keys), "rows": rows, "starts": starts, "positions": positions}
+        return {"layout": self.layout.saved(), "parts": parts, **own}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        groups, positions = Groups(Keys(*saved["keys"]), saved["rows"], saved["starts"]), None
+        if saved["positions"] is not None:
+            positions = Positions.unsettled(saved["positions"][0], Clock(*saved["positions"][1]))
+        parts = [Part(*part) for part in saved["parts"]]
+        return cls(restored_layout(saved["layout"]), groups, positions, lambda: parts)
+
+
+def _or_nan(numbers: PerSeries | None) -> PerSeries:
+    return np.nan if numbers is None else numbers
+
+
+def one_by_one(taken: Taken, groups: Groups, method: Callable[[Taken, Integers], Fit]) -> Joined:
+    """For a method of single series, which is also told the group's points among all."""
+    y, weights, positions, layout = taken
+    parts = []
+    for number, key in enumerate(groups.keys.values):
+        rows = groups.members(number)
+        own = None if weights is None else weights[rows], positions and positions.among(rows)
+        try:
+            parts.append(Part(np.array(number), rows, method(Taken(y[rows], *own, PLAIN), rows)))
+        except WhfastError as error:
+            counting = ", counting its own points" * (
+                isinstance(error, InputError) and "[" in str(error)
+            )
+            error.args = (f"in the group {key!r}{counting}: {error}",)
+            raise
+    return Joined(layout, groups, positions, lambda: parts)

@@ -1,0 +1,43 @@
+"""Series of many lengths, laid end to end, to the rows of a matrix and back."""
+
+import math
+
+from whfast.codegen import kernel
+from whfast.hints import Integers, Matrix, Vector
+
+
+@kernel
+def to_rows(
+    flat: Vector, starts: Integers, lengths: Integers, fill: float, lead: int, out: Matrix
+) -> None:
+    """Each row gets its series from the column `lead` on, and `fill` elsewhere."""
+    for r in range(len(out)):
+        row, own = out[r], flat[starts[r] : starts[r] + lengths[r]]
+        for t in range(lead):
+            row[t] = fill
+        for t in range(len(own)):
+            row[lead + t] = own[t]
+        for t in range(lead + len(own), len(row)):
+            row[t] = fill
+
+
+@kernel
+def from_rows(rows: Matrix, starts: Integers, lengths: Integers, flat: Vector) -> None:
+    for r in range(len(rows)):
+        row, own = rows[r], flat[starts[r] : starts[r] + lengths[r]]
+        for t in range(len(own)):
+            own[t] = row[t]
+
+
+@kernel
+def measure_steps(places: Vector, starts: Integers, steps: Vector, notes: Matrix) -> None:
+    """Each series' steps over their mean; and in `notes` the mean, the least and the most."""
+    for r in range(len(starts) - 1):
+        own, out = places[starts[r] : starts[r + 1]], steps[starts[r] : starts[r + 1]]
+        least, most, count = math.inf, -math.inf, len(own) - 1
+        mean = (own[count] - own[0]) / count if count else 1.0
+        for t in range(count):
+            step = own[t + 1] - own[t]
+            out[t], least, most = step / mean, min(least, step), max(most, step)
+        out[count], notes[0, r] = 1.0, mean
+        notes[1, r], notes[2, r] = (least, most) if count else (1.0, 1.0)
