@@ -4,7 +4,7 @@
                    double lam, int32_t order, double *out, double *work);
 
 The code lives in the Python process that asked for its address, for as long as that process
-runs. There is no library to link against.
+runs. For a library to link against, run `whfast export`.
 """
 
 from collections.abc import Iterable

@@ -31,7 +31,7 @@ from numba import TypingError, types
 from numba.extending import overload
 
 from whfast.codegen import NOT_COMPILED, OPTIONS
-from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries
+from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries, searching
 from whfast.engine import BAD_LAM, BAD_ORDER, BAD_VALUES, BAD_WEIGHTS, TOO_FEW_POINTS
 from whfast.errors import InputError
 from whfast.hints import Vector
@@ -49,6 +49,7 @@ __all__ = [
     "TOO_FEW_POINTS",
     "factor",
     "gcv_score",
+    "smooth_gcv",
     "smooth_into",
     "solve",
     "workspace_size",
@@ -99,6 +100,14 @@ def gcv_score(
     return entries.gcv_score(y, weights, float(lam), index(order), out, work)
 
 
+def smooth_gcv(
+    y: Vector, weights: Vector, order: int, out: Vector, work: Vector
+) -> tuple[int, float]:
+    """`smooth_into` at the lam that GCV chooses, as in `smooth`. Gives a status and lam, or NaN."""
+    _check(y=y, weights=weights, out=out, work=work)
+    return searching.smooth_gcv(y, weights, index(order), out, work)
+
+
 def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
     """Prepare `work` for any number of calls of `solve`. The weights also give the length."""
     _check(weights=weights, work=work)
@@ -111,7 +120,7 @@ def solve(work: Vector, y: Vector, out: Vector) -> int:
     return entries.solve(work, y, out)
 
 
-# The same five, for callers in `@njit` code.
+# The same six, for callers in `@njit` code.
 _compiled = functools.partial(overload, jit_options=OPTIONS, strict=False)
 
 
@@ -139,6 +148,16 @@ def _for_a_series(kernel: _Body) -> Callable[..., _Body]:
 
 _compiled(smooth_into)(_for_a_series(entries.smooth_into))
 _compiled(gcv_score)(_for_a_series(entries.gcv_score))
+
+
+@_compiled(smooth_gcv)
+def _smooth_gcv(
+    y: types.Type, weights: types.Type, order: types.Type, out: types.Type, work: types.Type
+) -> _Body:
+    _check(y=y, weights=weights, out=out, work=work)
+    return lambda y, weights, order, out, work: searching.smooth_gcv(
+        y, weights, types.int64(order), out, work
+    )
 
 
 @_compiled(factor)

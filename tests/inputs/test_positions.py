@@ -24,6 +24,7 @@ def test_unsorted_and_repeated_positions(method, order, rng):
 
 @pytest.mark.parametrize("order", range(1, 7))
 @pytest.mark.parametrize("lam", [1e-6, 1, 1e8, 1e20])
+@pytest.mark.filterwarnings("ignore:the mean spacing")
 @pytest.mark.parametrize("kind", ["random", "nearly coincident", "two clusters"])
 def test_the_accuracy_promise_holds(order, lam, kind, rng):
     steps = rng.exponential(size=300)

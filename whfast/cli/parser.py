@@ -55,8 +55,10 @@ def _level(text: str) -> float:
     return float(text)
 
 
+_OPERANDS = {"stream": "", "precompile": "", "export": "DIR "}
 _SPAN = _kind("a range such as 10:50", _span)
 _LAM = _kind("a number or a criterion", _or_word(_or_pair(float)))
+_WHOLES = _kind("a list such as 1,2,3", lambda text: [int(k) for k in text.split(",")])
 _ORDER = _kind("a whole number", _or_pair(int))
 
 
@@ -67,7 +69,7 @@ def _command(
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.",
-        usage=f"whfast {name} {'FILE ' * (name not in ('stream', 'precompile'))}[options]",
+        usage=f"whfast {name} {_OPERANDS.get(name, 'FILE ')}[options]",
         prog=f"whfast {name}",
         epilog="examples:\n" + "\n".join(f"  {example}" for example in examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -189,7 +191,7 @@ def _add_sprague(commands: _Commands) -> None:
     )
     add(
         "--places",
-        type=_kind("a list such as 14,30", lambda text: [int(k) for k in text.split(",")]),
+        type=_WHOLES,
         metavar="I,J,...",
         help="the breaks' own places, counting points from 0",
     )
@@ -227,6 +229,20 @@ def _add_precompile(commands: _Commands) -> None:
     )
 
 
+def _add_export(commands: _Commands) -> None:
+    summary = "write a library for C and Fortran that needs no Python"
+    parser = _command(commands, "export", summary, "whfast export lib --orders 2,3 --cpu native")
+    add = parser.add_argument
+    add("folder", metavar="DIR", help="receives the libraries, the header and the Fortran module")
+    add("--orders", type=_WHOLES, default=[1, 2, 3], metavar="P,Q,...", help="default 1,2,3")
+    add(
+        "--cpu",
+        choices=["generic", "native"],
+        default="generic",
+        help="native is faster, but only for processors like this one",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="whfast",
@@ -236,6 +252,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"whfast {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for add_command in (_add_smooth, _add_graduate, _add_sprague, _add_stream, _add_precompile):
+    for add_command in (
+        _add_smooth,
+        _add_graduate,
+        _add_sprague,
+        _add_stream,
+        _add_precompile,
+        _add_export,
+    ):
         add_command(commands)
     return parser

@@ -1,6 +1,7 @@
 """Turns Python into machine code, and keeps it. Numba's private interfaces are used only here."""
 
 from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
+from whfast.codegen.borrowed import on_stack, vector_at
 from whfast.codegen.cells import Cells, Place, Store
 from whfast.codegen.compiler import OPTIONS, c_function, helper, inlined, kernel
 from whfast.codegen.dual import Dual
@@ -19,6 +20,7 @@ from whfast.codegen.lanes import (
 from whfast.codegen.late import NOT_COMPILED, Late
 from whfast.codegen.mixed import plus, plus_times, reciprocal, times
 from whfast.codegen.staging import is_null, staged
+from whfast.codegen.standalone import Entry, object_code
 from whfast.codegen.subnormals import flush_subnormals, restore_mode
 from whfast.codegen.symbols import LANES, Real, Symbol
 
@@ -29,6 +31,7 @@ __all__ = [
     "OPTIONS",
     "Cells",
     "Dual",
+    "Entry",
     "Late",
     "Number",
     "Numbers",
@@ -47,6 +50,8 @@ __all__ = [
     "kernel",
     "larger",
     "magnitude",
+    "object_code",
+    "on_stack",
     "plus",
     "plus_times",
     "quick_exp",
@@ -60,6 +65,7 @@ __all__ = [
     "staged",
     "times",
     "to_next_line",
+    "vector_at",
     "where",
     "write_block",
     "write_lanes",

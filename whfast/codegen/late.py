@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing.templates import Signature
 from numba.extending import intrinsic
@@ -32,15 +33,17 @@ class Late:
     The order is from 1 to 10. The result is the kernel's integer, 0 without one, or NOT_COMPILED.
     """
 
+    SIZE = _ORDERS + 1  # of the table: what loads an order, and then each order's address
+
     def __init__(
         self, name: str, kernel: Callable[..., object], returns: types.Type, *kinds: types.Type
     ) -> None:
-        self._symbol, self._kernel = f"whfast_{name}", kernel
+        self.symbol, self._kernel = f"whfast_{name}", kernel
         self._returns, self._kinds = returns, kinds
         self._table = (ctypes.c_int64 * (_ORDERS + 1))()
         callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)(self.load)
         self._table[0] = ctypes.cast(callback, ctypes.c_void_p).value or 0
-        binding.add_symbol(self._symbol, ctypes.addressof(self._table))
+        binding.add_symbol(self.symbol, ctypes.addressof(self._table))
         _KEPT.append((self, callback))
 
         def call(
@@ -53,12 +56,15 @@ class Late:
     def _signature(self, order: int) -> tuple[types.Type, ...]:
         return (types.UniTuple(types.int64, order), *self._kinds)
 
-    def load(self, order: int) -> None:
-        """Fill the table's entry for an order."""
+    def compiled(self, order: int) -> CompileResult:
         if not isinstance(self._kernel, Dispatcher):
             refuse_without_jit()
         self._kernel.compile(self._signature(order))
-        result = self._kernel.overloads[self._signature(order)]
+        return self._kernel.overloads[self._signature(order)]
+
+    def load(self, order: int) -> None:
+        """Fill the table's entry for an order."""
+        result = self.compiled(order)
         self._table[order] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
     def _emit(
@@ -69,8 +75,8 @@ class Late:
         values: Sequence[ir.Value],
     ) -> ir.Value:
         order, arguments = values[0], cgutils.unpack_tuple(builder, values[1])
-        table = builder.module.globals.get(self._symbol) or ir.GlobalVariable(
-            builder.module, ir.ArrayType(_WORD, _ORDERS + 1), self._symbol
+        table = builder.module.globals.get(self.symbol) or ir.GlobalVariable(
+            builder.module, ir.ArrayType(_WORD, _ORDERS + 1), self.symbol
         )
 
         def entry(index: ir.Value) -> ir.Value:

@@ -45,3 +45,10 @@ def flush_subnormals(anchor: Symbol | Store) -> Symbol:
 def restore_mode(mode: Symbol) -> None:
     """Undo `flush_subnormals`."""
     _exchange(mode.builder, "ldmxcsr", mode.value)
+
+
+def standard_mode(builder: ir.IRBuilder) -> Symbol:
+    """Round to the nearest and trap nothing, whatever was set. Gives the mode to restore."""
+    mode = _exchange(builder, "stmxcsr", _WORD(0))
+    _exchange(builder, "ldmxcsr", _WORD(0x1F80))
+    return Symbol(builder, mode)

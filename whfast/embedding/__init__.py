@@ -1,6 +1,17 @@
-"""The compiled entry points behind `whfast.jit` and `whfast.cabi`."""
+"""The compiled entry points behind `whfast.jit`, `whfast.cabi` and `whfast export`."""
 
+from whfast.embedding import entries, searching
 from whfast.embedding.c_entry import smooth_entry
 from whfast.embedding.entries import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK
+from whfast.embedding.exporting import export
 
-__all__ = ["BAD_LENGTH", "NOT_FACTORED", "SHORT_OUT", "SHORT_WORK", "smooth_entry"]
+__all__ = [
+    "BAD_LENGTH",
+    "NOT_FACTORED",
+    "SHORT_OUT",
+    "SHORT_WORK",
+    "entries",
+    "export",
+    "searching",
+    "smooth_entry",
+]

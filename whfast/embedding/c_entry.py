@@ -1,4 +1,4 @@
-"""`entries.smooth_into` with C's calling convention."""
+"""The functions of `whfast.jit` on C's pointers."""
 
 import functools
 from collections.abc import Iterable
@@ -7,49 +7,96 @@ from typing import Any, TypeAlias
 import numba
 from numba import types
 
-from whfast.codegen import c_function, is_null
-from whfast.embedding.entries import (
-    BAD_LENGTH,
-    SHORT,
-    SHORT_OUT,
-    SHORT_WORK,
-    SWEEP_WIDE,
-    smooth_into,
-    work_size,
-)
+from whfast.codegen import c_function, inlined, is_null, kernel, vector_at
+from whfast.embedding import entries, searching
+from whfast.embedding.entries import BAD_LENGTH, HEADER, SHORT_OUT, SHORT_WORK, work_size
+from whfast.engine import LAST_CUT_ORDER
+from whfast.hints import Vector
 
 Pointer: TypeAlias = types.CPointer
+DOUBLES = Pointer(types.float64)
+
+
+@inlined
+def _refusal(n: int, y: Pointer, out: Pointer, work: Pointer) -> int:
+    if n < 0 or is_null(y):
+        return BAD_LENGTH
+    return SHORT_OUT if is_null(out) else SHORT_WORK if is_null(work) else 0
+
+
+@inlined
+def _optional(weights: Pointer, n: int) -> Vector:
+    return vector_at(weights, 0 if is_null(weights) else n)
+
+
+@kernel
+def smooth(
+    n: int, y: Pointer, weights: Pointer, lam: float, order: int, out: Pointer, work: Pointer
+) -> int:
+    p = numba.int64(order)
+    return _refusal(n, y, out, work) or entries.smooth_into(
+        vector_at(y, n),
+        _optional(weights, n),
+        lam,
+        p,
+        vector_at(out, n),
+        vector_at(work, work_size(n, p)),
+    )
+
+
+@kernel
+def workspace_size(n: int, order: int) -> int:
+    return work_size(n, numba.int64(order))
+
+
+@kernel
+def smooth_gcv(
+    n: int, y: Pointer, weights: Pointer, lam: Pointer, order: int, out: Pointer, work: Pointer
+) -> int:
+    p, status = numba.int64(order), _refusal(n, y, out, work)
+    if not status:
+        room = vector_at(work, work_size(n, p))
+        status, found = searching.smooth_gcv(
+            vector_at(y, n), _optional(weights, n), p, vector_at(out, n), room
+        )
+        if not (status or is_null(lam)):
+            lam[0] = found
+    return status
+
+
+@kernel
+def factor(n: int, weights: Pointer, lam: float, order: int, work: Pointer) -> int:
+    p = numba.int64(order)
+    return _refusal(n, weights, weights, work) or entries.factor(
+        vector_at(weights, n), lam, p, vector_at(work, work_size(n, p))
+    )
+
+
+@kernel
+def solve(n: int, work: Pointer, y: Pointer, out: Pointer) -> int:
+    """The factor knows its own size."""
+    return _refusal(n, y, out, work) or entries.solve(
+        vector_at(work, entries.factored_size(vector_at(work, HEADER))),
+        vector_at(y, n),
+        vector_at(out, n),
+    )
 
 
 def _smooth(
     n: int, y: Pointer, weights: Pointer, lam: float, order: int, out: Pointer, work: Pointer
 ) -> int:
-    if n < 0 or is_null(y):
-        return BAD_LENGTH
-    if is_null(out):
-        return SHORT_OUT
-    if is_null(work):
-        return SHORT_WORK
-    return smooth_into(
-        numba.carray(y, n),
-        numba.carray(weights, 0 if is_null(weights) else n),
-        lam,
-        numba.int64(order),
-        numba.carray(out, n),
-        numba.carray(work, work_size(n, numba.int64(order))),
-    )
+    return smooth(n, y, weights, lam, order, out, work)
 
 
 @functools.cache
 def _compiled() -> Any:
-    doubles, int32 = Pointer(types.float64), types.int32
-    takes = types.int64, doubles, doubles, types.float64, int32, doubles, doubles
-    return c_function(_smooth, int32, *takes)
+    takes = types.int64, DOUBLES, DOUBLES, types.float64, types.int32, DOUBLES, DOUBLES
+    return c_function(_smooth, types.int32, *takes)
 
 
 def smooth_entry(orders: Iterable[int]) -> int:
-    """The function's address, with these orders loaded."""
+    """The address of `smooth` in this process, with these orders loaded."""
     for order in orders:
-        SHORT.load(order)
-        SWEEP_WIDE.load(order)
+        for late in (entries.SHORT, entries.SWEEP_WIDE, *[entries.CUT] * (order <= LAST_CUT_ORDER)):
+            late.load(order)
     return int(_compiled().address)

@@ -15,6 +15,9 @@ from whfast.codegen import Late, kernel
 from whfast.engine import (
     BAD_ORDER,
     BAD_VALUES,
+    LAST_CUT_ORDER,
+    LONGEST_SHORT,
+    MOST_LOSS,
     NEEDS_WIDE,
     diagnose,
     needs_wide,
@@ -22,19 +25,20 @@ from whfast.engine import (
     sweep_both_ways,
 )
 from whfast.hints import Vector
-from whfast.kernels.orders import MAX_ORDER
+from whfast.kernels.orders import MAX_ORDER, Order
+from whfast.kernels.smoother.cut import SHORTEST_CUT, cut_work_size, smooth_cut
 from whfast.kernels.smoother.factored import apply_table, fill_table
 from whfast.kernels.smoother.survey import Units, tally_survey, units_for
 
 BAD_LENGTH, SHORT_OUT, SHORT_WORK, NOT_FACTORED = 6, 7, 8, 9
 
 # `work` starts with a header. After `factor` it holds a mark, and what `solve` needs to know.
-_HEADER = 8
+HEADER = 8
 _MARK, _LENGTH, _ORDER, _IS_WIDE = range(4)
 _FACTORED = 6.0221407e23
 
-_REAL, _PAIRS, _NONE = types.float64[::1], types.complex128[::1], types.none
-_UNITS = types.NamedUniTuple(types.float64, len(Units._fields), Units)
+REAL, _PAIRS, _NONE = types.float64[::1], types.complex128[::1], types.none
+UNITS = types.NamedUniTuple(types.float64, len(Units._fields), Units)
 
 
 def _both(
@@ -42,31 +46,48 @@ def _both(
 ) -> tuple[Late, Late]:
     """A kernel in doubles and in double-double."""
     return (
-        Late(name, function, _NONE, *kinds(_REAL)),
+        Late(name, function, _NONE, *kinds(REAL)),
         Late(f"{name}_wide", function, _NONE, *kinds(_PAIRS)),
     )
 
 
-SHORT = Late("short", smooth_short, types.int64, _REAL, _REAL, types.float64, _REAL, _REAL)
+SHORT = Late("short", smooth_short, types.int64, REAL, REAL, types.float64, REAL, REAL)
 SWEEP, SWEEP_WIDE = _both(
-    "sweep", sweep_both_ways, lambda a: (_REAL, _REAL, _UNITS, types.boolean, a, _REAL)
+    "sweep", sweep_both_ways, lambda a: (REAL, REAL, UNITS, types.boolean, a, REAL)
 )
-_FILL = _both("fill", fill_table, lambda a: (types.int64, _REAL, _NONE, _UNITS, a))
-_APPLY = _both("apply", apply_table, lambda a: (a, _REAL, _NONE, _UNITS, a, _REAL, types.Tuple(())))
+_FILL = _both("fill", fill_table, lambda a: (types.int64, REAL, _NONE, UNITS, a))
+_APPLY = _both("apply", apply_table, lambda a: (a, REAL, _NONE, UNITS, a, REAL, types.Tuple(())))
 
+
+@kernel
+def _smooth_cut(
+    order: Order, y: Vector, weights: Vector, lam: float, most: float, work: Vector, out: Vector
+) -> int:
+    return 1 if smooth_cut(order, y, weights, None, lam, most, work, out) else 0
+
+
+CUT = Late("cut", _smooth_cut, types.int64, REAL, REAL, types.float64, types.float64, REAL, REAL)
+TABLES = (*_FILL, *_APPLY)
+_CUT_ORDERS = range(LAST_CUT_ORDER + 1)
+_MOST_LOSS = np.array([MOST_LOSS.get(p, 0.0) for p in _CUT_ORDERS])
+_CUT_SIZES = np.array(
+    [(cut_work_size(0, p), cut_work_size(1, p) - cut_work_size(0, p)) for p in _CUT_ORDERS]
+)
+
+_cut = CUT.call
 _short, _sweep, _sweep_wide = SHORT.call, SWEEP.call, SWEEP_WIDE.call
-_fill, _fill_wide, _apply, _apply_wide = (late.call for late in (*_FILL, *_APPLY))
+_fill, _fill_wide, _apply, _apply_wide = (late.call for late in TABLES)
 
 
 @kernel
 def work_size(n: int, order: int) -> int:
     """Enough for a table and its offsets in double-double, with a copy of the weights."""
     p = max(order, 0)
-    return _HEADER + 2 * (4 * p + 2) * (max(n, 0) + p)
+    return HEADER + 2 * (4 * p + 2) * (max(n, 0) + p)
 
 
 @kernel
-def _check_sizes(n: int, order: int, weights: int, out: int, work: int) -> int:
+def check_sizes(n: int, order: int, weights: int, out: int, work: int) -> int:
     if not 1 <= order <= MAX_ORDER:
         return BAD_ORDER
     if weights != 0 and weights != n:
@@ -77,7 +98,14 @@ def _check_sizes(n: int, order: int, weights: int, out: int, work: int) -> int:
 
 
 @kernel
-def _smooth(y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector) -> int:
+def smooth_checked(
+    y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> int:
+    n = len(y)
+    if SHORTEST_CUT <= n <= LONGEST_SHORT and order <= LAST_CUT_ORDER and 0.0 < lam < 1e300:
+        fits = len(work) >= _CUT_SIZES[order, 0] + n * _CUT_SIZES[order, 1]
+        if fits and _cut(order, (y, weights, lam, _MOST_LOSS[order], work, out)) == 1:
+            return 0
     status = _short(order, (y, weights, lam, work, out))
     if status == NEEDS_WIDE:
         units = units_for(tally_survey(y, weights), lam)
@@ -90,11 +118,11 @@ def _smooth(y: Vector, weights: Vector, lam: float, order: int, out: Vector, wor
 def smooth_into(
     y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
 ) -> int:
-    status = _check_sizes(len(y), order, len(weights), len(out), len(work))
+    status = check_sizes(len(y), order, len(weights), len(out), len(work))
     if status:
         return status
     work[_MARK] = 0.0
-    return _smooth(y, weights, lam, order, out[: len(y)], work[_HEADER:])
+    return smooth_checked(y, weights, lam, order, out[: len(y)], work[HEADER:])
 
 
 @kernel
@@ -102,12 +130,12 @@ def gcv_score(
     y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
 ) -> float:
     n = len(y)
-    if _check_sizes(n, order, len(weights), len(out), len(work)):
+    if check_sizes(n, order, len(weights), len(out), len(work)):
         return math.nan
     work[_MARK] = 0.0
-    values, variances = work[_HEADER : _HEADER + n], work[_HEADER + n : _HEADER + 2 * n]
-    rest, totals = work[_HEADER + 2 * n :], tally_survey(y, weights)
-    if _smooth(y, weights, lam, order, values, rest) or _sweep(
+    values, variances = work[HEADER : HEADER + n], work[HEADER + n : HEADER + 2 * n]
+    rest, totals = work[HEADER + 2 * n :], tally_survey(y, weights)
+    if smooth_checked(y, weights, lam, order, values, rest) or _sweep(
         order, (y, weights, units_for(totals, lam), True, rest, variances)
     ):
         return math.nan
@@ -127,10 +155,10 @@ def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
     n, totals = len(weights), tally_survey(weights, weights)
     if len(work):
         work[_MARK] = 0.0
-    status = _check_sizes(n, order, n, n, len(work)) or diagnose(order, totals, lam)
+    status = check_sizes(n, order, n, n, len(work)) or diagnose(order, totals, lam)
     if status:
         return status
-    units, kept, table = units_for(totals, lam), work[_HEADER : _HEADER + n], work[_HEADER + n :]
+    units, kept, table = units_for(totals, lam), work[HEADER : HEADER + n], work[HEADER + n :]
     wide = needs_wide(order, weights, weights, totals, units, lam)
     if wide:
         pairs = table[: len(table) & ~1].view(np.complex128)
@@ -145,14 +173,21 @@ def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
 
 
 @kernel
+def factored_size(header: Vector) -> int:
+    """The length of the `work` that starts so, if it holds a factor."""
+    factored = header[_MARK] == _FACTORED
+    return work_size(int(header[_LENGTH]), int(header[_ORDER])) if factored else HEADER
+
+
+@kernel
 def solve(work: Vector, y: Vector, out: Vector) -> int:
-    if len(work) < _HEADER or work[_MARK] != _FACTORED:
+    if len(work) < HEADER or work[_MARK] != _FACTORED:
         return NOT_FACTORED
     n, order = int(work[_LENGTH]), int(work[_ORDER])
-    status = BAD_LENGTH if len(y) != n else _check_sizes(n, order, 0, len(out), len(work))
+    status = BAD_LENGTH if len(y) != n else check_sizes(n, order, 0, len(out), len(work))
     if status:
         return status
-    kept, table = work[_HEADER : _HEADER + n], work[_HEADER + n :]
+    kept, table = work[HEADER : HEADER + n], work[HEADER + n :]
     peak, faults = 0.0, 0
     for t in range(n):
         size = abs(y[t]) if kept[t] > 0.0 else 0.0

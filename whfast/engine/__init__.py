@@ -5,11 +5,11 @@ from whfast.engine.channels import SettlingChannels
 from whfast.engine.lagging import Lagging
 from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import NOTHING, doubles, spans
+from whfast.engine.padding import solve_ragged
 from whfast.engine.pieces import Piece, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.ragged import solve_ragged
 from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
 from whfast.engine.settling import Settling
@@ -28,7 +28,7 @@ from whfast.engine.short import (
 from whfast.engine.siding import settle_sides
 from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
-from whfast.engine.thresholds import LONGEST_SHORT
+from whfast.engine.thresholds import LAST_CUT_ORDER, LONGEST_SHORT, MOST_LOSS
 from whfast.engine.waiting import Waiting
 
 __all__ = [
@@ -36,7 +36,9 @@ __all__ = [
     "BAD_ORDER",
     "BAD_VALUES",
     "BAD_WEIGHTS",
+    "LAST_CUT_ORDER",
     "LONGEST_SHORT",
+    "MOST_LOSS",
     "NEEDS_WIDE",
     "NOTHING",
     "PIECE",

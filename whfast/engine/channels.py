@@ -40,14 +40,14 @@ class SettlingChannels(Waiting):
         super().__init__(order, digits, way.halo, lam.shape, uneven)
         self.lam, self.state = lam, np.zeros((state_size(order), len(lam)), complex)
         self._lane_scales, self._scales = lane_units(lam, True), lane_units(lam, False)
-        self.reach = 3 * self.block
+        self.reach = 4 * self.block
 
     def release(self, final: bool) -> Matrix:
         out, at, fresh = np.empty(self.y.shape), 0, not self.state.any()
         while len(out) - at >= self.reach:
             count = self._settle(self._piece(at, at + self.reach), out[at:])
             self._look_further(count)
-            at, self.reach = at + count, max(self.reach, 3 * self.block)
+            at, self.reach = at + count, max(self.reach, 4 * self.block)
         if final and at < len(out):
             self._settle(self._piece(at, len(out)), out[at:])
             if fresh and not at:

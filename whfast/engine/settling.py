@@ -115,8 +115,8 @@ class Settling(Waiting):
         p, halo, middle, cell = self.order, self._halo, self._middle, self._cell
         y, weights, steps = self._piece(start - halo, len(self.y))
         own = y, doubles(weights), doubles(None if steps is None else steps[p - 1 :])
-        sizes, rule = (cell, halo // cell, middle // cell), (0.25 ** (0.5 / p), float(self.block))
-        count, self.wary = count_windows(*own, sizes, rule, self.wary, np.empty(len(y) // cell))
+        sizes, rule = (cell, halo, middle), (0.25 ** (0.5 / p), float(self.block))
+        count, self.wary = count_windows(*own, sizes, rule, self.wary)
         if count:
             steps = None if steps is None else np.append(steps, 1.0)
             grids = [NO_GRID if a is None else (a, middle, 1) for a in (y, weights, steps)]

@@ -32,8 +32,8 @@ from whfast.inputs.door import (
     take_weights,
 )
 from whfast.inputs.faults import check_entries, naming_faults
-from whfast.inputs.groups import Groups, Keys, first_seen
 from whfast.inputs.holders import forgiven, is_dask
+from whfast.inputs.keys import Groups, Keys, first_seen
 from whfast.inputs.labels import PLAIN, Layout
 from whfast.inputs.opening import restored_layout
 from whfast.inputs.positions import (

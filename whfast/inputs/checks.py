@@ -78,6 +78,8 @@ def _from_objects(name: str, array: Array) -> Array:
 
 def dimensions(data: Any) -> int:
     """The number of dimensions of anything."""
+    if data is None:
+        return 0
     if not hasattr(data, "ndim") and (hasattr(data, "schema") or hasattr(data, "columns")):
         return 2  # a frame, which may be lazy
     return np.ndim(data)

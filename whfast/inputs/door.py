@@ -10,8 +10,8 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Vector
 from whfast.inputs.checks import dimensions
-from whfast.inputs.groups import Groups, take_groups
 from whfast.inputs.holders import bare, forgiven, missing_codes, without
+from whfast.inputs.keys import Groups, take_groups
 from whfast.inputs.labels import PLAIN, Layout, PandasLayout
 from whfast.inputs.opening import Names, take_apart
 from whfast.inputs.positions import Positions

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from whfast.inputs.groups import Keys
+    from whfast.inputs.keys import Keys
 
 Attributes = dict[Hashable, object]
 

@@ -191,7 +191,9 @@ class Positions:
 
     def has_outages(self) -> bool:
         """Whether the mean step is over twice the median."""
-        return self.steps is not None and 2 * np.count_nonzero(self.steps < 0.5) > len(self.steps)
+        return self.steps is not None and 2 * int(np.count_nonzero(self.steps < 0.5)) > len(
+            self.steps
+        )
 
     def saved(self) -> Saved:
         """For `restored_positions`. The spacing is kept, in case a later release reads it anew."""

@@ -103,7 +103,7 @@ def _evaluate(
     if derivative:
         right[(x == nodes[-1]) & (n > 1)] = n - 1
     terms = _taylor(nodes, values, x, right, order, derivative)
-    met = np.flatnonzero((right > 1) & (nodes[right - 1] == x)) if derivative else []
+    met = np.flatnonzero((right > 1) & (nodes[right - 1] == x) & (derivative > 0))
     if len(met):
         terms[..., met] += _taylor(nodes, values, x[met], right[met] - 1, order, derivative)
         terms[..., met] *= 0.5

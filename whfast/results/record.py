@@ -48,7 +48,7 @@ class Selection:
     correlated: bool | Mask = field(default=False, repr=False)
     warning: str | None = None
     passed_over: bool | Mask = field(default=False, repr=False)
-    correlation: float | Floats | None = None
+    correlation: float | Floats | None = field(default=None, repr=False)
     deviation: float | Floats | None = field(default=None, repr=False)
 
     def plot(self, ax: Axes | None = None) -> Axes:

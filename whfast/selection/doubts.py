@@ -45,7 +45,7 @@ def with_findings(
     selection: Selection,
     tight: Array,
     correlated: Array,
-    cure: str = 'try lam="auto", or a whfast.Period',
+    cure: str = 'try lam="auto", or a Period (see response.lam_for_period)',
 ) -> Selection:
     """`selection`, with the findings and a warning that words them."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.engine import Problem, fits_lanes, usual_weight
 from whfast.hints import Array, PerSeries
+from whfast.kernels.choosing.valleys import reaches, scan_density
 from whfast.kernels.smoother.survey import Survey
 from whfast.selection.search import Range
 
@@ -32,11 +33,7 @@ def typical_weights(problem: Problem, totals: Survey[PerSeries]) -> PerSeries:
 def search_range(
     problem: Problem, totals: Survey[PerSeries], bounds: tuple[float, float] | None
 ) -> Range:
-    """By default, from a fit that all but interpolates to one that is all but a polynomial.
-
-    The eigenvalues of K'K lie between 4^p and about ((p + 1) pi / 2 n)^(2 p). The range runs from
-    20 times below to 100 times above the values of lam at which they balance the weights.
-    """
+    """By default, from a fit that all but interpolates to one that is all but a polynomial."""
     n, p, many = problem.n, problem.order, isinstance(totals.observed, np.ndarray)
     do = _ON_ARRAYS if many else _ON_NUMBERS
     if bounds is None:
@@ -44,23 +41,15 @@ def search_range(
         mean = do.larger(totals.weight / n, 5e-324)
         if many:
             light, mean = np.where(totals.observed > 0, [light, mean], 1.0)
-        lower = do.log(light) + math.log(0.05 / (4 ** (p - 1) * (2 + problem.growth) ** 2))
+        below, above = reaches(p, problem.length(), problem.periodic)
+        lower = do.log(light) + below - 2 * math.log(1 + 0.5 * problem.growth)
         lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
-        stiffest = (
-            2
-            * p
-            * math.log(
-                max(2.0 * problem.length() / ((4 if problem.periodic else p + 1) * math.pi), 1.0)
-            )
-        )
-        upper = do.log(mean) + math.log(1e2) + stiffest
+        upper = do.log(mean) + above
         lower = do.smaller(do.larger(lower, -700), 690)
         upper = do.smaller(do.larger(upper, -690), 700)
     else:
         lower, upper = (math.log(bound) + 0 * totals.observed for bound in bounds)
-    # A short series has sharper features, and costs little.
-    density = 6 if n < 50 else 4 if n < 200 else 1.5
-    count = do.larger(do.ceil((upper - lower) / _DECADE * density - 1e-6) + 1, 6)
+    count = do.larger(do.ceil((upper - lower) * scan_density(n) - 1e-6) + 1, 6)
     if not fits_lanes(n):  # fill the lanes, with the two points beyond the ends
         count += -(count + 2) % LANES
     return Range(lower, upper, count)

@@ -232,7 +232,8 @@ def examine(
         flags[:, numbers] = findings(residuals, seen, edf, part.free, merged * totals.observed)
 
     each_block(part, survey_batch(part, runner), None, task, runner)
-    return with_findings(selection, *(found.reshape(np.shape(lam)) for found in flags))
+    tight, correlated = (found.reshape(np.shape(lam)) for found in flags)
+    return with_findings(selection, tight, correlated)
 
 
 def scores_at(criterion: Criterion, block: Block, lams: Array, runner: Runner) -> Array:

@@ -190,7 +190,7 @@ def smooth(
         and axis == -1
         and not progress
         and periodic is False
-        and by is spacing is missing is max_gap is scale is None  # type: ignore[comparison-overlap]
+        and by is spacing is missing is max_gap is scale is None
     ):
         fit = None
         if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and lam_bounds is None:

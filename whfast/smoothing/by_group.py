@@ -185,9 +185,8 @@ def grouped_fit(
     known, found = ordered(groups, call.positions), None
     if call.numeric and spacing is None:
         _warn_of_outages(known)
-    plain = (
-        spacing is scheme is call.max_gap is None and call.method == "auto" and not call.periodic
-    )  # type: ignore[comparison-overlap]
+    plain = all(option is None for option in (spacing, scheme, call.max_gap))
+    plain &= call.method == "auto" and not call.periodic
     try:
         if plain and call.numeric and known.simple and fits_lanes(np.diff(groups.starts).max()):
             lams = np.broadcast_to(call.lam, (*call.y.shape[:-1], len(groups.starts) - 1)).copy()  # type: ignore[arg-type]

@@ -156,10 +156,11 @@ def hpfilter(
     """
     if y is x is None or (lamb is not None and lam is not _QUARTERLY):
         raise InputError("give the series as y or as x, and lam or lamb, but not both of that pair")
-    (y, places), lam = (x, None) if y is None else (y, x), lam if lamb is None else lamb
+    series, places = (x, None) if y is None else (y, x)
+    lam = lam if lamb is None else lamb
     plain = places is by is spacing is None and type(boost) is int and boost == 1 and axis == 0
     if plain and isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided:
-        parts = quick_split(y, float(lam))
+        parts = quick_split(series, float(lam))
         if parts is not None:
             return _labelled(*parts)
     rounds = (
@@ -171,9 +172,9 @@ def hpfilter(
         raise InputError(
             "boost has no meaning with one_sided=True: it filters the whole cycle again"
         )
-    taken, groups = take_grouped(y, None, places, axis, by)
+    taken, groups = take_grouped(series, None, places, axis, by)
     if taken.y.ndim == 2 and 1 in taken.y.shape and taken.y.size > 1 and axis is FIRST_AXIS:
-        taken = _squeezed(y, taken, places, groups)
+        taken = _squeezed(series, taken, places, groups)
     call = check_call(taken, lam, 2, "auto", None, None, None, groups=groups)
     if one_sided and places is None and groups is None:
         suspect_reversal(call.layout)

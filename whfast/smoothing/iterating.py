@@ -64,7 +64,7 @@ class Rows:
         most = int(scheme.max_iterations)
         if isinstance(scheme, Robust):
             judge = self.bisquare(scheme)
-            return self._iterate(judge.start(), judge.update, lams, most)
+            return self._iterate(judge.start.copy(), judge.update, lams, most)
         (rule, number), call = _rule(scheme), self.call
         if self._fits_lanes(lams):
             return settle_sides(self.y, self.base, lams, call.order, rule, (number, most))
@@ -96,7 +96,7 @@ class Rows:
             moving = update(rows, self.fit(y, weights, lams), weights, step)
             if not moving.all():
                 final[rows[~moving]], counts[rows[~moving]] = weights[~moving], step
-                rows, y, weights, lams = (a[moving] for a in (rows, y, weights, lams))
+                rows, y, weights, lams = rows[moving], y[moving], weights[moving], lams[moving]
             if not len(rows):
                 break
             self.runner.advance(0)

@@ -15,10 +15,17 @@ _FREE_STEPS = 20  # after these a scale may only leap upwards, so that the weigh
 
 
 def _running(
-    values: Matrix, base: Matrix, sequence: Integers, reach: int, whole: bool = False
+    values: Matrix,
+    base: Matrix,
+    sequence: Integers,
+    reach: int,
+    whole: bool = False,
+    share: float = 0.5,
 ) -> Matrix:
     out, seen = np.empty(values.shape), np.empty(len(sequence) + 1, np.int64)
-    running_medians(values, base, sequence, (reach, whole), np.empty(2 * reach + 2), seen, out)
+    running_medians(
+        values, base, sequence, (reach, whole, share), np.empty(2 * reach + 2), seen, out
+    )
     return out
 
 
@@ -47,47 +54,54 @@ def _resolution(moves: Matrix, base: Matrix) -> Vector:
 
 
 class Bisquare:
-    """Tukey's weights for the rows of y, which are zero where `base` is."""
+    """Tukey's weights for the rows of y, which are zero where `base` is. They begin as `start`."""
 
     def __init__(self, y: Matrix, base: Matrix, sequence: Integers, cutoff: float) -> None:
         self._y, self._base, self._sequence, self._cutoff = y, base, sequence, cutoff
         self._root = np.sqrt(base / base.max(axis=1, keepdims=True))
-        changes = _changes(y, base, sequence)
-        self._moves = np.abs(changes)
         least = 1e-9 * _quantile(np.abs(y), base, 0.9) + 1e-12 * np.abs(y).max(axis=1) + 1e-300
-        self._floor = (
-            np.maximum(_resolution(self._moves, base), least)[:, None] * self._root + 1e-300
-        )
+        moves, every = np.abs(_changes(y, base, sequence)), np.arange(len(y))
+        self._floor = np.maximum(_resolution(moves, base), least)[:, None] * self._root + 1e-300
+        self.start, crowded = base, np.ones((len(y), 1), bool)
+        for _ in range(4):  # where outliers crowd, some show only once the others are out
+            suspects = self._suspects(self.start) & crowded
+            self.start = np.where(suspects, 0.0, self.start)
+            crowded &= suspects.sum(axis=1, keepdims=True) > 0.01 * y.shape[1]
+            if not crowded.any():
+                break
         # A curve that all but interpolates leaves residuals far smaller than the noise.
-        bends = _changes(changes, base, sequence)
-        self._sudden = self._moves > 2.5 * np.abs(changes - bends)
-        self._least = self._scales(0.3 * np.abs(bends) * self._root, np.arange(len(y)))
-        self._scale = np.empty(y.shape)
+        bends = np.abs(_changes(_changes(y, self.start, sequence), self.start, sequence))
+        self._least, self._scale = self._scales(0.3 * bends * self._root, every), np.empty(y.shape)
 
     def _scales(self, sizes: Matrix, rows: Integers) -> Matrix:
-        base = self._base[rows]
-        usual = _quantile(sizes, base, 0.5)[:, None]
-        local = _running(sizes, base, self._sequence, _SCALE_REACH)
-        local = np.maximum(local, 0.75 * _running(sizes, base, self._sequence, _START_REACH, True))
+        """What was suspect from the start has no say in that of its neighbourhood."""
+        usual, kept = _quantile(sizes, self._base[rows], 0.5)[:, None], self.start[rows]
+        local = _running(sizes, kept, self._sequence, _SCALE_REACH)
+        local = np.maximum(local, 0.75 * _running(sizes, kept, self._sequence, _START_REACH, True))
         # By chance a neighbourhood's is seldom half as large again.
         trusted = np.minimum(
             np.maximum(3.0 * (local - 1.2 * usual), usual), np.maximum(local, usual)
         )
         return np.maximum(_MAD_TO_SIGMA * trusted, self._floor[rows])
 
-    def start(self) -> Matrix:
-        """Leave out what lies far from a running median, for the usual step between neighbours.
+    def _suspects(self, base: Matrix) -> Mask:
+        """The points that lie far from a running median, in runs that begin or end with a jump.
 
-        A run of outliers would pull a plain fit, and at a small lam hide under it. Unlike the top
-        of a peak, it begins or ends with a jump.
+        Such a run would pull a plain fit, and at a small lam hide under it. The top of a peak is as
+        far from the median, but is reached by steps that are much alike.
         """
-        y, base, sequence = self._y, self._base, self._sequence
+        y, sequence = self._y, self._sequence
+        moves = np.abs(_changes(y, base, sequence)) * self._root
         sizes = np.abs(y - _running(y, base, sequence, _START_REACH, True)) * self._root
-        moves = self._moves * self._root
-        reach = self._cutoff * self._scales(moves * 0.5**0.5, np.arange(len(y)))
-        far = sizes > reach
-        spare_gradual_runs(far, (moves > reach) & self._sudden, base, sequence)
-        return np.where(far, 0.0, base)
+        steady = np.maximum(
+            _running(moves, base, sequence, _SCALE_REACH, False, 0.25),
+            _quantile(moves, base, 0.25)[:, None],
+        )
+        reach = self._cutoff * np.maximum(2.2 * steady, self._floor)  # 2.2 makes that a deviation
+        sizes *= (sizes > reach) & (base > 0)
+        moves *= moves > np.maximum(reach, 4.0 * _running(moves, base, sequence, 4, True, 0.25))
+        spare_gradual_runs(sizes, moves, base, sequence)
+        return sizes > 0
 
     def update(self, rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:
         """Renew the weights of some rows, and tell which have moved."""

@@ -95,7 +95,7 @@ class _Job:
         kept = np.zeros((self.size, self.points.n), bool)
 
         def task(numbers: Array, rows: Rows) -> None:
-            kept[numbers] = rows.bisquare(scheme).start() > 0
+            kept[numbers] = rows.bisquare(scheme).start > 0
 
         self.each(task)
         return kept.reshape(self.points.y.shape)

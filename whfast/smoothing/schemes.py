@@ -49,6 +49,10 @@ class Envelope:
         if not 0 < one_number("p", self.p) < 1:
             raise InputError(f"p must be between 0 and 1, such as 0.01, not {self.p!r}")
 
+    def __repr__(self) -> str:
+        more = ", rechoose=True" * self.rechoose
+        return f"Envelope(p={self.p!r}, max_iterations={self.max_iterations!r}{more})"
+
 
 @public
 @dataclass(frozen=True)

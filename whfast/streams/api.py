@@ -16,7 +16,7 @@ from whfast.inputs import (
     whole_number,
 )
 from whfast.kernels.smoother.following import LARGEST, stash
-from whfast.kinds import Data, Duration, Floats, Moment, Places, Scalar
+from whfast.kinds import Data, Duration, Moment, Places, Scalar, Vector
 from whfast.names import public
 from whfast.streams.checkpoints import Engine, Settings, checkpoint, resumed
 
@@ -114,7 +114,7 @@ class Stream:
         y: Scalar | Data,
         weights: Scalar | Data | None = None,
         x: Moment | Places | None = None,
-    ) -> Floats:
+    ) -> Vector:
         """Add samples, and return the next finished values, possibly none, as float64.
 
         `y` is one number or a 1-D array, with NaN for a missing value. With c channels it is
@@ -193,7 +193,7 @@ class Stream:
         self._restock()
         return values
 
-    def flush(self) -> Floats:
+    def flush(self) -> Vector:
         """Return the remaining values, and end the stream. A second call returns none."""
         if self._ended:
             return np.empty((0, *self._shape))

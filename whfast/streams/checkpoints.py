@@ -53,7 +53,7 @@ def _by_channel(engine: Lagging, array: Array) -> Array:
 
 
 def _fill(engine: Lagging, array: Array, data: bytes) -> None:
-    rows = _unpack(data, array.dtype).reshape(-1, array.shape[1])
+    rows: Array = _unpack(data, array.dtype).reshape(-1, array.shape[1])
     if engine.in_lanes:
         padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
         rows = padded.reshape(len(array), LANES, -1).transpose(0, 2, 1)

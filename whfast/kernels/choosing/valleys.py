@@ -159,3 +159,19 @@ def conclude(
                 passed |= trials[REFEREE, r, k] + margin < trials[REFEREE, r, column]
         outcome[BEST, r], outcome[PASSED_OVER, r] = best, passed
     return most
+
+
+def reaches(order: int, length: float, periodic: bool) -> tuple[float, float]:
+    """The usual range of log lam: from the log of the lightest weight, and from that of the mean.
+
+    The penalty's eigenvalues run from 4^p down to about ((p + 1) pi / 2 n)^(2 p). The range runs
+    from 20 times below to 100 times above the values of lam at which they balance the weights.
+    """
+    longest = 2.0 * length / ((4 if periodic else order + 1) * math.pi)
+    stiffest = 2 * order * math.log(longest if longest > 1.0 else 1.0)
+    return math.log(0.05) - order * math.log(4.0), math.log(1e2) + stiffest
+
+
+def scan_density(n: int) -> float:
+    """Points for each unit of log lam. A short series has sharper features, and costs little."""
+    return (6.0 if n < 50 else 4.0 if n < 200 else 1.5) / math.log(10.0)

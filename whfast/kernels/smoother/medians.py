@@ -9,18 +9,18 @@ def running_medians(
     values: Matrix,
     weights: Matrix,
     sequence: Integers,
-    window: tuple[int, bool],
+    window: tuple[int, bool, float],
     work: Vector,
     seen: Integers,
     out: Matrix,
 ) -> None:
-    """For each point with a weight, the median of it and `reach` such points on each side.
+    """For each point with a weight, a quantile of it and `reach` such points on each side.
 
-    `sequence` puts a row's points in order. `window` is the reach, and whether near an end the
-    window stays whole, or has only what lies within reach.
-    `work` holds 2 reach + 2 numbers, and `seen` as many as a row.
+    Any other point gets that of the one before. `sequence` puts a row's points in order. `window`
+    is the reach; whether near an end the window stays whole; and the quantile, 0.5 for the median.
+    `work` holds 2 reach + 2 numbers, and `seen` one more than a row.
     """
-    reach, whole = window
+    reach, whole, share = window
     for r in range(len(values)):
         own, count, size = values[r], 0, 0
         for t in sequence:
@@ -37,26 +37,31 @@ def running_medians(
                     work[k], below = max(below, min(work[k], new)), work[k]
                 size += 1
             if i >= 0:
-                out[r, seen[i]] = 0.5 * (work[(size - 1) >> 1] + work[size >> 1])
+                out[r, seen[i]] = 0.5 * (work[int(share * (size - 1))] + work[int(share * size)])
         for i in range(reach if whole and count > 2 * reach else 0):
             out[r, seen[i]] = out[r, seen[reach]]
             out[r, seen[count - 1 - i]] = out[r, seen[count - 1 - reach]]
+        latest = out[r, seen[0]]
+        for t in sequence:
+            out[r, t] = latest = out[r, t] if weights[r, t] > 0.0 else latest
 
 
 @kernel
-def spare_gradual_runs(far: Mask, jumps: Mask, weights: Matrix, sequence: Integers) -> None:
-    """Clear each run of `far` points that neither begins nor ends with one of the `jumps`."""
-    for r in range(len(far)):
-        start, abrupt = 0, False
+def spare_gradual_runs(sizes: Matrix, jumps: Matrix, weights: Matrix, sequence: Integers) -> None:
+    """Clear each run of positive `sizes` unless a jump at or in it is nearly its height."""
+    for r in range(len(sizes)):
+        start, jump, height = 0, 0.0, 0.0
         for i in range(len(sequence) + 1):
-            t = sequence[i % len(sequence)]
-            if i < len(sequence) and not weights[r, t] > 0.0:
+            t, inside = sequence[i % len(sequence)], i < len(sequence)
+            if inside and not weights[r, t] > 0.0:
                 continue
-            abrupt |= i < len(sequence) and jumps[r, t]
-            if i == len(sequence) or not far[r, t]:
-                for k in range(start, i):
-                    far[r, sequence[k]] &= abrupt
-                start, abrupt = i + 1, False
+            jump = max(jump, jumps[r, t] * inside)
+            if inside and sizes[r, t] > 0.0:
+                height = max(height, sizes[r, t])
+                continue
+            for k in range(start, i):
+                sizes[r, sequence[k]] *= jump > 0.6 * height
+            start, jump, height = i + 1, 0.0, 0.0
 
 
 @kernel

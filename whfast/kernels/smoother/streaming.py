@@ -9,6 +9,7 @@ from whfast.codegen import (
     Store,
     Symbol,
     flush_subnormals,
+    helper,
     kernel,
     restore_mode,
     rounded,
@@ -99,6 +100,38 @@ def pass_over(
     filter_forward(order, y, weights, steps, load_units(scales), state, work, False, ())
 
 
+@helper
+def _count_missing(y: Vector) -> int:
+    count = 0
+    for t in range(len(y)):
+        count += y[t] != y[t]
+    return count
+
+
+@helper
+def _worth(y: Vector, weights: Vector, steps: Vector, cell: int, quarter: float) -> float:
+    """The length of even, complete data across which a point's influence would fade as much.
+
+    A cell is as wide as the smoother. A mean weight w slows the fading there by w^(1 / 2p), which
+    is `quarter` at w = 1/4 and is taken by the two chords below it. An empty cell counts against
+    the rest, and a long gap rules them out.
+    """
+    worth, empty = 0.0, 0
+    for start in range(0, len(y), cell):
+        total = length = 0.0
+        for t in range(start, start + cell):
+            step = steps[t] if len(steps) else 1.0
+            total += 0.0 if y[t] != y[t] else weights[t] if len(weights) else 1.0
+            length += min(step, 2.0) if step < 4.0 * cell else -math.inf
+        mean = min(total * (1.0 / cell), 1.0)
+        share = min(4.0 * quarter * mean, quarter + (1.0 - quarter) * (mean - 0.25) * (4 / 3))
+        empty = empty + 1 if mean < 1e-3 else 0
+        if empty > 3 or length < 0.0:
+            return -math.inf
+        worth += -length if empty else length * share
+    return worth
+
+
 @kernel
 def count_windows(
     y: Vector,
@@ -107,49 +140,29 @@ def count_windows(
     sizes: tuple[int, int, int],
     rule: tuple[float, float],
     wary: int,
-    worth: Vector,
 ) -> tuple[int, int]:
     """How many windows in a row, from the start, have enough data in their halos.
 
-    `sizes` is the points in a cell, and the cells in a halo and in a window's middle. A cell is as
-    wide as the smoother. Its `worth` is its length, shortened as its mean weight w slows the decay:
-    by w^(1 / 2p), or rather by two chords below that. `rule` is that factor at w = 1/4, and the
-    worth that a halo needs. Empty weights or steps mean ones.
-
-    `wary` counts down over the windows that the steady filter could have taken. The run ends when
-    it reaches zero. It is returned too.
+    `sizes` is the points in a cell, a halo and a window's middle, and `rule` is `quarter` and the
+    `_worth` that a halo needs. Empty weights or steps mean ones. `wary`, which is returned, counts
+    down over the windows that the steady filter could have taken. At zero the run ends.
     """
-    (cell, halo, middle), (quarter, needed), count, known, empty = sizes, rule, 0, 0, 0
-    odd = -1
-    while (count * middle + middle + 2 * halo) * cell <= len(y):
-        first = count * middle
-        for k in range(known, first + middle + 2 * halo):
-            total, length, plain = 0.0, float(cell), True
-            for t in range(k * cell, k * cell + cell):
-                total += y[t] == y[t]
-            if len(weights):
-                total = 0.0
-                for t in range(k * cell, k * cell + cell):
-                    total += weights[t] if y[t] == y[t] else 0.0
-                    plain &= weights[t] == 1.0
-            for t in range(k * cell, k * cell + cell * (len(steps) > 0)):
-                length += min(steps[t], 2.0) - 1.0 if steps[t] < 4.0 * cell else -math.inf
-                plain &= steps[t] == 1.0
-            mean = min(total / cell, 1.0)
-            share = min(4.0 * quarter * mean, quarter + (1.0 - quarter) * (mean - 0.25) / 0.75)
-            empty = empty + 1 if mean < 1e-3 else 0
-            if empty > 3 or length < 0.0:
-                return count, wary
-            worth[k] = -length if empty else length * share
-            odd = odd if plain and mean == 1.0 else k
-        known = first + middle + 2 * halo
-        for start in (first, first + middle, first + middle + halo):
-            total = 0.0
-            for k in range(start, start + halo):
-                total += worth[k]
-            if total < needed:
-                return count, wary
-        count, wary = count + 1, PATIENCE if odd >= first else max(wary - 1, 0)
+    (cell, halo, middle), (quarter, needed), count = sizes, rule, 0
+    while count * middle + middle + 2 * halo <= len(y):
+        stop, plain = count * middle, True
+        for part in range(4):  # the last of the middle is the halo of what follows
+            start, stop = stop, stop + (middle - halo if part == 1 else halo)
+            own, odd = (y[start:stop], weights[start:stop], steps[start:stop]), 0
+            for others in own[1:]:
+                for t in range(len(others)):
+                    odd += others[t] != 1.0
+            missing = _count_missing(own[0])
+            plain &= odd + missing == 0
+            if odd or missing > 0.08 * (stop - start):
+                worth = _worth(own[0], own[1], own[2], cell, quarter)
+                if worth == -math.inf or (worth < needed and part != 1):
+                    return count, wary
+        count, wary = count + 1, max(wary - 1, 0) if plain else PATIENCE
         if not wary:
             break
     return count, wary

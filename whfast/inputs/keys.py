@@ -119,7 +119,7 @@ def take_groups(given: list[object], names: list[Hashable], n: int) -> Groups:
                 f"is {tuple(column.shape)}"
             )
     heads = np.flatnonzero(np.r_[True, np.any([_runs(column) for column in columns], axis=0)])
-    codes = np.zeros(len(heads), np.int64)
+    codes: Integers = np.zeros(len(heads), np.int64)
     for column in columns:
         some = column if len(heads) == n else column[heads]
         own, firsts = first_seen(column_array(some) if is_column(some) else some)

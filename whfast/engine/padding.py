@@ -23,7 +23,8 @@ _BLOCK_POINTS = 1 << 16
 def _blocks(lengths: Integers) -> list[Integers]:
     """The numbers of the series, in sets of about one length."""
     ranked = np.argsort(lengths)
-    sizes, blocks, start = lengths[ranked], [], 0
+    blocks: list[Integers] = []
+    sizes, start = lengths[ranked], 0
     while start < len(ranked):
         alike = int(np.searchsorted(sizes, 1.25 * sizes[start] + 8, "right"))
         stop = min(alike, start + LANES * max(1, _BLOCK_POINTS // (LANES * int(sizes[start]))))

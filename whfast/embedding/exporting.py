@@ -1,0 +1,113 @@
+"""A library for C and Fortran, from the same kernels as `whfast.jit`."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from numba import types
+
+from whfast.codegen import Entry, object_code
+from whfast.embedding import c_entry, entries, searching
+from whfast.engine import LAST_CUT_ORDER
+from whfast.errors import WhfastError
+
+STATUSES = {
+    "OK": "success",
+    "BAD_ORDER": "the order is not from 1 to 10",
+    "BAD_LAM": "lam is negative or NaN",
+    "BAD_WEIGHTS": "a weight is negative, infinite or NaN",
+    "BAD_VALUES": "an observed y is infinite, or is NaN in whfast_solve",
+    "TOO_FEW_POINTS": "fewer points are observed than the order",
+    "BAD_LENGTH": "n is negative or not that of the factor, or the data are null",
+    "SHORT_OUT": "out is null",
+    "SHORT_WORK": "work is null",
+    "NOT_FACTORED": "work does not hold a successful whfast_factor",
+    "NOT_COMPILED": "this order was not exported",
+}
+_INSTALL = (
+    "install a C toolchain: `apt install gcc binutils` on Debian or Ubuntu, `dnf install gcc` on "
+    "Fedora, `xcode-select --install` on macOS, or MinGW-w64 on Windows"
+)
+
+
+def _entries() -> dict[str, Entry]:
+    size, small, real, array = types.int64, types.int32, types.float64, c_entry.DOUBLES
+    return {
+        "whfast_workspace_size": Entry(c_entry.workspace_size, size, (size, small)),
+        "whfast_smooth": Entry(
+            c_entry.smooth, small, (size, array, array, real, small, array, array)
+        ),
+        "whfast_smooth_gcv": Entry(
+            c_entry.smooth_gcv, small, (size, array, array, array, small, array, array)
+        ),
+        "whfast_factor": Entry(c_entry.factor, small, (size, array, real, small, array)),
+        "whfast_solve": Entry(c_entry.solve, small, (size, array, array, array)),
+    }
+
+
+def _tool(variable: str, *names: str) -> list[str]:
+    named = shlex.split(os.environ.get(variable, ""))
+    found = next(filter(None, map(shutil.which, named[:1] or names)), None)
+    if found is None:
+        job = "links the shared library" if variable == "CC" else "makes the static library"
+        raise WhfastError(
+            f"`{(named or names)[0]}`, which {job}, was not found; {_INSTALL}, or set {variable}"
+        )
+    return [found, *named[1:]]
+
+
+def _run(command: list[str], folder: Path) -> None:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise WhfastError(
+            f"{Path(command[0]).name} failed: {done.stderr.strip()[-400:]}; {_INSTALL}"
+        )
+
+
+def _write_texts(folder: Path, orders: Sequence[int], cpu: str, version: str) -> None:
+    numbered = list(enumerate(STATUSES.items()))
+    fields = {
+        "version": version,
+        "orders": ", ".join(map(str, orders)),
+        "cpu": "the kind of processor that it was exported on"
+        if cpu == "native"
+        else "any processor of this architecture",
+        "c_statuses": "\n".join(
+            f"#define WHFAST_{name} {k} /* {text} */" for k, (name, text) in numbered
+        ),
+        "fortran_statuses": "\n".join(
+            f"  integer(c_int32_t), parameter, public :: WHFAST_{name} = {k}"
+            for k, (name, _) in numbered
+        ),
+    }
+    for name in ("whfast.h", "whfast.f90", "whfast.pc"):
+        text = (resources.files("whfast.embedding") / "templates" / name).read_text("utf-8")
+        (folder / name).write_text(Template(text).safe_substitute(fields), "utf-8")
+
+
+def export(folder: Path, orders: Sequence[int], cpu: str, version: str) -> list[str]:
+    """Write the files, none of them until all are made, and give their names."""
+    linker, archiver = _tool("CC", "cc", "gcc", "clang"), _tool("AR", "ar", "llvm-ar")
+    folder.mkdir(parents=True, exist_ok=True)
+    lates = entries.SHORT, entries.SWEEP_WIDE, *entries.TABLES, searching.SCORE
+    tables = dict.fromkeys(lates, orders) | {
+        entries.CUT: [p for p in orders if p <= LAST_CUT_ORDER]
+    }
+    texts = {"whfast_status_text": [*STATUSES.values(), "unknown status"]}
+    with tempfile.TemporaryDirectory(prefix=".whfast-", dir=folder) as name:
+        draft = Path(name)
+        (draft / "whfast.o").write_bytes(object_code(_entries(), tables, texts, cpu == "native"))
+        _run([*linker, "-shared", "-o", "libwhfast.so", "whfast.o", "-lm"], draft)
+        _run([*archiver, "rcs", "libwhfast.a", "whfast.o"], draft)
+        (draft / "whfast.o").unlink()
+        _write_texts(draft, orders, cpu, version)
+        names = sorted(path.name for path in draft.iterdir())
+        for own in names:
+            (draft / own).replace(folder / own)
+    return names
