@@ -41,6 +41,7 @@ __all__ = [
     "Standard",
     "Stream",
     "TableFit",
+    "Verdict",
     "WhfastError",
     "WhfastWarning",
     "cabi",
@@ -68,6 +69,7 @@ _HOMES = {
     "grouping.fit": "GroupedFit",
     "results.fit": "Fit",
     "results.record": "Selection",
+    "results.verdicts": "Verdict",
     "selection.targets": "Edf Period",
     "shape.api": "sprague",
     "shape.fit": "SpragueFit",
@@ -101,6 +103,7 @@ if TYPE_CHECKING:
     from whfast.grouping.fit import GroupedFit
     from whfast.results.fit import Fit
     from whfast.results.record import Selection
+    from whfast.results.verdicts import Verdict
     from whfast.selection.targets import Edf, Period
     from whfast.shape.api import sprague
     from whfast.shape.fit import SpragueFit

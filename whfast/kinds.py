@@ -76,6 +76,7 @@ Data: TypeAlias = Unlabelled | HasArray | SeriesLike | FrameLike
 Duration: TypeAlias = datetime.timedelta | np.timedelta64
 Moment: TypeAlias = Scalar | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 Places: TypeAlias = HasArray | Sequence[Moment]  # the positions of a series
+Labels: TypeAlias = HasArray | Sequence[Hashable]
 Spacing: TypeAlias = Scalar | Duration | Literal["median"]
 By: TypeAlias = str | HasArray | Sequence[Hashable | HasArray | Sequence[Hashable]]
 Axis: TypeAlias = Hashable  # a number, or the name of a dimension

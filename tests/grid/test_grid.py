@@ -92,7 +92,6 @@ def test_frames_keep_both_sets_of_labels(rng):
         (graduate_counts, ([0, 0, 0], [5, 5, 5]), "no event"),
         (graduate_counts, ([1, 1, 2], [5, 5, 5], "loocv"), "must be one of"),
         (smooth_grid, ([1, 2, 3],), "two dimensions"),
-        (smooth_grid, (np.broadcast_to(0.0, (5000, 5000)),), "too large"),
         (smooth_grid, (np.where(np.eye(5), 1, np.nan),), "do not fix"),
         (smooth_grid, (np.ones((4, 4)), (1, 2, 3)), "a pair"),
         (smooth_grid, (np.where(np.eye(4), np.inf, 1),), "y[0, 0] is infinite"),

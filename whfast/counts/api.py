@@ -1,16 +1,44 @@
 """`graduate_counts`: smooth log rates by penalised Poisson likelihood."""
 
-from typing import overload
+from collections.abc import Sequence
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.counts.existence import check_maximum
 from whfast.counts.fit import CountsFit
-from whfast.counts.poisson import Poisson
+from whfast.counts.judging import Trials, choose_lams
+from whfast.counts.limiting import fit_within, gather_limits
+from whfast.counts.poisson import Poisson, deviances
+from whfast.engine import Runner
 from whfast.errors import InputError, TooFewPointsError
-from whfast.grid import Lams, Orders, Pair, Tabulated, lam_pair, order_pair
+from whfast.graduation.model.constraints import Constraint
+from whfast.grid import (
+    AxisBounds,
+    AxisPlaces,
+    Cells,
+    Lams,
+    Orders,
+    Surface,
+    Tabulated,
+    axis_lams,
+    axis_orders,
+    axis_positions,
+    steps_of,
+)
 from whfast.hints import Array
-from whfast.inputs import check_order, one_lam, one_of, place, take_beside, take_table
+from whfast.inputs import (
+    Layout,
+    Names,
+    Positions,
+    check_scale,
+    dimensions,
+    one_lam,
+    one_number,
+    place,
+    take_beside,
+    take_table,
+)
 from whfast.kinds import (
     Data,
     DataArray,
@@ -18,24 +46,52 @@ from whfast.kinds import (
     Floats,
     Frame,
     FrameLike,
+    Places,
+    Scalar,
     Series,
     SeriesLike,
-    TableCriterion,
     Unlabelled,
 )
-from whfast.selection import TABLE_CRITERIA
 
 
-def _check_smoothness(
-    lam: Lams, order: Orders, shape: tuple[int, ...]
-) -> tuple[TableCriterion | float | Pair, int | tuple[int, int]]:
-    if len(shape) > 2:
-        raise InputError(f"events must have one or two dimensions, not the shape {shape}")
-    if len(shape) == 2:
-        return lam_pair(lam), order_pair(order)
-    if isinstance(lam, str):
-        return one_of("lam, if not a number,", lam, TABLE_CRITERIA), check_order(order)
-    return one_lam(lam), check_order(order)
+class _Keywords(TypedDict, total=False):
+    order: Orders
+    x: Places | AxisPlaces | str | None
+    scale: Scalar | Literal["estimate"]
+    lam_bounds: AxisBounds | None
+    constraints: Constraint | Sequence[Constraint] | None
+    progress: bool
+
+
+def _positions(
+    x: object, events: object, layout: Layout, shape: tuple[int, ...]
+) -> list[Positions | None]:
+    if len(shape) > 1 or x is None:
+        return axis_positions(x, events, layout, shape)
+    return [Positions.read(layout.like_points("x", Names(events).take("x", x)), shape[0])]
+
+
+def _poisson(
+    events: Array,
+    exposure: Array,
+    orders: tuple[int, ...],
+    positions: list[Positions | None],
+    runner: Runner,
+) -> tuple[Poisson, Array | None]:
+    """The problem, and each point's node unless they are the same. A node's events add up."""
+    first, nodes, steps = positions[0], None, list(map(steps_of, positions))
+    if events.ndim == 1 and first is not None and (nodes := first.index) is not None:
+        events, exposure, steps = (
+            np.bincount(nodes, events),
+            np.bincount(nodes, exposure),
+            [first.steps],
+        )
+    poisson = Poisson(events, exposure, Surface(events.shape, orders, steps), runner)
+    if events.ndim > 1:
+        poisson.surface.check_determined(poisson.seen)
+    elif poisson.seen.sum() < orders[0]:
+        raise TooFewPointsError.of(int(poisson.seen.sum()), orders[0])
+    return poisson, nodes
 
 
 def _check_counts(events: Array, exposure: Array) -> None:
@@ -59,22 +115,31 @@ def _check_counts(events: Array, exposure: Array) -> None:
 
 @overload
 def graduate_counts(
-    events: DataArrayLike, exposure: Data, lam: Lams = ..., *, order: Orders = ...
+    events: DataArrayLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[DataArray]: ...
 @overload
 def graduate_counts(
-    events: FrameLike, exposure: Data, lam: Lams = ..., *, order: Orders = ...
+    events: FrameLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Frame]: ...
 @overload
 def graduate_counts(
-    events: SeriesLike, exposure: Data, lam: Lams = ..., *, order: Orders = ...
+    events: SeriesLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Series]: ...
 @overload
 def graduate_counts(
-    events: Unlabelled, exposure: Data, lam: Lams = ..., *, order: Orders = ...
+    events: Unlabelled, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Floats]: ...
 def graduate_counts(
-    events: Data, exposure: Data, lam: Lams = "reml", *, order: Orders = 2
+    events: Data,
+    exposure: Data | Scalar,
+    lam: Lams = "reml",
+    *,
+    order: Orders = 2,
+    x: Places | AxisPlaces | str | None = None,
+    scale: Scalar | Literal["estimate"] = 1.0,
+    lam_bounds: AxisBounds | None = None,
+    constraints: Constraint | Sequence[Constraint] | None = (),
+    progress: bool = False,
 ) -> CountsFit:
     """Graduate rates from counts: maximise the Poisson log-likelihood less `lam / 2` times S.
 
@@ -82,12 +147,17 @@ def graduate_counts(
 
     Parameters
     ----------
-    events, exposure : array_like, Series or DataFrame
-        One or two dimensions, of the same shape. A cell with no events is ordinary. One with no
-        exposure, or with NaN events, is filled in.
-    lam : float, (float, float), or {"reml", "aic", "bic", "gcv"}
-    order : int or (int, int)
-        Pairs are for a table, as in `smooth_grid`, whose limit on size applies.
+    events, exposure : array_like, Series, DataFrame or DataArray
+        Of the same shape, in up to four dimensions; or one exposure for all. A cell with no events
+        is ordinary. One with no exposure, or with NaN events, is filled in.
+    lam : float or {"reml", "aic", "bic", "gcv"}
+    order, x, lam_bounds, progress
+        As in `smooth` for a series, and as in `smooth_grid` for a table, whose lam may be a pair.
+    scale : float or "estimate"
+        The variance of a count over its mean, which duplicate policies raise above Poisson's 1. It
+        enters the criterion, `se` and `tests`. The estimate is Pearson's.
+    constraints : list of Bounds, Increasing or Decreasing, optional
+        On the rates; in a table they rise or fall down the columns. lam is chosen without them.
 
     Examples
     --------
@@ -96,32 +166,47 @@ def graduate_counts(
     16.0
     """
     given, layout = take_table("events", events)
-    wanted, orders = _check_smoothness(lam, order, given.shape)
-    counts, at_risk = np.array(given, float), take_beside("exposure", exposure, layout, given.shape)
+    shape, known = given.shape, check_scale(scale)
+    if len(shape) > 4:
+        raise InputError(f"events must have one to four dimensions, not the shape {shape}")
+    wanted = axis_lams(
+        lam if len(shape) > 1 or isinstance(lam, str) else one_lam(lam), lam_bounds, len(shape)
+    )
+    orders, positions = axis_orders(order, len(shape)), _positions(x, events, layout, shape)
+    counts = np.array(given, float, order="C")
+    at_risk = (
+        take_beside("exposure", exposure, layout, shape)
+        if dimensions(exposure)
+        else np.full(shape, one_number("exposure", exposure))
+    )
     _check_counts(counts, at_risk)
     seen = (at_risk > 0) & ~np.isnan(counts)
-    poisson = Poisson(np.where(seen, counts, 0.0), np.where(seen, at_risk, 0.0), orders)
-    if poisson.surface is not None:
-        poisson.surface.check_determined(seen)
-    elif seen.sum() < poisson.orders[0]:
-        raise TooFewPointsError.of(int(seen.sum()), poisson.orders[0])
-    check_maximum(poisson, wanted)
-    used, selection = poisson.choose(wanted) if isinstance(wanted, str) else (wanted, None)
-    u, penalty, steps = poisson.fit(used, 1e-8)
-    roughness = penalty / used if isinstance(used, float) and used else None
-    expected, deviances = poisson.expected(u), poisson.deviances(u)
-    weights = np.where(seen, np.maximum(expected, 1e-300), 0.0)
+    counts, at_risk = np.where(seen, counts, 0.0), np.where(seen, at_risk, 0.0)
+    with Runner(None, progress) as runner:
+        runner.stage("smoothing", 0, " steps")
+        poisson, nodes = _poisson(counts, at_risk, orders, positions, runner)
+        limits = gather_limits(constraints, layout, shape, positions[0], len(poisson.events))
+        check_maximum(poisson, wanted.given)
+        lams, selection = wanted.given, None
+        trials = Trials(poisson, None if nodes is None else (counts, at_risk, nodes))
+        if wanted.criterion is not None:
+            lams, selection = choose_lams(poisson, trials, wanted, known)
+        u, penalty, steps = poisson.fit(np.array(lams), 1e-8)
+        bound = limits is not None and limits.breach(u) > 0
+        if limits is not None and bound:
+            known = known or trials.dispersion(lams)
+            u, steps = fit_within(poisson, np.array(lams), limits, u)
+    u = u if nodes is None else u[nodes]
+    expected, each = at_risk * np.exp(np.minimum(u, 300.0)), deviances(counts, at_risk, u)
     crude = np.where(seen, counts, np.nan) / np.where(seen, at_risk, 1.0)
-    model = Tabulated(
-        layout,
-        crude,
-        u,
-        weights,
-        used,
-        orders,
-        deviances.sum(),
-        selection,
-        poisson.exposure,
-        roughness,
+    cells = Cells(
+        layout, crude, np.where(seen, np.maximum(expected, 1e-300), 0.0), positions, at_risk
     )
-    return CountsFit(model, poisson.events, expected, deviances, steps)
+    if len(shape) > 1:
+        model = Tabulated(cells, u, lams, orders, each.sum(), selection, known, None, bound)
+    else:
+        roughness = penalty / lams[0] if lams[0] and not bound else None
+        model = Tabulated(
+            cells, u, lams[0], orders[0], each.sum(), selection, known, roughness, bound
+        )
+    return CountsFit(model, counts, expected, each, steps)

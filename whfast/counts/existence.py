@@ -39,14 +39,14 @@ def _can_sink_in_table(struck: Mask, empty: Mask, surface: Surface) -> bool:
     return bool(found.status == 0 and found.fun < -0.5)
 
 
-def check_maximum(poisson: Poisson, lam: object) -> None:
+def check_maximum(poisson: Poisson, lams: tuple[float, ...]) -> None:
     struck, empty = poisson.events > 0, poisson.seen & (poisson.events == 0)
     if not empty.any():
         return
-    if lam in (0, (0, 0)):
+    if not any(lams):
         sinks = True
-    elif poisson.surface is None:
-        sinks = _can_sink_in_line(struck[poisson.seen], poisson.orders[0])
+    elif struck.ndim == 1:
+        sinks = _can_sink_in_line(struck[poisson.seen], poisson.surface.orders[0])
     else:
         sinks = _can_sink_in_table(struck, empty, poisson.surface)
     if sinks:

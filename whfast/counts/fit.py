@@ -47,6 +47,6 @@ class CountsFit(TableFit[Values]):
         model, z = self._model, normal_reach(level)
         assert model.exposure is not None
         with np.errstate(divide="ignore"):
-            most = (np.sqrt(model.weights) + z) ** 2 / model.exposure
+            most = (np.sqrt(model.weights) + z * self._deviation("se")) ** 2 / model.exposure
         upper = np.exp(np.minimum(model.smooth + z * self._se, 700.0))
         return np.exp(np.minimum(model.smooth - z * self._se, 700.0)), np.minimum(upper, most)

@@ -8,147 +8,113 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.counts.barrier import fit_by_barrier
-from whfast.engine import (
-    Block,
-    Problem,
-    Runner,
-    score,
-    series_units,
-    solved,
-    survey_batch,
-    survey_series,
-)
-from whfast.errors import WhfastError
-from whfast.grid import Pair, Sheet, Surface
-from whfast.hints import Array
-from whfast.kinds import TableCriterion
-from whfast.results import Selection
-from whfast.selection import Evidence, Needs, Subject, choose_one, choose_pair, search_range
+from whfast.engine import Problem, Runner, solved
+from whfast.grid import Sheet, Surface, sheet_for
+from whfast.hints import Array, Matrix, Vector
 
 _MOST_STEPS = 40
 _NEGLIGIBLE = 1e-12  # expected events in a cell
 
 
 class Fitted(NamedTuple):
+    """The fits at some lams, along a first axis. One that was not found has no steps."""
+
     u: Array  # the log rates
-    penalty: float  # lam S
-    steps: int
+    penalty: Vector  # lam S
+    steps: Array
+
+
+def deviances(events: Array, exposure: Array, u: Array) -> Array:
+    crude = np.log(np.divide(events, exposure, out=np.ones(events.shape), where=events > 0))
+    shortfall = np.minimum(u - crude, 300.0)
+    return 2.0 * np.where(
+        events > 0, events * (np.expm1(shortfall) - shortfall), exposure * np.exp(shortfall)
+    )
 
 
 class Poisson:
-    """Events and exposures, both zero where not observed. `u` is the latest log rate.
+    """Events and exposures on a line or a grid, both zero where not observed.
 
-    `weights` are those of the crude rates, from which a fit starts.
+    `weights` are those of the crude rates, from which a fit starts. `sheet` is a grid's latest.
     """
 
-    def __init__(self, events: Array, exposure: Array, order: int | tuple[int, int]) -> None:
+    def __init__(self, events: Array, exposure: Array, surface: Surface, runner: Runner) -> None:
         self.events, self.exposure, self.seen = events, exposure, exposure > 0
-        self.orders = order if isinstance(order, tuple) else (order,)
-        self.surface = Surface(events.shape, order) if isinstance(order, tuple) else None
-        self.u: Array | None = None
+        self.surface, self.runner, self._cells = surface, runner, tuple(range(1, events.ndim + 1))
         self.weights = np.where(self.seen, events + 0.5, 0.0)
+        self.sheet: Sheet | None = None
+        line = surface.lines[0]
+        self._steps = (
+            None if line.steps is None else np.pad(line.steps, line.order, constant_values=1.0)
+        )
 
     def expected(self, u: Array) -> Array:
         return np.asarray(self.exposure * np.exp(np.minimum(u, 300.0)))
 
-    def deviances(self, u: Array) -> Array:
-        d = self.events
-        crude = np.log(np.divide(d, self.exposure, out=np.ones(d.shape), where=d > 0))
-        shortfall = np.minimum(u - crude, 300.0)
-        return np.asarray(
-            2.0 * np.where(d > 0, d * (np.expm1(shortfall) - shortfall), self.expected(u))
-        )
+    def problem(self, z: Array, weights: Array) -> Problem:
+        """For a line."""
+        return Problem(z, weights, self._steps, self.surface.orders[0])
 
-    def _penalty(self, u: Array, lam: float | Pair) -> float:
-        pairs = enumerate(zip(self.orders, np.ravel(lam), strict=True))
-        return float(
-            sum(c * np.sum(np.diff(u, p, axis) ** 2) for axis, (p, c) in pairs if c < math.inf)
-        )
+    def penalty(self, u: Array, lams: Matrix) -> Vector:
+        return (np.where(lams < math.inf, lams, 0.0) * self.surface.roughness(u)).sum(axis=1)
 
-    def _objective(self, u: Array, lam: float | Pair) -> float:
-        return float(self.deviances(u).sum()) + self._penalty(u, lam)
+    def _objective(self, u: Array, lams: Matrix) -> Vector:
+        return deviances(self.events, self.exposure, u).sum(self._cells) + self.penalty(u, lams)
 
-    def _smoother(self, lam: float | Pair, weights: Array) -> Callable[[Array], Array]:
-        if not isinstance(lam, tuple):
+    def _smoother(self, lam: Vector, weights: Array) -> Callable[[Array], Array]:
+        if weights.ndim == 1:
             runner = Runner(quiet=True)  # rates that have sunk to nothing look like a long gap
-            return lambda z: solved(Problem(z, weights, None, self.orders[0]), lam, runner)
-        assert self.surface is not None
-        self._sheet = Sheet(self.surface, weights, lam)
-        return self._sheet.smooth
+            return lambda z: solved(self.problem(z, weights), lam.item(), runner)
+        self.sheet = sheet_for(self.surface, weights, tuple(lam.tolist()), self.runner)
+        return self.sheet.smooth
 
-    def _newton(self, lam: float | Pair, tolerance: float) -> Fitted | None:
-        """From the latest fit, with step halving; None if some rates sink out of sight."""
-        u = self.u
-        if u is None:
-            crude = np.log(
-                np.where(self.seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0)
+    def _smooth(self, z: Array, weights: Array, lams: Matrix) -> Array:
+        if len(z) > 1 and z.ndim == 2:  # a line's trials go side by side in the lanes
+            return solved(self.problem(z, weights), lams[:, 0], Runner(1, quiet=True))
+        return np.array(
+            [self._smoother(*own[:2])(own[2]) for own in zip(lams, weights, z, strict=True)]
+        )
+
+    def newton(self, lams: Matrix, tolerance: float, start: Array | None = None) -> Fitted:
+        """For each row of lams, with step halving. It gives up where rates sink out of sight."""
+        shape, events, seen = (len(lams), *self.events.shape), self.events, self.seen
+        if start is None:
+            crude = np.log(np.where(seen, self.weights / np.maximum(self.exposure, 1e-300), 1.0))
+            start = self._smooth(
+                np.broadcast_to(crude, shape), np.broadcast_to(self.weights, shape), lams
             )
-            u = self._smoother(lam, self.weights)(crude)
-        value = self._objective(u, lam)
+        found, steps = np.array(np.broadcast_to(start, shape)), np.zeros(len(lams), int)
+        rows, u, value = np.arange(len(lams)), found, self._objective(found, lams)
         for count in range(1, _MOST_STEPS + 1):
             expected = self.expected(u)
-            if (expected + self.events)[self.seen].min() < _NEGLIGIBLE:
+            going = (expected + events + ~seen).min(self._cells) >= _NEGLIGIBLE
+            if not (going := going & (steps[rows] == 0)).all():
+                rows, u, value, expected = rows[going], u[going], value[going], expected[going]
+            if not len(rows):
                 break
             # The floor only damps the step: the equations that the solution meets stay the same.
-            weights = np.where(self.seen, np.maximum(expected, 1e-3 * self.events), 0.0)
-            z = u + (self.events - expected) / np.where(self.seen, weights, 1.0)
-            step = self._smoother(lam, weights)(z) - u
-            size = float(np.abs(step[self.seen]).max())
-            if size < tolerance:
-                return Fitted(u + step, self._penalty(u + step, lam), count)
-            while (
-                not (trial := self._objective(u + step, lam)) <= value + 1e-9 * (1 + value)
-                and size > 1e-4
-            ):
-                step, size = step / 2, size / 2
-            u, value = u + step, trial
-        return None
+            weights, own = np.maximum(expected, 1e-3 * events), lams[rows]
+            step = self._smooth(u + (events - expected) / (weights + ~seen), weights, own) - u
+            sizes = np.abs(step * seen).max(self._cells)
+            if (done := sizes < tolerance).any():
+                found[rows[done]], steps[rows[done]] = (u + step)[done], count
+            while sizes.max() > 1e-4:
+                trial = self._objective(u + step, own)
+                if not (worse := ~(trial <= value + 1e-9 * (1 + value)) & (sizes > 1e-4)).any():
+                    value = trial
+                    break
+                step[worse], sizes[worse] = step[worse] / 2, sizes[worse] / 2
+            u = u + step
+        return Fitted(found, self.penalty(found, lams), steps)
 
-    def fit(self, lam: float | Pair, tolerance: float) -> Fitted:
-        """Newton's method is the quicker by far where it works, above all from a fit nearby."""
-        fitted = self._newton(lam, tolerance)
-        if fitted is None:
-            fitted = Fitted(
-                *fit_by_barrier(
-                    self.events, self.exposure, max(self.orders), partial(self._smoother, lam)
-                )
-            )
-        self.u = fitted.u
-        return fitted
-
-    def _evidence(self, lam: float | Pair, needs: Needs) -> list[float]:
-        try:
-            u, penalty, _ = self.fit(lam, 1e-7 if self.surface is None else 1e-4)
-        except WhfastError:  # the search reports it
-            return [math.nan] * len(Evidence._fields)
-        if isinstance(lam, tuple):
-            edf, logdet = self._sheet.complexity(needs)
-        else:
-            weights = np.where(self.seen, np.maximum(self.expected(u), 1e-250), 0.0)
-            problem, runner = Problem(u[None], weights[None], None, self.orders[0]), Runner(1)
-            block = Block(problem, survey_batch(problem.pick(0), runner), None)
-            found = score(block, np.array([[lam]]), runner, needs != "logdet" or None)
-            edf, logdet = found[2:4, 0, 0].tolist()
-            logdet -= problem.order * math.log(series_units(block.totals, lam).weight)
-        deviance = float(self.deviances(u).sum())
-        size = 1.0 + abs(deviance + penalty + (logdet if needs == "logdet" else edf))
-        return [deviance, penalty, edf, logdet, 1e-9 * size / self.seen.sum()]
-
-    def _measure(self, _: Array, lams: Array, needs: Needs) -> Evidence:
-        if self.surface is None:  # from the smooth end, where the fit is surest
-            self.u = None
-        trials = [tuple(lam) if self.surface else lam for lam in lams[0, ::-1].tolist()]
-        return Evidence(*np.array([self._evidence(lam, needs) for lam in trials])[::-1].T[:, None])
-
-    def choose(self, criterion: TableCriterion) -> tuple[float | Pair, Selection]:
-        """Each trial starts from the fit of the one before."""
-        free = self.orders[0] if self.surface is None else self.surface.free
-        subject = Subject(self._measure, np.array([self.seen.sum()], float), free, known_scale=True)
-        if self.surface is not None:
-            return choose_pair(criterion, subject, *self.surface.search_range(self.weights))
-        problem = Problem(self.events, self.weights, None, free)
-        chosen = choose_one(
-            criterion, subject, search_range(problem, survey_series(problem, Runner(1)), None)
+    def by_barrier(self, lam: Vector) -> tuple[Array, float, int]:
+        return fit_by_barrier(
+            self.events, self.exposure, max(self.surface.orders), partial(self._smoother, lam)
         )
-        self.u = None
-        return chosen
+
+    def fit(
+        self, lam: Vector, tolerance: float, start: Array | None = None
+    ) -> tuple[Array, float, int]:
+        """Newton's method is the quicker by far where it works, above all from a fit nearby."""
+        u, penalty, steps = self.newton(lam[None], tolerance, start)
+        return (u[0], float(penalty[0]), int(steps[0])) if steps[0] else self.by_barrier(lam)

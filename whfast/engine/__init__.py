@@ -10,6 +10,7 @@ from whfast.engine.pieces import Piece, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.problem import PIECE, Problem
+from whfast.engine.responding import padded, respond
 from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
 from whfast.engine.settling import Settling
@@ -64,7 +65,9 @@ __all__ = [
     "measure",
     "merge",
     "needs_wide",
+    "padded",
     "plan",
+    "respond",
     "score",
     "series_scorer",
     "series_units",

@@ -70,7 +70,7 @@ class Runner:
         return runner
 
     def stage(self, label: str, total: int, unit: str = " points") -> None:
-        """Start the bar again."""
+        """Start the bar again. With a total of zero it only counts."""
         if self._bar is not None:
             self._bar.set_description(label, refresh=False)
             self._bar.unit = unit
@@ -82,7 +82,9 @@ class Runner:
             raise _AbandonedError
         if self._bar is not None:
             with self._bar.get_lock():
-                self._bar.update(min(points, self._bar.total - self._bar.n))
+                self._bar.update(
+                    min(points, self._bar.total - self._bar.n) if self._bar.total else points
+                )
 
     def share(self, work: Callable[[Iterator[Item]], None], items: Sequence[Item]) -> None:
         """Call `work` in each thread, this one included, on one shared iterator of `items`."""

@@ -1,12 +1,20 @@
 """The result of `graduate`."""
 
+from functools import partial
 from typing import ClassVar, Generic, NamedTuple, Self, cast
 
 import numpy as np
 
+from whfast.engine import Runner, padded, respond, solved
 from whfast.errors import WhfastError
 from whfast.forking import cached_property
-from whfast.graduation.model.equalities import Conditions, adjustments, impose
+from whfast.graduation.model.equalities import (
+    Conditions,
+    added_fit,
+    added_response,
+    adjustments,
+    impose,
+)
 from whfast.graduation.model.judging import examined
 from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.observations import Observations
@@ -20,7 +28,18 @@ from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Places, Values
 from whfast.names import public
-from whfast.results import Fit, Selection, interpolate, restored_selection, saved_selection
+from whfast.results import (
+    Fit,
+    Linear,
+    Pads,
+    Selection,
+    Widened,
+    continued,
+    interpolate,
+    restored_selection,
+    saved_selection,
+    widened_series,
+)
 
 
 @public
@@ -123,6 +142,68 @@ class Graduated:
         if not any(own.form for own in limits) and np.array_equal(shaped(places), free):
             return curve
         return differenced(shaped, nodes, places, derivative) * positions.pace(x) ** derivative
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        """Where inequalities bind, the smoother is taken to be the one without them."""
+        table, squares, conditions = self.table, self.task.squares, self.outcome.conditions
+        if self.task.norms != (2, 2):
+            raise WhfastError("tests and covariance have no meaning unless the norm is 2")
+        conditioned = conditions and impose(squares, self.lam, self.outcome.values, conditions)
+        y, weights, share = table.sources[0]
+
+        def gathered(rows: Array) -> Array:
+            return np.array([table.gather(row) for row in rows])
+
+        def inverse(forces: Array) -> Array:
+            own = gathered(forces)
+            found = squares.respond(self.lam, own)
+            return table.spread(
+                found
+                if conditioned is None
+                else found + added_response(conditioned, squares.weights, own)
+            )
+
+        def hat(noise: Array) -> Array:
+            own = gathered(noise * (share * weights))
+            found = squares.respond(self.lam, own)
+            return table.spread(
+                found
+                if conditioned is None
+                else found + added_fit(conditioned, squares.weights, own)
+            )
+
+        residuals = np.where(weights > 0, y - table.spread(self.outcome.values), 0.0)
+        return Linear(weights, residuals, inverse, np.argsort(table.nodes, kind="stable"), hat=hat)
+
+    def own_positions(self) -> list[Positions | None]:
+        return [self.table.positions]
+
+    def widened(self, pads: Pads) -> Widened:
+        squares, u, table, (before, after) = (
+            self.task.squares,
+            self.outcome.values,
+            self.table,
+            pads[0],
+        )
+        if self.task.penalty.growth == 0 and self.outcome.conditions is None:
+            wider = padded(squares.problem, before, after)
+            variances = partial(solved, wider, self.lam, Runner(), variances=True)
+            return widened_series(
+                u, wider.order, pads[0], variances, partial(respond, wider, None, self.lam)
+            )
+        firsts = (
+            np.arange(table.size)
+            if table.positions is None
+            else table.positions.at_nodes(np.arange(table.size))
+        )
+        rows = self.task.penalty.rows(before + table.n + after, squares.finite(self.lam))
+        return continued(
+            u,
+            pads,
+            rows,
+            lambda cells: self.linear(()).covariance(firsts[cells]),
+            lambda: self.variances()[firsts],
+        )
 
     def check_linear(self, name: str) -> None:
         if not all(map(is_corner, self.task.norms)):

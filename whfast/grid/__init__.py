@@ -1,11 +1,28 @@
-"""`smooth_grid`: two-way tables."""
+"""`smooth_grid`: tables, images and cubes."""
 
 from whfast.grid.api import smooth_grid
-from whfast.grid.arguments import Lams, Orders, lam_pair, order_pair
-from whfast.grid.fit import TableFit, Tabulated
-from whfast.grid.surface import Pair, Sheet, Surface
+from whfast.grid.arguments import (
+    AxisBounds,
+    AxisLams,
+    AxisPlaces,
+    Lams,
+    Orders,
+    axis_lams,
+    axis_orders,
+    axis_positions,
+    steps_of,
+)
+from whfast.grid.fit import TableFit
+from whfast.grid.judging import freedom
+from whfast.grid.sheets import Sheet, sheet_for
+from whfast.grid.surface import Pair, Surface
+from whfast.grid.tabulated import Cells, Tabulated
 
 __all__ = [
+    "AxisBounds",
+    "AxisLams",
+    "AxisPlaces",
+    "Cells",
     "Lams",
     "Orders",
     "Pair",
@@ -13,7 +30,11 @@ __all__ = [
     "Surface",
     "TableFit",
     "Tabulated",
-    "lam_pair",
-    "order_pair",
+    "axis_lams",
+    "axis_orders",
+    "axis_positions",
+    "freedom",
+    "sheet_for",
     "smooth_grid",
+    "steps_of",
 ]

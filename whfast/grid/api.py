@@ -1,63 +1,91 @@
-"""`smooth_grid`: least squares on a two-way table."""
+"""`smooth_grid`: least squares on a table, an image or a cube."""
 
-from typing import overload
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from whfast.errors import InputError, WhfastError
-from whfast.grid.arguments import Lams, Orders, lam_pair, order_pair
-from whfast.grid.fit import TableFit, Tabulated
-from whfast.grid.surface import Sheet, Surface
-from whfast.hints import Array
-from whfast.inputs import check_entries, result_type, take_beside, take_table
-from whfast.kinds import Data, DataArray, DataArrayLike, Floats, Frame, FrameLike, Unlabelled
-from whfast.selection import Evidence, Needs, Subject, choose_pair
+from whfast.engine import Runner
+from whfast.errors import InputError
+from whfast.grid.arguments import (
+    AxisBounds,
+    AxisPlaces,
+    Lams,
+    Orders,
+    axis_lams,
+    axis_orders,
+    axis_positions,
+    steps_of,
+)
+from whfast.grid.fit import TableFit
+from whfast.grid.judging import choose_lams
+from whfast.grid.sheets import sheet_for
+from whfast.grid.surface import Surface
+from whfast.grid.tabulated import Cells, Tabulated
+from whfast.inputs import check_entries, check_scale, forgiven, result_type, take_beside, take_table
+from whfast.kinds import (
+    Data,
+    DataArray,
+    DataArrayLike,
+    Floats,
+    Frame,
+    FrameLike,
+    Scalar,
+    Unlabelled,
+)
 
 
-def _subject(surface: Surface, y: Array, weights: Array) -> Subject:
-    least = max(1e-26 * float(np.sum(weights * y * y)), 1e-300)
-
-    def measure(_: Array, lams: Array, needs: Needs) -> Evidence:
-        try:
-            sheet = Sheet(surface, weights, tuple(lams[0, 0].tolist()))
-            u, complexity = sheet.smooth(y, 1e-7), sheet.complexity(needs)
-        except WhfastError:  # the search reports it
-            return Evidence(*np.full((5, 1, 1), np.nan))
-        misfit = max(float(np.sum(weights * (y - u) ** 2)), least)
-        penalty = np.dot(sheet.lams, surface.roughness(u)) if needs == "logdet" else 0.0
-        return Evidence(*np.reshape([misfit, penalty, *complexity, 0.0], (5, 1, 1)))
-
-    return Subject(measure, np.array([np.count_nonzero(weights)], float), surface.free)
+class _Keywords(TypedDict, total=False):
+    order: Orders
+    weights: Data | None
+    x: AxisPlaces | str | None
+    scale: Scalar | None
+    lam_bounds: AxisBounds | None
+    progress: bool
 
 
 @overload
 def smooth_grid(
-    y: DataArrayLike, lam: Lams = ..., *, order: Orders = ..., weights: Data | None = ...
+    y: DataArrayLike, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> TableFit[DataArray]: ...
 @overload
-def smooth_grid(
-    y: FrameLike, lam: Lams = ..., *, order: Orders = ..., weights: Data | None = ...
-) -> TableFit[Frame]: ...
+def smooth_grid(y: FrameLike, lam: Lams = ..., **more: Unpack[_Keywords]) -> TableFit[Frame]: ...
 @overload
+def smooth_grid(y: Unlabelled, lam: Lams = ..., **more: Unpack[_Keywords]) -> TableFit[Floats]: ...
 def smooth_grid(
-    y: Unlabelled, lam: Lams = ..., *, order: Orders = ..., weights: Data | None = ...
-) -> TableFit[Floats]: ...
-def smooth_grid(
-    y: Data, lam: Lams = "gcv", *, order: Orders = 2, weights: Data | None = None
+    y: Data,
+    lam: Lams = "gcv",
+    *,
+    order: Orders = 2,
+    weights: Data | None = None,
+    x: AxisPlaces | str | None = None,
+    scale: Scalar | None = None,
+    lam_bounds: AxisBounds | None = None,
+    progress: bool = False,
 ) -> TableFit:
-    """Smooth a two-way table along both axes at once.
+    """Smooth a table, an image or a cube along all its axes at once.
+
+    A table of up to about 290 by 290 is solved exactly. A larger grid is solved by iteration, to
+    the same accuracy; its `edf`, criteria and `se` are seeded estimates (`fit.estimated`).
 
     Parameters
     ----------
-    y : 2-D array_like, DataFrame or DataArray
-        The table, with NaN in its gaps. Its cells, times its shorter side, times the order along
-        the other side may be at most 5e7: about 290 by 290 at order 2.
-    lam : float, (float, float), or {"gcv", "reml", "aic", "bic"}
-        The weight of the roughness down the columns and across the rows. A criterion picks both.
-    order : int or (int, int)
-        The order of the differences, likewise.
+    y : array_like, DataFrame or DataArray
+        Of two to four dimensions, with NaN in its gaps.
+    lam : float, {"gcv", "reml", "aic", "bic"}, or one of those for each axis
+        The weight of the roughness along each axis: down the columns, then across the rows. With
+        `(1e3, "reml")` the first is fixed, and the criterion picks the second.
+    order : int, or one for each axis
+        The order of the differences.
     weights : array_like, optional
         In the shape of `y`.
+    x : tuple, optional
+        For each axis: rising or falling positions, the name of its labels, or None if it is even.
+    scale : float, optional
+        The noise's variance at unit weight, if it is known. The criterion and `se` then use it.
+    lam_bounds : (float, float), or one such pair or None for each axis, optional
+        The range that a criterion searches.
+    progress : bool
+        Count the steps on standard error.
 
     Examples
     --------
@@ -65,25 +93,34 @@ def smooth_grid(
     >>> smooth_grid(table, 5).values.round(6)[1]
     array([2., 4., 6.])
     """
-    lams, (given, layout) = lam_pair(lam), take_table("y", y)
-    if given.ndim != 2:
-        raise InputError(f"y must be a table of two dimensions, not of shape {given.shape}")
-    surface, data = Surface(given.shape, order_pair(order)), np.array(given, float)
+    given, layout = take_table("y", y)
+    if not 2 <= given.ndim <= 4:
+        raise InputError(
+            f"y must be a table of two dimensions, or up to four, not of shape {given.shape}"
+        )
+    wanted, known = axis_lams(lam, lam_bounds, given.ndim), check_scale(scale)
+    positions, data = axis_positions(x, y, layout, given.shape), np.array(given, float, order="C")
+    surface = Surface(given.shape, axis_orders(order, given.ndim), list(map(steps_of, positions)))
     w = (
         np.ones(data.shape)
         if weights is None
-        else take_beside("weights", weights, layout, data.shape)
+        else forgiven(take_beside("weights", weights, layout, data.shape), data)
     )
     check_entries(data, w)
     seen = (w > 0) & ~np.isnan(data)
     surface.check_determined(seen)
-    w, filled, selection = w * seen, np.where(seen, data, 0.0), None
-    flat = surface.polynomial(filled, seen)  # or an offset would use up the digits
-    rest = np.where(seen, filled - flat, 0.0)
-    rest *= np.abs(rest).max() > 2e-15 * np.abs(filled).max()
-    if isinstance(lams, str):
-        lams, selection = choose_pair(lams, _subject(surface, rest, w), *surface.search_range(w))
-    u = Sheet(surface, w, lams).smooth(rest)
-    misfit, u = float(np.sum(w * (rest - u) ** 2)), u + flat
-    values, data = u.astype(result_type(given)), np.where(seen, data, np.nan)
-    return TableFit(Tabulated(layout, data, values, w, lams, surface.orders, misfit, selection))
+    w[~seen], data[~seen] = 0.0, np.nan
+    # An offset would use up the digits. The polynomial is found again later, to save memory.
+    rest = np.where(seen, data - surface.polynomial(data, seen), 0.0)
+    size, lams, selection = float(np.abs(rest).max()), wanted.given, None
+    rest *= size > 2e-15 * np.nanmax(np.abs(data))
+    with Runner(None, progress) as runner:
+        runner.stage("smoothing", 0, " steps")
+        if wanted.criterion is not None:
+            lams, selection = choose_lams(surface, rest, w, wanted, known, runner)
+        rest /= size or 1.0
+        u = sheet_for(surface, w, lams, runner).smooth(rest)
+    misfit = float(np.sum(w * (rest - u) ** 2)) * size * size
+    values = (u * size + surface.polynomial(data, seen)).astype(result_type(given), copy=False)
+    cells = Cells(layout, data, w, positions)
+    return TableFit(Tabulated(cells, values, lams, surface.orders, misfit, selection, known))

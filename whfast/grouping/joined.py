@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from whfast.forking import cached_property
 from whfast.hints import Array, Integers, PerSeries, Saved
 from whfast.inputs import PLAIN, Clock, Groups, Keys, Layout, Positions, Taken, restored_layout
 from whfast.kinds import Places
-from whfast.results import Fit, Selection
+from whfast.results import Fit, Linear, Pads, Selection
 from whfast.selection import with_findings
 
 
@@ -156,6 +156,27 @@ class Joined:
                     curve = fit._model.predict(x, derivative)
                 out[(..., own) if x is None else (..., group, slice(None))] = curve
         return out
+
+    def located(self, index: tuple[int, ...]) -> tuple[Linear, Integers]:
+        """The series whose index ends in the number of its group, and its points."""
+        part, row = self._homes[index[-1]]
+        own = (*index[:-1], row) if part.numbers.ndim else ()
+        return part.fit._model.linear(own), np.atleast_2d(part.rows)[row]
+
+    @cached_property
+    def _homes(self) -> dict[int, tuple[Part, int]]:
+        return {
+            int(k): (part, row) for part in self.parts for row, k in enumerate(part.numbers.flat)
+        }
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        return self.located(index)[0]
+
+    def own_positions(self) -> NoReturn:
+        raise WhfastError("extend has no meaning with by, whose groups differ; see predict")
+
+    def widened(self, pads: Pads) -> NoReturn:
+        self.own_positions()
 
     def saved(self) -> Saved:
         keys, rows, starts = self.groups

@@ -35,7 +35,7 @@ from whfast.inputs.faults import check_entries, naming_faults
 from whfast.inputs.holders import forgiven, is_dask
 from whfast.inputs.keys import Groups, Keys, first_seen
 from whfast.inputs.labels import PLAIN, Layout
-from whfast.inputs.opening import restored_layout
+from whfast.inputs.opening import Names, restored_layout
 from whfast.inputs.positions import (
     Positions,
     difference,
@@ -55,6 +55,7 @@ __all__ = [
     "Groups",
     "Keys",
     "Layout",
+    "Names",
     "Positions",
     "Stamps",
     "Taken",

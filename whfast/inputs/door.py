@@ -172,7 +172,7 @@ def take_table(name: str, data: object) -> tuple[Array, Layout]:
 
 def take_beside(name: str, given: object, layout: Layout, shape: tuple[int, ...]) -> Array:
     """Another array of the same shape, aligned by its labels."""
-    array = np.array(bare(name, layout.like_points(name, given)), float)
+    array = np.array(bare(name, layout.like_points(name, given)), float, order="C")
     if array.shape != shape:
         raise InputError(f"{name} has the shape {array.shape}, but needs {shape}")
     return array

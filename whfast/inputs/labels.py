@@ -71,6 +71,10 @@ class Layout:
         """Those of each of the caller's axes, where there are any."""
         return [None] * len(shape)
 
+    def relabelled(self, labels: dict[int, Any]) -> "Layout":
+        """With other labels along some of the caller's axes."""
+        return self
+
     def only_column(self) -> "Layout | None":
         """For a frame of one column, the layout of that as a series."""
         return None
@@ -111,6 +115,15 @@ class PandasLayout(Layout):
     ) -> None:
         super().__init__(axis)
         self.axes, self.name, self.attrs = axes, name, attrs
+
+    def relabelled(self, labels: dict[int, Any]) -> Layout:
+        import pandas as pd
+
+        axes = [
+            pd.Index(labels[k], name=own.name) if k in labels else own
+            for k, own in enumerate(self.axes)
+        ]
+        return PandasLayout(self.axis, axes, self.name, self.attrs)
 
     def only_column(self) -> Layout | None:
         return PandasLayout(0, [self.axes[self.axis]], self.axes[1 - self.axis][0], self.attrs)
@@ -207,6 +220,12 @@ class XarrayLayout(Layout):
             "attrs": self.attrs,
         }
         return {"kind": "xarray", "axis": self.axis, **labels}
+
+    def relabelled(self, labels: dict[int, Any]) -> Layout:
+        new = {self.dims[k]: np.asarray(own) for k, own in labels.items()}
+        coords = self.coords.drop_dims(list(new), errors="ignore").assign_coords(new)
+        sizes = self.sizes | {dim: len(own) for dim, own in new.items()}
+        return XarrayLayout(self.axis, sizes, coords, self.name, self.attrs)
 
     def _coords_across(self) -> "xr.Dataset":
         return self.coords.drop_dims([self.dim], errors="ignore")

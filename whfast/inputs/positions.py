@@ -189,6 +189,9 @@ class Positions:
             result.steps = None
         return result
 
+    def is_even(self) -> bool:
+        return self.steps is None or bool(np.ptp(self.steps) <= 1e-9 * self.steps[0])
+
     def has_outages(self) -> bool:
         """Whether the mean step is over twice the median."""
         return self.steps is not None and 2 * int(np.count_nonzero(self.steps < 0.5)) > len(

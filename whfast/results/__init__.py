@@ -1,16 +1,27 @@
 """`Fit`, which every method returns, with its pictures and its stored form."""
 
+from whfast.results.continuation import continued, widened_series
+from whfast.results.extension import Extended
 from whfast.results.fit import Fit, normal_reach
 from whfast.results.interpolation import interpolate, located
+from whfast.results.model import Linear, Pads, Widened
 from whfast.results.record import Selection
 from whfast.results.storage import restored_selection, saved_selection
+from whfast.results.verdicts import Verdict
 
 __all__ = [
+    "Extended",
     "Fit",
+    "Linear",
+    "Pads",
     "Selection",
+    "Verdict",
+    "Widened",
+    "continued",
     "interpolate",
     "located",
     "normal_reach",
     "restored_selection",
     "saved_selection",
+    "widened_series",
 ]

@@ -13,11 +13,15 @@ from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import dimensions, real_array, result_type, suspect_labels, whole_number
-from whfast.kinds import Axes, Each, Frame, Moment, Places, Values, Whole
+from whfast.kinds import Axes, Each, Floats, Frame, Labels, Moment, Places, Values, Whole
 from whfast.names import public
+from whfast.results.extension import Extended, placed
 from whfast.results.model import Model
 from whfast.results.record import Selection
 from whfast.results.storage import opened, stored
+from whfast.results.verdicts import SIDES, Verdict, judge
+
+_MOST_COVARIANCES = 25_000_000
 
 
 def normal_reach(level: float) -> float:
@@ -150,7 +154,10 @@ class Fit(Generic[Values, Each]):
     def gcv(self) -> Each:
         """The generalised cross-validation score `m * F / (m - edf)**2`, for m observed points."""
         left = self._freedom("gcv")
-        return self._series(self._model.scatter() / left * (self._model.observed() / left))
+        return self._series(self._judged() / left * (self._model.observed() / left))
+
+    def _judged(self) -> PerSeries:
+        return self._model.scatter()
 
     @cached_property
     def leverage(self) -> Values:
@@ -171,12 +178,14 @@ class Fit(Generic[Values, Each]):
         known = self._model.deviation()
         if known is not None and not self._lazy and not np.isnan(known).any():
             return np.asarray(known)
-        scale = self._model.scale
-        if scale is not None:
-            estimate = np.full(self._each_shape(), math.sqrt(scale))
-        else:
-            estimate = np.sqrt(self._model.scatter() / self._freedom(name))
+        estimate = self._plain_deviation(name)
         return estimate if known is None else np.where(np.isnan(known), estimate, known)
+
+    def _plain_deviation(self, name: str) -> Array:
+        """For independent noise."""
+        if self._model.scale is not None:
+            return np.full(self._each_shape(), math.sqrt(self._model.scale))
+        return np.sqrt(self._model.scatter() / self._freedom(name))
 
     @cached_property
     def scale(self) -> Each:
@@ -206,6 +215,7 @@ class Fit(Generic[Values, Each]):
     def _band(self, level: float) -> tuple[Array, Array]:
         values, reach = self._model.values, normal_reach(level) * self._se
         if self._model.log:
+            reach = np.minimum(reach, 300.0)
             return values * np.exp(-reach), values * np.exp(reach)
         return values - reach, values + reach
 
@@ -260,6 +270,85 @@ class Fit(Generic[Values, Each]):
             raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
         return self._points(self._model.predict(places, derivative), places)
 
+    def _rank(self) -> int:
+        """The number of last axes that make one series, or one grid."""
+        return 1
+
+    def extend(self, rows: Labels | None, columns: Labels | None = None) -> "Fit":
+        """The fit over a wider range, with `se` and intervals. The fitted values stay as they are.
+
+        `rows` lists the labels of the result, the fit's own among them: its `x`, or else its index,
+        or else places counted from 0. A table also takes `columns`; None leaves an axis as it is.
+        The fit must be evenly spaced. Constraints are not carried on to the new cells.
+
+        >>> import whfast
+        >>> whfast.smooth([1.0, 2.0, 3.0], 10).extend(range(-1, 5)).values.round(9) + 0
+        array([0., 1., 2., 3., 4., 5.])
+        """
+        return self._of_model(
+            Extended(self._model, self.order, *placed(self._model, rows, columns))
+        )
+
+    def _of_model(self, model: Extended) -> "Fit":
+        return Fit(model.layout.points(model.values), self.lam, self.order, self.method, model)
+
+    def covariance(self) -> Floats:
+        """The covariance matrix of the values, or for rates of their logarithms.
+
+        A grid is flattened by rows, and a batch has a matrix for each series. There may be at most
+        25 million entries in all, which is a series of 5,000 points.
+        """
+        model = self._model
+        shape, batch = model.values.shape, model.values.shape[: -self._rank()]
+        size = math.prod(shape[len(batch) :])
+        if math.prod(batch) * size * size > _MOST_COVARIANCES:
+            raise InputError(
+                f"the covariance of values in the shape {shape} would have over "
+                f"{_MOST_COVARIANCES:,} entries; `se` gives its diagonal at any size"
+            )
+        model.edf()  # raises if the fit is not linear
+        out = np.full((*batch, size, size), np.nan)
+        for index in np.ndindex(batch):
+            if not np.isnan(model.values[index]).all():
+                out[index] = self._unit_covariance(index, size)
+        return out * self._at_points(np.square(self._deviation("covariance")))[..., None]
+
+    def _unit_covariance(self, index: tuple[int, ...], size: int) -> Array:
+        model = self._model
+        return (
+            model.covariance(index)
+            if isinstance(model, Extended)
+            else model.linear(index).covariance(np.arange(size))
+        )
+
+    def tests(self) -> "dict[str, Verdict[Each]]":
+        """The standard tests of a graduation, each with a `statistic` and a `pvalue`.
+
+        With z the residuals over their standard deviations, in order (down a table's columns):
+
+        - "chi_square": the sum of the squares of z. Its p-value is NaN unless `scale` was given.
+        - "signs": how many are positive. Too many or too few count against the fit.
+        - "runs": the runs of one sign, of which too few count against it.
+        - "serial_correlation": that of z at lag 1.
+        - "cumulative_deviations": the largest running total of actual less expected, over the
+          standard deviation of the whole total. The whole total itself is zero by construction.
+
+        The p-values allow for the smoothing, by a seeded simulation.
+        """
+        model, shape = self._model, self._each_shape()
+        if self._lazy:
+            model.linear(())  # raises
+        deviations, found = self._plain_deviation("tests"), np.full((*shape, len(SIDES), 2), np.nan)
+        for index in np.ndindex(shape):
+            if deviations[index] > 0:
+                found[index] = judge(
+                    model.linear(index), float(deviations[index]), model.scale is not None
+                )
+        return {
+            name: Verdict(self._series(found[..., k, 0]), self._series(found[..., k, 1]))
+            for k, name in enumerate(SIDES)
+        }
+
     def to_frame(self, level: float = 0.95) -> Frame:
         """A pandas frame with a row for each point, indexed by the labels of the input.
 
@@ -297,6 +386,9 @@ class Fit(Generic[Values, Each]):
     def _marks(self) -> tuple[Array, Array] | None:
         return None
 
+    def _remarks(self) -> list[str]:
+        return []
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
 
@@ -314,6 +406,7 @@ class Fit(Generic[Values, Each]):
             bound = " at a bound" if np.all(selection.at_bound) else ""
             parts[-1] += f" by {selection.criterion}{bound}"
         parts += [f"order={self.order}", f"method={self.method!r}"]
+        parts += self._remarks()
         if selection is not None and selection.warning:
             parts.append(f"warning={selection.warning.partition(':')[0]!r}")
         return f"{type(self).__name__}({', '.join(parts)})"

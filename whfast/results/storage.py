@@ -17,7 +17,8 @@ _MODELS = {
     "graduate": "whfast.graduation.fit:Graduated",
     "sprague": "whfast.shape.fit:Shaped",
     "groups": "whfast.grouping.joined:Joined",
-    "table": "whfast.grid.fit:Tabulated",
+    "extended": "whfast.results.extension:Extended",
+    "table": "whfast.grid.tabulated:Tabulated",
 }
 
 

@@ -1,6 +1,6 @@
 """The choice of lam: each criterion, the search, and the doubts about its outcome."""
 
-from whfast.selection.choice import choose_one, choose_pair
+from whfast.selection.choice import choose_for_axes, choose_one
 from whfast.selection.criteria import (
     CRITERIA,
     TABLE_CRITERIA,
@@ -38,8 +38,8 @@ __all__ = [
     "block_of",
     "check_edf",
     "choose",
+    "choose_for_axes",
     "choose_one",
-    "choose_pair",
     "choose_single",
     "examine",
     "findings",

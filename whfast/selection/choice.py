@@ -1,6 +1,7 @@
 """Choose lam for any `Subject`, and record the search."""
 
 import math
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from whfast.kernels.choosing.valleys import AT_BOUND, BEST, PASSED_OVER
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection.criteria import Subject, evaluate, margin, shown, sinks
-from whfast.selection.pairs import minimise_pair
+from whfast.selection.pairs import minimise_each_axis
 from whfast.selection.search import Range, minimise
 
 LamBounds: TypeAlias = tuple[float, float] | None
@@ -82,29 +83,40 @@ def choose_one(
     )
 
 
-def choose_pair(
-    criterion: Criterion, subject: Subject, lower: Array, upper: Array
-) -> tuple[tuple[float, float], Selection]:
-    """The lams of a table. The record's `lams` and `minima` have a pair in each row."""
-    trials: dict[tuple[float, float], Array] = {}
-    failed: list[Array] = []
+def choose_for_axes(
+    criterion: Criterion,
+    subject: Subject,
+    given: Sequence[float],
+    ranges: tuple[Array, Array],
+    bounds: Sequence[LamBounds],
+) -> tuple[tuple[float, ...], Selection]:
+    """The lams of a grid, wherever `given` is NaN. The record has a row for each trial."""
+    free, known, failed = np.isnan(given), dict[tuple[float, ...], Array](), list[Array]()
+    ends = np.array(
+        [own or np.exp([low, high]) for own, low, high in zip(bounds, *ranges, strict=True)]
+    )[free].T
+    lower, upper = np.log(ends)
 
-    def trial(at: Array) -> Array:
-        lams = math.exp(at[0]), math.exp(at[1])
-        if lams not in trials:
-            trials[lams] = evaluate(
-                criterion, subject, np.zeros(1, int), np.array([[lams]]), failed
-            )
-        return trials[lams]
+    def lams_at(at: Array) -> tuple[float, ...]:
+        lams = np.array(given)
+        lams[free] = np.where(at == lower, ends[0], np.where(at == upper, ends[1], np.exp(at)))
+        return tuple(lams.tolist())
+
+    def trials(points: Array) -> Array:
+        wanted = list(map(lams_at, points))
+        if fresh := [lams for lams in dict.fromkeys(wanted) if lams not in known]:
+            found = evaluate(criterion, subject, np.zeros(1, int), np.array([fresh]), failed)
+            known.update(zip(fresh, found.T, strict=True))
+        return np.ascontiguousarray(np.array([known[lams] for lams in wanted]).T)
 
     doubt = margin(criterion, subject).item()
-    at = minimise_pair(trial, lower, upper, sinks(criterion, subject), doubt)
-    at_bound = bool(((at <= lower) | (at >= upper)).any())
-    lams, tried = (math.exp(at[0]), math.exp(at[1])), np.array(sorted(trials))
-    found = np.concatenate([trials[pair] for pair in sorted(trials)], axis=2)
+    at = minimise_each_axis(trials, lower, upper, sinks(criterion, subject), doubt)
+    at_bound, own = bool(((at <= lower) | (at >= upper)).any()), trials(at[None])[REFEREE].item()
+    lams, tried = lams_at(at), np.array(sorted(known))
+    found = np.array([known[lams] for lams in sorted(known)]).T
     if failed:
-        _report(failed)
-    minima = np.empty((0, 2)) if at_bound else np.array([lams])
+        _report([lams[:, free].ravel() for lams in failed])
+    minima = np.empty((0, len(lams))) if at_bound else np.array([lams])
     scores, rivals = shown(criterion, subject, found[SCORE])[0], found[REFEREE]
-    passed = bool((rivals[np.isfinite(rivals)] + doubt < trial(at)[REFEREE].item()).any())
+    passed = bool((rivals[np.isfinite(rivals)] + doubt < own).any())
     return lams, Selection(criterion, tried, scores, minima, at_bound, passed_over=passed)

@@ -36,9 +36,11 @@ def findings(
 
 
 def table_findings(residuals: Array, seen: Array, edf: float, free: int) -> tuple[Array, Array]:
-    """`findings` for a table, whose smoothing may leave either axis without anticorrelation."""
-    alike = _are_alike(residuals, seen, 0.0, None) | _are_alike(residuals.T, seen.T, 0.0, None)
-    return _is_tight(edf, free, seen.sum()), alike
+    """`findings` for a table, whose smoothing may leave any axis without anticorrelation."""
+    turned = ((np.moveaxis(residuals, k, -1), np.moveaxis(seen, k, -1)) for k in range(seen.ndim))
+    return _is_tight(edf, free, seen.sum()), np.asarray(
+        any(_are_alike(*own, 0.0, None) for own in turned)
+    )
 
 
 def with_findings(

@@ -1,33 +1,47 @@
-"""Minimise a score over two values of lam, when each trial costs a factorisation.
+"""Minimise a score over a lam for each of several axes, when each trial costs a factorisation.
 
 Scans along the diagonal and then each axis find the right valley, by the rule of `search`.
 Newton steps on a local quadratic then find its floor.
 """
 
-import math
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 
-from whfast.hints import Array
+from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.formulas import SCORE
 from whfast.selection.search import best_of_scan
 
 _DIAGONAL_SCAN, _AXIS_SCAN, _PROBE, _MOST_STEPS = 11, 6, 0.15, 25
 
 
-def _descend(height: Callable[[Array], float], at: Array, lower: Array, upper: Array) -> Array:
-    radius, (a, b) = 1.5, _PROBE * np.eye(2)
+def _model(heights: Callable[[Matrix], Vector], at: Vector) -> tuple[float, Vector, Matrix]:
+    """The height, the slope and the curvature."""
+    size, moves = len(at), _PROBE * np.eye(len(at))
+    pairs = list(itertools.combinations(range(size), 2))
+    found = heights(
+        at + np.array([0 * at, *moves, *-moves, *(moves[a] + moves[b] for a, b in pairs)])
+    )
+    here, ahead, behind, corners = (
+        found[0],
+        found[1 : size + 1],
+        found[size + 1 : 2 * size + 1],
+        found[2 * size + 1 :],
+    )
+    with np.errstate(invalid="ignore"):
+        bend = np.diag(ahead - 2 * here + behind)
+        for (a, b), corner in zip(pairs, corners, strict=True):
+            bend[a, b] = bend[b, a] = corner - ahead[a] - ahead[b] + here
+        return here, (ahead - behind) / (2 * _PROBE), bend / _PROBE**2
+
+
+def _descend(
+    heights: Callable[[Matrix], Vector], at: Vector, lower: Vector, upper: Vector
+) -> Vector:
+    radius = 1.5
     for _ in range(_MOST_STEPS):
-        here, east, west, north, south, corner = (
-            height(at + d) for d in (0 * a, a, -a, b, -b, a + b)
-        )
-        slope = np.array([east - west, north - south]) / (2 * _PROBE)
-        twist = corner - east - north + here
-        bend = (
-            np.array([[east - 2 * here + west, twist], [twist, north - 2 * here + south]])
-            / _PROBE**2
-        )
+        here, slope, bend = _model(heights, at)
         free = ~(((at >= upper) & (slope < 0)) | ((at <= lower) & (slope > 0)))
         if not (free.any() and np.isfinite(bend).all()):
             break
@@ -35,28 +49,25 @@ def _descend(height: Callable[[Array], float], at: Array, lower: Array, upper: A
         along = (slope * free) @ axes
         step = -axes @ (along / np.maximum(np.abs(sizes), np.abs(along) / radius + 5e-324))
         trials = (np.clip(at + share * step, lower, upper) for share in (1, 0.3, 0.1))
-        before, at = at, next((trial for trial in trials if height(trial) < here), at)
-        if np.abs(at - before).max() < 0.1:
+        before, at = at, next((trial for trial in trials if heights(trial[None])[0] < here), at)
+        if np.abs(at - before).max() < 0.2:  # the next step would be a tenth of that
             break
     return at
 
 
-def minimise_pair(
-    trial: Callable[[Array], Array], lower: Array, upper: Array, sinks: bool, margin: float
-) -> Array:
-    """The logarithms of the best pair. `trial` is asked about some pairs again and again."""
+def minimise_each_axis(
+    trials: Callable[[Matrix], Array], lower: Vector, upper: Vector, sinks: bool, margin: float
+) -> Vector:
+    """The logarithms of the best lams. `trials` takes rows of them, some again and again."""
 
-    def height(at: Array) -> float:
-        score = float(trial(at)[SCORE].item())
-        return score if math.isfinite(score) else math.inf
-
-    def valley(line: Array) -> int:
-        return best_of_scan(np.concatenate([trial(at) for at in line], axis=2), sinks, margin)
+    def heights(points: Matrix) -> Vector:
+        scores = trials(points)[SCORE, 0]
+        return np.where(np.isfinite(scores), scores, np.inf)
 
     line = np.linspace(lower, upper, _DIAGONAL_SCAN)
-    at = line[valley(line)]
-    for moving in ([True, False], [False, True]):
+    at = line[best_of_scan(trials(line), sinks, margin)]
+    for moving in np.eye(len(at), dtype=bool) if len(at) > 1 else ():
         line = np.where(moving, np.linspace(lower, upper, _AXIS_SCAN), at)
-        k = valley(line)
-        at = line[k] if k and height(line[k]) < height(at) else at
-    return _descend(height, at, lower, upper)
+        k = best_of_scan(trials(line), sinks, margin)
+        at = line[k] if k and heights(line)[k] < heights(at[None])[0] else at
+    return _descend(heights, at, lower, upper)

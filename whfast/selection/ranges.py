@@ -55,7 +55,7 @@ def search_range(
     return Range(lower, upper, count)
 
 
-def table_range(weights: Array, orders: tuple[int, int], stiffest: Array) -> tuple[Array, Array]:
+def table_range(weights: Array, orders: tuple[int, ...], stiffest: Array) -> tuple[Array, Array]:
     """The like ends for each axis of a table, which can tell lams apart up to `stiffest`."""
     mean, p, sides = float(weights.mean()), np.array(orders), np.array(weights.shape)
     typical = min(mean, float(np.median(weights[weights > 0])))

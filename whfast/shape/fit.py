@@ -1,6 +1,6 @@
 """The result of `sprague`. Its uncertainty is that of a regression on the knots it selected."""
 
-from typing import ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NoReturn, Self
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from whfast.hints import Array, Integers, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Floats, Places, Values
 from whfast.names import public
-from whfast.results import Fit, interpolate, located
+from whfast.results import Fit, Linear, Pads, interpolate, located
 from whfast.shape.fitter import Curve
 from whfast.shape.observations import Points, broken_line
 from whfast.shape.significance import FTest, RunsTest, f_test, runs_test
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Shaped:
@@ -55,18 +58,46 @@ class Shaped:
     def edf(self) -> float:
         return len(self.corners)
 
-    @cached_property
-    def _regression(self) -> tuple[Array, Array]:
-        """The variances and the leverage, at the caller's points."""
-        from scipy import linalg, sparse
+    def _hats(self) -> tuple["csr_array", Array, Array]:
+        """The hat functions at each point; and its corner, and its share of the next one."""
+        from scipy import sparse
 
         points, x = self.points, self.points.x[self.corners]
         at = points.places[points.nodes]
         k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
         up = (at - x[k]) / (x[k + 1] - x[k])
         entries = np.c_[1 - up, up].ravel(), np.c_[k, k + 1].ravel(), 2 * np.arange(len(at) + 1)
-        basis = sparse.csr_array(entries, (len(at), len(x)))
-        weighted, leverage = points.weigh(basis[points.seen]), np.zeros(len(at))
+        return sparse.csr_array(entries, (len(at), len(x))), k, up
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        """With the knots held where they are."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        points, basis = self.points, self._hats()[0]
+        normal = splu(sparse.csc_array(basis[points.seen].T @ points.weigh(basis[points.seen])))
+        weights = np.zeros(len(points.data))  # under a matrix of them, no test has a meaning
+        weights[points.seen] = points.weights if points.matrix is None else 0.0
+        return Linear(
+            weights,
+            np.nan_to_num(self.residuals()),
+            lambda forces: (basis @ normal.solve(basis.T @ forces.T)).T,
+            np.argsort(points.nodes, kind="stable"),
+        )
+
+    def own_positions(self) -> NoReturn:
+        raise WhfastError("extend needs a penalty, which `sprague` lacks; see predict")
+
+    def widened(self, pads: Pads) -> NoReturn:
+        self.own_positions()
+
+    @cached_property
+    def _regression(self) -> tuple[Array, Array]:
+        """The variances and the leverage, at the caller's points."""
+        from scipy import linalg
+
+        points, (basis, k, up) = self.points, self._hats()
+        weighted, leverage = points.weigh(basis[points.seen]), np.zeros(len(k))
         normal = basis[points.seen].T @ weighted
         if points.matrix is not None:
             spread = basis @ np.linalg.inv(normal)

@@ -1,6 +1,7 @@
 """The diagnostics of a least-squares fit, each computed when first asked for."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -12,6 +13,8 @@ from whfast.engine import (
     Runner,
     measure,
     merge,
+    padded,
+    respond,
     solved,
     sums_leverages,
     total,
@@ -22,7 +25,16 @@ from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
-from whfast.results import Selection, interpolate, restored_selection, saved_selection
+from whfast.results import (
+    Linear,
+    Pads,
+    Selection,
+    Widened,
+    interpolate,
+    restored_selection,
+    saved_selection,
+    widened_series,
+)
 from whfast.selection import examine
 from whfast.smoothing.long_gaps import hidden_at, long_gaps
 
@@ -218,6 +230,43 @@ class Smoothed:
         values = solved(problem, self.lam, self._runner(), setting.options)
         hidden = long_gaps(problem, setting.max_gap or 0)
         return values if setting.positions is None else setting.positions.spread(values), hidden
+
+    def _one(self, problem: Problem, index: tuple[int, ...]) -> tuple[Problem, float]:
+        return problem.pick(index), float(np.broadcast_to(self.lam, problem.y.shape[:-1])[index])
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        points, positions = self._points.pick(index), self._setting.positions
+        problem, lam = merge(points, positions)[0], self._one(self._points, index)[1]
+        seen, nodes = points.seen(), None if positions is None else positions.index
+        return Linear(
+            np.where(seen, 1.0 if points.weights is None else points.weights, 0.0).astype(float),
+            np.where(seen, points.y - self.values[index].astype(float), 0.0),
+            partial(respond, problem, positions, lam),
+            np.arange(points.n) if nodes is None else np.argsort(nodes, kind="stable"),
+        )
+
+    def own_positions(self) -> list[Positions | None]:
+        return [self._setting.positions]
+
+    def widened(self, pads: Pads) -> Widened:
+        if self._setting.periodic:
+            raise WhfastError(
+                "extend has no meaning with periodic=True; predict goes round the ring"
+            )
+        positions, wider = self._setting.positions, padded(self._merged()[0], *pads[0])
+        values = self.values.astype(float)
+
+        def inverse(forces: Array, *index: int) -> Array:
+            own, lam = self._one(wider, index)
+            return respond(own, None, lam, forces)
+
+        return widened_series(
+            values if positions is None else positions.at_nodes(values),
+            self.order,
+            pads[0],
+            partial(solved, wider, self.lam, self._runner(), variances=True),
+            inverse,
+        )
 
     def saved(self) -> Saved:
         setting, own = self._setting, vars(self)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, NoReturn, Self, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import Layout, naming_faults, restored_layout, restored_positions, result_type
 from whfast.kinds import Lazy, Places
-from whfast.results import Fit, Selection
+from whfast.results import Fit, Pads, Selection
 from whfast.smoothing.call import Call
 from whfast.smoothing.eager import run
 
@@ -261,6 +261,15 @@ class LazySmoothed:
             self._call.positions.locate(x)
         curve = self._whole("predict", float, len(np.asarray(x)), x, derivative)
         return cast(Array, curve if len(self._shape) > 1 else curve[0])
+
+    def linear(self, index: tuple[int, ...]) -> NoReturn:
+        raise WhfastError("covariance, tests and extend are not lazy; smooth y.compute() for them")
+
+    def own_positions(self) -> NoReturn:
+        self.linear(())
+
+    def widened(self, pads: Pads) -> NoReturn:
+        self.linear(())
 
     def saved(self) -> Saved:
         """The call. Its arrays are the user's graphs, and pickle as Dask has them do."""

@@ -92,3 +92,16 @@ def adjustments(fit: Conditioned, weights: Array) -> tuple[Array, Array]:
     removed = np.einsum("kn,kn->n", gain, fit.reach)
     sampling = np.einsum("kn,kn->n", gain, (per_weight @ follow.T) @ gain)
     return sampling - removed, np.einsum("kn,kn->n", gain, per_weight) - removed
+
+
+def added_response(fit: Conditioned, weights: Array, forces: Array) -> Array:
+    """What the conditions add to the covariance, times rows of forces."""
+    gain, follow = fit.inverse @ fit.reach, fit.conditions.follow
+    per_weight = np.divide(follow, weights, out=np.zeros_like(follow), where=weights > 0)
+    return (forces @ gain.T @ (per_weight @ follow.T) - forces @ fit.reach.T) @ gain
+
+
+def added_fit(fit: Conditioned, weights: Array, forces: Array) -> Array:
+    """What they add to the fit of data whose products with the weights are those rows."""
+    data = np.divide(forces, weights, out=np.zeros_like(forces), where=weights > 0)
+    return (data @ fit.conditions.follow.T - forces @ fit.reach.T) @ fit.inverse @ fit.reach

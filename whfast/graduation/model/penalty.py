@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from whfast.hints import Array, Trail
 from whfast.inputs import check_order, one_number, real_array
 from whfast.kernels.vectors import add_multiple
 from whfast.kinds import HasArray, Listed, Scalar, Whole
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Stencils: TypeAlias = Iterable[tuple[Scalar, Whole | Listed | HasArray]]
 
@@ -72,6 +75,22 @@ class Penalty(NamedTuple):
                     entries = divided_differences(table.steps, stencil, math.factorial(stencil))
                 found.append((coefficient, Band(start, entries)))
         return found
+
+    def rows(self, n: int, lam: float) -> list["csr_array"]:
+        """Each term over n even points, times the root of its weight."""
+        from scipy import sparse
+
+        stencils = [(c, _differences(s) if isinstance(s, int) else s.real) for c, s in self.terms]
+        return [
+            sparse.diags_array(
+                math.sqrt(lam * c) * own,
+                offsets=range(len(own)),
+                shape=(n - len(own) + 1, n),
+                format="csr",
+            )
+            for c, own in stencils
+            if len(own) <= n
+        ]
 
     def roughness(self, table: Observations, u: Trail, q: float) -> float:
         """S in the norm q, in the arithmetic of u."""

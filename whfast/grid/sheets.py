@@ -1,0 +1,198 @@
+"""A surface made ready for some weights and lams: factored if it is small, and otherwise iterated.
+
+Normal equations lose lam * eps, so each solution is refined against exact differences, which also
+verifies it. Beyond a cap, lam is left out of the matrix and reached by the method of multipliers;
+so is infinity.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from whfast.engine import Runner
+from whfast.errors import ConvergenceError
+from whfast.grid.axes import along
+from whfast.grid.multigrid import Multigrid
+from whfast.grid.surface import Pair, Surface
+from whfast.grid.systems import Factor, System
+from whfast.hints import Array, PerSeries
+from whfast.selection import Needs
+
+_DRAWS = 100  # for the variances of a large grid, whose se is then right to about 7%
+_LATER = np.array([0.0, 1.5, 4.0, 8.0])  # the log of the factors on lam, for its determinant
+
+
+class Sheet:
+    """The exact form. `links` are as in a `Factor`."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        weights: Array,
+        lams: Pair,
+        runner: Runner,
+        links: Array | None = None,
+    ) -> None:
+        self.surface, self.weights, self.lams, self.runner, self._links = (
+            surface,
+            weights,
+            lams,
+            runner,
+            links,
+        )
+        mean = float(weights.mean())
+        held = [min(lam, surface.stiffest(mean, axis)) for axis, lam in enumerate(lams)]
+        least = 0.0 if weights.all() else 1e-13 * (max(held) or float(weights[weights > 0].min()))
+        self.held = [max(lam, least) for lam in held]  # gaps need some lam along each axis
+        # Among uneven steps, the shortest reach the cap first.
+        self._row_lams = [
+            np.minimum(own, surface.stiffest(mean, k) * line.size / line.sizes)
+            for k, (own, line) in enumerate(zip(self.held, surface.lines, strict=True))
+        ]
+        self._prepare()
+
+    def _prepare(self) -> None:
+        lines = self.surface.lines
+        diagonals = [line.diagonals(own) for own, line in zip(self._row_lams, lines, strict=True)]
+        self._factor = Factor(
+            System(self.weights, diagonals, [np.ones(line.n) for line in lines]), self._links
+        )
+
+    def _solve(self, right: Array, tolerance: float, size: float) -> Array:
+        return self._factor.solve(right)
+
+    def smooth(self, y: Array, tolerance: float = 1e-11) -> Array:
+        """The values, for a `y` that is finite throughout."""
+        return self.respond(self.weights * y, tolerance)
+
+    def respond(self, force: Array, tolerance: float = 1e-11) -> Array:
+        """The inverse of the matrix, times `force`."""
+        surface, u = self.surface, self._solve(force, tolerance, 0.0)
+        capped = [k for k in surface.axes if self._row_lams[k].min() < self.lams[k]]
+        firm, size = not capped, 0.0
+        loose = 1e-15 * sum(
+            (self._row_lams[k] * surface.lines[k].sizes).max() for k in surface.axes
+        )
+        if tolerance > 1e-9:  # a trial, for which a usual weight stands for all
+            if firm and loose < 1e-2 * tolerance * self.weights.mean():
+                return u
+        elif surface.exact and self._links is None and loose < tolerance * self.weights.min():
+            return u
+        stress: list[PerSeries] = [0.0] * len(self.lams)
+        moved = math.inf
+        for _ in range(200):
+            right, size = force - self.weights * u, max(size, float(np.abs(u).max()))
+            for k in surface.axes:
+                own = surface.lines[k].differences(u, k)
+                own *= (held := along(self._row_lams[k], k, u.ndim))
+                if k in capped:
+                    stress[k] = (1.0 - held / self.lams[k]) * (stress[k] + own)
+                    own += stress[k]
+                right -= surface.lines[k].pull(own, k)
+                del own
+            if self._links is not None:
+                right += np.diff(self._links * np.diff(u, axis=0), axis=0, prepend=0.0, append=0.0)
+            change = self._solve(right, tolerance * (10 if firm else 0.1), size)
+            u = u + change
+            before, moved = moved, float(np.abs(change).max())
+            # The multipliers may close in slowly, so they go on until only rounding is left.
+            if moved <= tolerance * size * (100 if firm or moved >= before else 1):
+                return u
+        raise ConvergenceError("the table is too ill-conditioned at this lam and order", u)
+
+    def _penalty_sizes(self) -> Array:
+        """The penalty's eigenvalues, of which a lam of zero adds none."""
+        sizes = self.surface.eigenvalues(
+            [own * (lam > 0) for own, lam in zip(self.held, self.lams, strict=True)]
+        )
+        return sizes[sizes > 0]
+
+    def complexity(self, needs: Needs) -> tuple[float, float]:
+        """The edf and the logdet of `Evidence`; NaN for the one that a search does not need.
+
+        The edf is the slope of the determinant in the scale of the weights.
+        """
+        if needs == "logdet":
+            return math.nan, self._factor.logdet() - float(np.log(self._penalty_sizes()).sum())
+        step = 1e-3
+        heavier = Sheet(self.surface, self.weights * math.exp(step), self.lams, self.runner)
+        return (heavier._factor.logdet() - self._factor.logdet()) / step, math.nan
+
+    def variances(self) -> Array:
+        return self._factor.variances()
+
+
+class IteratedSheet(Sheet):
+    """For a large grid. Its edf, determinant and variances are estimates, from seeded draws."""
+
+    def _prepare(self) -> None:
+        self._cycles = Multigrid(self.weights, self.surface.lines, self._row_lams, self.runner)
+
+    def _solve(self, right: Array, tolerance: float, size: float) -> Array:
+        return self._cycles.solve(right, tolerance, size)
+
+    def _even_edf(self, factor: float = 1.0) -> float:
+        """What it would be if the weights were spread evenly, at lams that many times as large."""
+        sizes = self._penalty_sizes() * (factor / self.weights.mean())
+        return self.weights.size - len(sizes) + float((1.0 / (1.0 + sizes)).sum())
+
+    def _signs(self, count: int) -> Iterator[Array]:
+        rng = np.random.default_rng(0)
+        return (rng.integers(0, 2, self.weights.shape, np.int8) * 2.0 - 1.0 for _ in range(count))
+
+    def edf(self, most: int = 32) -> float:
+        """Hutchinson's estimate, with draws enough for about 1%, if the `most` allow."""
+        count, root = min(math.ceil(2e4 / self._even_edf()), most), np.sqrt(self.weights)
+        forces = (root * signs for signs in self._signs(count))
+        return float(np.mean([np.sum(force * self.respond(force, 1e-5)) for force in forces]))
+
+    def complexity(self, needs: Needs) -> tuple[float, float]:
+        """The determinant is that for even weights, and the integral over log lam of what the true
+        weights add to the edf. That fades as lam grows."""
+        if needs != "logdet":
+            return self.edf(4), math.nan
+        mean, sizes, excess = float(self.weights.mean()), self._penalty_sizes(), []
+        for factor in np.exp(_LATER[:-1]).tolist():
+            lams = tuple(lam * factor for lam in self.lams)
+            sheet = (
+                self
+                if factor == 1
+                else IteratedSheet(self.surface, self.weights, lams, self.runner)
+            )
+            excess.append(sheet._excess(mean))
+        even = float(np.log1p(mean / sizes).sum()) + (self.weights.size - len(sizes)) * math.log(
+            mean
+        )
+        return math.nan, even + float(np.trapezoid([*excess, 0.0], _LATER))
+
+    def _excess(self, mean: float) -> float:
+        """With the same draws under both weights, much of their chance cancels."""
+        if np.ptp(self.weights) == 0:
+            return 0.0
+        even = IteratedSheet(
+            self.surface, np.full(self.weights.shape, mean), self.lams, self.runner
+        )
+        return self.edf(1) - even.edf(1)
+
+    def variances(self) -> Array:
+        """The mean square of draws from the posterior, less the part that each cell's neighbours
+        leave to it alone, which is known exactly."""
+        surface, rng, total = self.surface, np.random.default_rng(0), np.zeros(self.weights.shape)
+        masses = [np.ones(line.n) for line in surface.lines]
+        system, own = System(self.weights, [], masses), self.weights.copy()
+        for k in surface.axes:
+            own += system.spread(k, surface.lines[k].diagonals(self._row_lams[k])[0])
+        for _ in range(_DRAWS):
+            force = np.sqrt(self.weights) * rng.standard_normal(total.shape)
+            for k in surface.axes:
+                shape = [size - surface.orders[k] * (j == k) for j, size in enumerate(total.shape)]
+                force += surface.lines[k].pull(
+                    along(np.sqrt(self._row_lams[k]), k, total.ndim) * rng.standard_normal(shape), k
+                )
+            total += np.square(self._solve(force, 1e-3, 0.0) - force / own)
+        return total / _DRAWS + 1.0 / own
+
+
+def sheet_for(surface: Surface, weights: Array, lams: Pair, runner: Runner | None = None) -> Sheet:
+    return (Sheet if surface.exact else IteratedSheet)(surface, weights, lams, runner or Runner())

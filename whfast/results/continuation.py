@@ -1,0 +1,116 @@
+"""Continue a fit to more cells, leaving the fitted ones as they are.
+
+With the wider penalty P in blocks for the old and the new cells, the new values are A u, where
+A = -P22^-1 P21. Their covariance is A V A' + P22^-1. For a series that is what the smoother itself
+gives at unobserved points. In a table such cells would pull on the fitted ones.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from whfast.errors import InputError
+from whfast.hints import Array, Integers, Matrix, Vector
+from whfast.results.interpolation import interpolate
+from whfast.results.model import Linear, Pads, Widened
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_MOST_AT_ONCE = 1 << 22
+
+
+def widened_series(
+    u: Array,
+    order: int,
+    pad: tuple[int, int],
+    variances: Callable[[], Array],
+    inverse: Callable[..., Matrix],
+) -> Widened:
+    """For plain differences. `inverse` takes forces, and then the index of a series in a batch."""
+    n, (before, after) = u.shape[-1], pad
+    ends = (interpolate(None, u, np.arange(a, b), order) for a, b in ((-before, 0), (n, n + after)))
+    cells = np.arange(before + n + after)
+
+    def covariance(index: tuple[int, ...]) -> Matrix:
+        return Linear(
+            0.0 * cells, 0.0 * cells, lambda forces: inverse(forces, *index), cells
+        ).covariance(cells)
+
+    return Widened(np.concatenate((next(ends), u, next(ends)), axis=-1), variances, covariance)
+
+
+class _Continuation:
+    def __init__(self, rows: list["csr_array"], old: Array) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        stacked = sparse.vstack(rows, "csr")
+        stacked = stacked[np.flatnonzero(abs(stacked) @ ~old.ravel())].tocsc()
+        self.new, self.old = np.flatnonzero(~old), np.flatnonzero(old)
+        self.edge = np.flatnonzero(np.diff(stacked.indptr)[self.old])  # the old cells that count
+        self.inner, self.outer = stacked[:, self.old[self.edge]], stacked[:, self.new]
+        try:
+            self._factor = splu((self.outer.T @ self.outer).tocsc(), "MMD_AT_PLUS_A", 0.0)
+        except RuntimeError:
+            raise InputError(
+                "the penalty does not fix the new cells; the fit is too short"
+            ) from None
+
+    def solve(self, forces: Matrix, bends: Matrix | float = 0.0) -> Matrix:
+        """The x at which K2' (K2 x + bends) = forces. It is refined, for P22 is ill-conditioned."""
+        x = np.zeros(forces.shape)
+        for _ in range(10):
+            change = self._factor.solve(forces - self.outer.T @ (self.outer @ x + bends))
+            x += change
+            if np.abs(change).max() <= 1e-8 * np.abs(x).max():
+                return x
+        raise InputError("the new cells lie too far out for this order; extend by fewer")
+
+    def mapped(self, edge_values: Matrix) -> Matrix:
+        """A times some columns."""
+        return self.solve(np.zeros((len(self.new), edge_values.shape[1])), self.inner @ edge_values)
+
+    def own_variances(self) -> Vector:
+        count, found = len(self.new), []
+        for start in range(0, count, step := max(1, _MOST_AT_ONCE // count)):
+            units = np.eye(count, min(step, count - start), -start)
+            found.append((self.solve(units) * units).sum(axis=0))
+        return np.concatenate(found)
+
+
+def continued(
+    u: Array,
+    pads: Pads,
+    rows: list["csr_array"],
+    covariance: Callable[[Integers], Matrix],
+    variances: Callable[[], Array],
+) -> Widened:
+    """For any penalty, the sum of K'K over `rows`. The last two are of the fit's own cells."""
+    wide = np.pad(u, pads)
+    if wide.size == u.size:
+        return Widened(wide, variances, lambda _: covariance(np.arange(u.size)))
+    way = _Continuation(rows, np.pad(np.ones(u.shape, bool), pads))
+    wide.flat[way.new] = way.mapped(u.ravel()[way.edge, None])[:, 0]
+    reach = functools.cache(lambda: way.mapped(np.eye(len(way.edge))))
+
+    def wide_variances() -> Array:
+        found = np.pad(variances(), pads)
+        found.flat[way.new] = ((reach() @ covariance(way.edge)) * reach()).sum(
+            axis=1
+        ) + way.own_variances()
+        return found
+
+    def wide_covariance(_: tuple[int, ...]) -> Matrix:
+        found, own = np.empty((wide.size, wide.size)), covariance(np.arange(u.size))
+        between = reach() @ own[way.edge]
+        found[np.ix_(way.old, way.old)] = own
+        found[np.ix_(way.new, way.old)], found[np.ix_(way.old, way.new)] = between, between.T
+        found[np.ix_(way.new, way.new)] = between[:, way.edge] @ reach().T + way.solve(
+            np.eye(len(way.new))
+        )
+        return 0.5 * (found + found.T)
+
+    return Widened(wide, wide_variances, wide_covariance)

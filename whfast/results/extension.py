@@ -1,0 +1,205 @@
+"""`Fit.extend`: a fit over a wider range of labels."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from whfast.errors import InputError, WhfastError
+from whfast.forking import cached_property
+from whfast.hints import Array, Matrix, PerSeries, Saved
+from whfast.inputs import Layout, Positions, restored_layout, restored_positions
+from whfast.kinds import Places
+from whfast.results.interpolation import interpolate
+from whfast.results.model import Linear, Model, Pads, Widened
+from whfast.results.record import Selection
+from whfast.results.storage import opened, stored
+
+
+def _start_among(name: str, own: Any, wider: Any) -> int:
+    """Where the fit's own labels start among the wider ones, which must go on in the same steps."""
+    try:
+        all_of_them = Positions.read(wider, len(wider))
+        places, read = all_of_them.locate(None)[1], isinstance(own, Positions)
+        if read and own.timed != all_of_them.timed:
+            raise InputError("of another kind")
+        have = all_of_them.places(own.given) if read else all_of_them.locate(own)[1]
+    except InputError:  # text, or not of the same kind
+        texts, first = list(wider), list(getattr(own, "given", own))
+        start = texts.index(first[0]) if first[0] in texts else -1
+        if start >= 0 and texts[start : start + len(first)] == first:
+            return start
+    else:
+        start, steps = int(np.abs(places - have[0]).argmin()), np.diff(places)
+        found, slack = places[start : start + len(have)], 1e-6 * np.abs(steps).min(initial=1.0)
+        if len(found) == len(have) and np.abs(found - have).max() <= slack:
+            was_even = len(have) < 3 or np.ptp(np.diff(have)) <= slack
+            if was_even and (
+                all_of_them.steps is not None or all_of_them.repeats or np.ptp(np.sign(steps)) > 0
+            ):
+                raise InputError(f"{name} must go on in the even steps of the fit")
+            return start
+    ends = getattr(own, "given", own)
+    raise InputError(
+        f"{name} must hold all the fit's own labels in a row, from {ends[0]} to {ends[-1]}"
+    )
+
+
+def placed(
+    model: Model, rows: object, columns: object
+) -> tuple[Pads, Layout, list[Positions | None]]:
+    """The cells to add, and the layout and positions of the result."""
+    positions, layout = model.own_positions(), model.layout
+    if len(positions) > 2 or (columns is not None and len(positions) < 2):
+        raise InputError("extend takes the rows of a series, or the rows and columns of a table")
+    shape = (
+        model.values.shape
+        if len(positions) > 1
+        else np.moveaxis(model.values, -1, layout.axis).shape
+    )
+    axes = range(2) if len(positions) > 1 else [layout.axis % len(shape)]
+    pads, wider, labels = [], [], {}
+    for name, given, axis, own in zip(
+        ("rows", "columns"), (rows, columns), axes, positions, strict=False
+    ):
+        if own is not None and not own.is_even():
+            raise InputError("extend needs a fit whose positions are evenly spaced; see predict")
+        ticks: Any = layout.labels(shape)[axis]
+        if own is not None:
+            ticks = Positions(own.nodes, None, own.clock) if len(positions) == 1 else own
+        ticks = np.arange(shape[axis]) if ticks is None else ticks
+        if given is None:
+            pads.append((0, 0))
+            wider.append(own)
+            continue
+        if np.ndim(given) != 1:  # type: ignore[arg-type]
+            raise InputError(f"{name} must list the wider fit's labels, such as range(50, 121)")
+        start, count = _start_among(name, ticks, given), len(given)  # type: ignore[arg-type]
+        pads.append((start, count - start - len(getattr(ticks, "given", ticks))))
+        counted = own is not None or layout.labels(shape)[axis] is None
+        wider.append(Positions.read(given, count) if counted else None)
+        labels[axis] = given
+    return pads, layout.relabelled(labels), wider
+
+
+class Extended:
+    """The `Model` of such a fit. What is one number for a series is that of the fit itself."""
+
+    kind: ClassVar[str] = "extended"
+
+    def __init__(
+        self,
+        inner: Model,
+        order: Any,
+        pads: Pads,
+        layout: Layout,
+        positions: list[Positions | None],
+    ) -> None:
+        self._inner, self._order, self._pads, self.layout, self._positions = (
+            inner,
+            order,
+            pads,
+            layout,
+            positions,
+        )
+        self._wide, self.lam, self.log, self.scale = (
+            inner.widened(pads),
+            inner.lam,
+            inner.log,
+            inner.scale,
+        )
+        smooth = self._wide.smooth
+        self.values = (np.exp(np.minimum(smooth, 700.0)) if self.log else smooth).astype(
+            inner.values.dtype
+        )
+        self.values[self._old] = self._at_nodes(inner.values)
+
+    @property
+    def _old(self) -> tuple[Any, ...]:
+        return (..., *(slice(before, -after or None) for before, after in self._pads))
+
+    def _at_nodes(self, array: Array) -> Array:
+        own, *others = self._inner.own_positions()
+        return array if own is None or others else own.at_nodes(array)
+
+    def _padded(self, array: Array, fill: float) -> Array:
+        wide = np.full(self.values.shape, fill)
+        wide[self._old] = self._at_nodes(array)
+        return wide
+
+    def data(self) -> Array:
+        return self._padded(self._inner.data(), np.nan)
+
+    def residuals(self) -> Array:
+        return self._padded(self._inner.residuals(), np.nan)
+
+    def leverage(self) -> Array:
+        return self._padded(self._inner.leverage(), 0.0)
+
+    @cached_property
+    def _variances(self) -> Array:
+        own = self._at_nodes(self._inner.variances())
+        found = self._wide.variances()
+        found[self._old] = own
+        return found
+
+    def variances(self) -> Array:
+        return self._variances
+
+    def covariance(self, index: tuple[int, ...]) -> Matrix:
+        return self._wide.covariance(index)
+
+    def ticks(self) -> Array | None:
+        first, *others = self._positions
+        return None if first is None or others else first.given
+
+    def observed(self) -> PerSeries:
+        return self._inner.observed()
+
+    def misfit(self) -> PerSeries:
+        return self._inner.misfit()
+
+    def scatter(self) -> PerSeries:
+        return self._inner.scatter()
+
+    def roughness(self) -> PerSeries:
+        return self._inner.roughness()
+
+    def edf(self) -> PerSeries:
+        return self._inner.edf()
+
+    def deviation(self) -> PerSeries | None:
+        return self._inner.deviation()
+
+    def selection(self) -> Selection | None:
+        return self._inner.selection()
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        return self._inner.linear(index)
+
+    def own_positions(self) -> list[Positions | None]:
+        return self._positions
+
+    def widened(self, pads: Pads) -> Widened:
+        pairs = zip(self._pads, pads, strict=True)
+        return self._inner.widened([(a + c, b + d) for (a, b), (c, d) in pairs])
+
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        if len(self._pads) > 1:
+            raise WhfastError("predict and derivative have no meaning for a table; see extend")
+        return interpolate(
+            self._positions[0], self._wide.smooth, x, max(self._order, 1), derivative, log=self.log
+        )
+
+    def saved(self) -> Saved:
+        return {
+            "inner": stored(self._inner, {}),
+            "order": self._order,
+            "pads": self._pads,
+            "layout": self.layout.saved(),
+            "positions": [own and own.saved() for own in self._positions],
+        }
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        places = restored_layout(saved["layout"]), list(map(restored_positions, saved["positions"]))
+        return cls(opened(saved["inner"])[0], saved["order"], saved["pads"], *places)
