@@ -18,7 +18,7 @@ LAYERS = [
     "errors",
     "extras",
     "codegen",
-    "kernels.orders kernels.vectors",
+    "kernels.orders kernels.vectors kernels.text",
     "kernels.smoother kernels.banded kernels.shape kernels.choosing",
     "kernels.optimise",
     "inputs",

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pybaselines import Baseline
+from pybaselines import Baseline as Peer
 
-from tests.helpers import sine, with_gaps
+from tests.helpers import ROOT, sine, with_gaps
 from tests.oracles import Dense, error
-from whfast import Envelope, InputError, Robust, WhfastWarning, smooth
+from whfast import Baseline, Envelope, InputError, Robust, WhfastWarning, smooth
 
 
 def spoiled(shape, rng):
@@ -21,7 +21,7 @@ def test_an_envelope_is_pybaselines_asls(p):
     y = np.abs(sine((20, 400), 90)) ** 3
     fit = smooth(y, 1e5, reweight=Envelope(p))
     for k in (0, 7, 19):
-        baseline, notes = Baseline().asls(y[k], 1e5, p, tol=1e-14, max_iter=100)
+        baseline, notes = Peer().asls(y[k], 1e5, p, tol=1e-14, max_iter=100)
         assert error(fit.values[k], baseline) < 1e-8
         assert_allclose(fit.weights[k], notes["weights"])
         assert fit.iterations[k] == len(notes["tol_history"])
@@ -107,3 +107,55 @@ def test_the_envelope_of_a_line_settles_at_once(shape, lam):
     fit = smooth(y, lam, reweight=Envelope(0.01))
     assert np.all(fit.iterations == 2)
     assert_allclose(fit.values, y, atol=1e-10)
+
+
+@pytest.mark.parametrize("lam", [100, "gcv", "auto"])
+@pytest.mark.parametrize("width", [5, 8])
+def test_a_real_peak_is_kept_and_a_run_of_outliers_is_not(lam, width, rng):
+    y = np.exp(-(((np.arange(300) - 150) / width) ** 2)) + 0.02 * rng.normal(size=300)
+    y[40:45] += 0.5
+    fit = smooth(y, lam, reweight=Robust())
+    assert fit.values.max() > 0.9 * smooth(y, fit.lam).values.max()
+    assert not fit.weights[40:45].any()
+
+
+def test_growing_noise_and_readings_that_tie_are_no_outliers(rng):
+    rate = pd.read_csv(ROOT / "examples" / "us_mortality.csv")["rate"]
+    assert (smooth(rate, reweight=Robust()).weights == 0).sum() <= 8
+    y = np.round(0.45 * sine(600, 300, 0) + 0.2 * rng.normal(size=600))
+    assert smooth(y, 100, reweight=Robust()).weights.all()
+
+
+def spectra(count, rng):
+    t = np.linspace(0, 1, 700)
+    under = 2 + np.sin(4 * t + rng.uniform(0, 6, (count, 1)))
+    peaks = np.exp(-(((t - rng.uniform(0.1, 0.9, (4, count, 1))) / 0.012) ** 2)).sum(axis=0)
+    return under + peaks + 0.01 * rng.normal(size=under.shape), under
+
+
+@pytest.mark.filterwarnings("ignore:the weights had not converged")
+@pytest.mark.parametrize("rule", ["arpls", "airpls"])
+def test_a_baseline_is_that_of_pybaselines(rule, rng):
+    y = spectra(21, rng)[0]
+    truth = np.array([getattr(Peer(), rule)(row, 1e5)[0] for row in y])
+    assert error(smooth(y, 1e5, reweight=Baseline(rule)).values, truth) < 1e-6
+    assert error(smooth(y[4], 1e5, reweight=Baseline(rule)).values, truth[4]) < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:the weights had not converged")
+@pytest.mark.parametrize("scheme", [Baseline(), Baseline("airpls"), Envelope(0.01)])
+def test_an_automatic_baseline_lies_under_the_peaks(scheme, rng):
+    y, under = spectra(9, rng)
+    assert np.abs(smooth(y, "auto", reweight=scheme).values - under).mean(axis=1).max() < 0.06
+
+
+def test_rechoosing_takes_the_v_curve_of_the_envelopes(rng):
+    y, logs = sine(200, 46, 0.05) - (rng.random(200) < 0.3) * rng.random(200), np.arange(31) / 5 - 2
+    curves = [Peer().asls(y, 10**k, 0.9, tol=1e-14, max_iter=100)[0] for k in logs]
+    points = np.log([[np.sum((y - u) ** 2), np.sum(np.diff(u, 2) ** 2)] for u in curves])
+    best = logs[np.hypot(*np.diff(points, axis=0).T).argmin()] + 0.1
+    fit = smooth(y, "vcurve", lam_bounds=(0.01, 1e4), reweight=Envelope(0.9, rechoose=True))
+    assert fit.lam == pytest.approx(10**best)
+    assert 3 < smooth(y, "reml", reweight=Envelope(0.9, rechoose=True)).edf < 100
+    with pytest.raises(InputError, match="rechoose"):
+        smooth(y, 5, reweight=Envelope(0.9, rechoose=True))

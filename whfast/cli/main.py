@@ -27,6 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
+    except MemoryError:
+        print("whfast: error: the table does not fit in memory; split it", file=sys.stderr)
+        return 2
     except (WhfastError, OSError) as error:
         named = isinstance(error, OSError) and error.filename is not None
         text = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]

@@ -1,14 +1,37 @@
 """The command's arguments and help. Nothing here imports Numba."""
 
 import argparse
+import datetime
 import math
+import re
 from collections.abc import Callable
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from whfast import __version__
 
 
+class _Once(argparse.Action):
+    """Stores a value, and refuses a second."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        options: argparse.Namespace,
+        value: object,
+        flag: str | None = None,
+    ) -> None:
+        given = vars(options).setdefault("given", set())
+        if self.dest in given:
+            parser.error(f"{flag} was given twice, and takes one value")
+        given.add(self.dest)
+        setattr(options, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
@@ -49,6 +72,22 @@ def _delimiter(text: str) -> str:
     return character
 
 
+def _length(text: str) -> object:
+    """A number, or a duration. Months and years are those of the calendar."""
+    found = re.fullmatch(r"([\d.]+) ?(ms|s|min|h|d|w|mo|q|y)", text.lower())
+    if found is None:
+        return float(text)
+    count, months = float(found[1]), {"mo": 1, "q": 3, "y": 12}.get(found[2])
+    if months is None:
+        unit = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}[found[2]]
+        return datetime.timedelta(seconds=count * unit)
+    if count * months % 1:
+        return datetime.timedelta(days=count * months * 365.2425 / 12)
+    import numpy as np
+
+    return np.timedelta64(int(count * months), "M")
+
+
 def _level(text: str) -> float:
     if not 0 < float(text) < 1:
         raise ValueError
@@ -57,8 +96,9 @@ def _level(text: str) -> float:
 
 _OPERANDS = {"stream": "", "precompile": "", "export": "DIR "}
 _SPAN = _kind("a range such as 10:50", _span)
-_LAM = _kind("a number or a criterion", _or_word(_or_pair(float)))
+_LAM = _kind("a number or a criterion", _or_pair(_or_word(float)))
 _WHOLES = _kind("a list such as 1,2,3", lambda text: [int(k) for k in text.split(",")])
+_LENGTH = _kind("a number, or a duration such as 24h, 30d, 6mo or 8y", _or_word(_length))
 _ORDER = _kind("a whole number", _or_pair(int))
 
 
@@ -81,7 +121,20 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, TSV, aligned text, .npy, .xlsx or Parquet; - for stdin")
     add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
-    add("--x", metavar="NAME", help="a column of positions: numbers, dates or quarters")
+    add(
+        "--x",
+        action="append",
+        metavar="NAME",
+        help="a column of positions: numbers, dates or quarters; repeat it for a year and a month",
+    )
+    add(
+        "--by",
+        action="append",
+        metavar="NAME",
+        help="a column that tells series apart; may be repeated",
+    )
+    add("--wide", metavar="FROM:TO", help="each row is a series across these columns")
+    add("--join", action="store_true", help="with --wide, the rows join into one series")
     add("--weights", metavar="NAME", help="a column of weights")
     add("-o", "--output", metavar="FILE", help=".csv, .tsv, .xlsx, .parquet or .npy; else stdout")
     add("--plot", metavar="FILE", help="draw a picture: .png, .svg, .pdf or .jpg")
@@ -93,6 +146,16 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="add the columns _lower and _upper (default level 0.95)",
     )
+    add(
+        "--derivative",
+        nargs="?",
+        const=1,
+        type=int,
+        metavar="ORDER",
+        help="add the column _derivative (default order 1)",
+    )
+    add("--tests", action="store_true", help="report the five standard tests of a graduation")
+    add("--covariance", metavar="FILE", help="write the covariance of the values, as .npy")
     add = parser.add_argument_group("when the file leaves a doubt").add_argument
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add("--delimiter", type=_kind("one character", _delimiter), help="a character, tab or space")
@@ -111,13 +174,34 @@ def _add_penalty_options(
     add = parser.add_argument
     add("--order", type=_ORDER, default=2, help="the order of the differences (default 2)")
     add("--across", metavar="NAME", help="a table's second axis; --lam and --order may then be A,B")
+    add("--lam-bounds", type=_SPAN, metavar="FROM:TO", help="the range that a criterion searches")
+    add("--spacing", type=_LENGTH, help="the unit of an uneven --x: median, a number, or as 1h")
+    add(
+        "--scale",
+        type=_kind("a number or estimate", _or_word(float)),
+        help="the noise's variance at unit weight, or for counts their dispersion; or estimate",
+    )
+    add(
+        "--extend",
+        type=_SPAN,
+        action="append",
+        metavar="FROM:TO",
+        help="add rows over this range of --x; a second is for --across",
+    )
+    add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
     ways = parser.add_mutually_exclusive_group()
     ways.add_argument("--lam", type=_LAM, help=f"a number (larger is smoother), or {criteria}")
+    ways.add_argument("--edf", type=float, help="spend this many degrees of freedom")
+    _add_period(ways)
     return ways
 
 
 def _add_period(ways: argparse._ActionsContainer) -> None:
-    ways.add_argument("--period", type=float, help="remove cycles of fewer points than this")
+    ways.add_argument(
+        "--period",
+        type=_LENGTH,
+        help="remove cycles shorter than so many points, or than 24h, 30d, 6mo or 8y",
+    )
 
 
 def _add_smooth(commands: _Commands) -> None:
@@ -130,14 +214,29 @@ def _add_smooth(commands: _Commands) -> None:
         "whfast smooth big.npy --lam 1e4 -o smooth.npy",
     )
     _add_table_options(parser)
-    _add_period(_add_penalty_options(parser, "gcv (default), reml, loocv, aic, bic, vcurve"))
+    _add_penalty_options(parser, "auto, gcv (default), reml, loocv, aic, bic, vcurve")
     add = parser.add_argument
-    add("--lam-bounds", type=_SPAN, metavar="FROM:TO", help="the range that a criterion searches")
+    add("--periodic", action="store_true", help="the last row is followed by the first")
+    add("--max-gap", type=int, metavar="N", help="leave runs of more missing rows than this empty")
+    add(
+        "--boost",
+        type=_kind("a whole number or bic", _or_word(int)),
+        help="the boosted Hodrick-Prescott filter: so many rounds, or bic; adds the column _cycle",
+    )
+    add("--rechoose", action="store_true", help="the criterion judges the envelopes themselves")
+    add("--tolerance", type=float, help="at which --baseline stops (default 0.001)")
     add("--axis", type=int, help="from .npy to .npy, the axis to smooth along (default: the last)")
     add("--workers", type=int, help="the number of threads (default: every core)")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--robust", action="store_true", help="ignore outliers")
     add("--envelope", type=float, metavar="P", help="follow the bottom (0.01) or the top (0.99)")
+    add(
+        "--baseline",
+        nargs="?",
+        const="arpls",
+        choices=["arpls", "airpls"],
+        help="pass under the peaks of a spectrum (default arpls, with --lam auto)",
+    )
 
 
 def _add_graduate(commands: _Commands) -> None:
@@ -205,8 +304,9 @@ def _add_stream(commands: _Commands) -> None:
     parser = _command(
         commands,
         "stream",
-        "smooth numbers from standard input as they arrive",
+        "smooth numbers, or lines of CSV, from standard input as they arrive",
         "sensor | whfast stream --lam 1e4 --lag 20",
+        "logger | whfast stream --lam 1e4 --column volts --x time --spacing 10s",
     )
     ways = parser.add_mutually_exclusive_group(required=True)
     ways.add_argument("--lam", type=float, help="larger is smoother")
@@ -216,6 +316,14 @@ def _add_stream(commands: _Commands) -> None:
     add("--lag", type=int, help="answer this many points late (default: once a value is final)")
     add("--digits", type=int, default=12, help="digits in which a value must be final (default 12)")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the input's decimal mark, . or ,")
+    add = parser.add_argument_group("lines of CSV, under a header").add_argument
+    add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
+    add("--x", metavar="NAME", help="a column of increasing positions or times; needs --spacing")
+    add("--spacing", type=_LENGTH, help="the usual step of --x, such as 0.5 or 10s")
+    add("--weights", metavar="NAME", help="a column of weights")
+    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--delimiter", type=_kind("one character", _delimiter), help="a character, tab or space")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
 
 
 def _add_precompile(commands: _Commands) -> None:

@@ -33,6 +33,7 @@ from whfast.inputs import (
     one_of,
     one_series,
     real_array,
+    spaced,
     take_grouped,
     take_weights,
 )
@@ -49,6 +50,7 @@ from whfast.kinds import (
     Series,
     SeriesLike,
     Solver,
+    Spacing,
     Unlabelled,
     Whole,
 )
@@ -71,6 +73,7 @@ class _Keywords(TypedDict, total=False):
     constraints: Constraint | Sequence[Constraint] | None
     solver: Solver
     scale: Scalar | None
+    spacing: Spacing | None
 
 
 def _check_norms(norm: object) -> tuple[float, float]:
@@ -156,12 +159,13 @@ def graduate(
     solver: Solver = "auto",
     by: By | None = None,
     scale: Scalar | None = None,
+    spacing: Spacing | None = None,
 ) -> Graduation | GroupedFit:
     """Graduate one series: `smooth`, with standard tables, other norms and constraints.
 
     Parameters
     ----------
-    y, order, weights, x, by, scale
+    y, order, weights, x, by, scale, spacing
         As for `smooth`. With `by`, a standard and bounds have a value for each of all the points,
         and other constraints apply to each group.
     lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
@@ -208,6 +212,7 @@ def graduate(
     taken = one_series(taken)
 
     def fit(own: Taken, standard: object, constraints: object) -> Graduation:
+        own = own._replace(positions=spaced(own.positions, spacing, len(own.y)))
         table = observe(own, standard, bool(log))
         terms.check_spacing(table)
         limits = gather_limits(constraints, table)

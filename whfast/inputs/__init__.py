@@ -33,7 +33,7 @@ from whfast.inputs.door import (
 )
 from whfast.inputs.faults import check_entries, naming_faults
 from whfast.inputs.holders import forgiven, is_dask
-from whfast.inputs.keys import Groups, Keys, first_seen
+from whfast.inputs.keys import Groups, Keys, first_seen, take_groups
 from whfast.inputs.labels import PLAIN, Layout
 from whfast.inputs.opening import Names, restored_layout
 from whfast.inputs.positions import (
@@ -91,6 +91,7 @@ __all__ = [
     "suspect_reversal",
     "take_beside",
     "take_grouped",
+    "take_groups",
     "take_piece",
     "take_samples",
     "take_series",

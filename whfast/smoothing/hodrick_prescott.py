@@ -72,6 +72,8 @@ class CycleAndTrend(_Pair[Values]):
         The rounds of the filter; with `boost="bic"`, for each series.
     """
 
+    cycle: Values
+    trend: Values
     iterations: "int | AnyValues" = 1
 
 

@@ -28,12 +28,16 @@ def check_picture(name: str, panels: int) -> None:
     if suffix(name) not in _FORMATS:
         raise InputError(f"cannot draw {name}: end its name in .png, .svg, .pdf or .jpg")
     if panels > _MOST_PANELS:
-        raise InputError(f"--plot draws at most {_MOST_PANELS} columns")
+        raise InputError(f"--plot draws at most {_MOST_PANELS} columns or tables")
     require("matplotlib", "plot")
 
 
 def _draw(figure: Any, panel: Panel) -> None:
     fit = panel.fit
+    if fit.groups is not None:
+        figure.suptitle(panel.name)
+        fit.plot(figure.subplots())
+        return
     searched = fit.selection is not None and fit.selection.scores.ndim == 1
     filtered = panel.filter and isinstance(fit.lam, float) and 0 < fit.lam < float("inf")
     below = ["search"] * searched + ["response"] * filtered
@@ -57,6 +61,7 @@ def _draw(figure: Any, panel: Panel) -> None:
 
 
 def save_picture(panels: list[Panel], name: str, draft: Path) -> None:
+    check_picture(name, len(panels))
     # A bare figure needs no screen, and a $ in a column's name is not mathematics.
     figure = require("matplotlib.figure", "plot").Figure((9, 6 * len(panels)), layout="constrained")
     for part, panel in zip(figure.subfigures(len(panels), squeeze=False).flat, panels, strict=True):

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whfast.cli.commands.advice import wide_hint
+from whfast.cli.commands.composed import calendar_columns
 from whfast.cli.io.numbers import is_missing, is_number
 from whfast.cli.io.splitting import sample
 from whfast.cli.io.table import Table
@@ -19,6 +21,9 @@ _INDEX_NAME = re.compile(
     r"|year)( ?[(\[].*)?",
     re.I,
 )
+
+
+_MOST_TRIED = 5000
 
 
 class Index(NamedTuple):
@@ -51,12 +56,38 @@ def _as_index(table: Table, column: int) -> Index | None:
 def find_index(table: Table, taken: Collection[int]) -> Index | None:
     """The first column, other than those `taken`, that labels the rows."""
     free = [column for column in range(len(table.header)) if column not in taken]
+    if len(table.rows) > _MOST_TRIED:  # most columns can be ruled out by their first rows
+        head = table.among(np.arange(_MOST_TRIED))
+        free = [column for column in free[:20] if _as_index(head, column)]
     return next(filter(None, (_as_index(table, column) for column in free[:20])), None)
+
+
+def label_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """Those whose names say that they label the rows."""
+    return [
+        k
+        for k, name in enumerate(table.header[:50])
+        if k not in taken and _INDEX_NAME.fullmatch(name)
+    ]
+
+
+def _decimal_years(table: Table, year: int) -> list[int]:
+    """The columns that give the year again, with its fraction."""
+    years = sample(table.columns[year])
+    return [
+        k
+        for k, cells in enumerate(table.columns[:50])
+        if all(
+            str(cell).startswith(f"{own}.") for cell, own in zip(sample(cells), years, strict=True)
+        )
+    ]
 
 
 def value_column(table: Table, taken: Collection[int]) -> int:
     """The one column that is mostly numbers and does not just label the rows."""
-    numeric = []
+    table = table.among(np.arange(_MOST_TRIED)) if len(table.rows) > 100 * _MOST_TRIED else table
+    numeric, calendar = [], calendar_columns(table, taken)
+    taken = {*taken, *calendar, *(_decimal_years(table, calendar[0]) if calendar else ())}
     for column, cells in enumerate(table.columns):
         filled = [c for c in sample(cells) if not is_missing(c) and c not in table.missing]
         if column not in taken and 2 * sum(map(is_number, filled)) > len(filled):
@@ -76,5 +107,8 @@ def value_column(table: Table, taken: Collection[int]) -> int:
         advice = "none holds numbers"
         if candidates:
             advice = f"choose among {table.listing(candidates)} with --column"
-        raise InputError(f"cannot tell which column to smooth: {advice}")
+        wide = wide_hint(table)
+        raise InputError(
+            f"cannot tell which column to smooth: {f'{wide}; or ' * bool(wide)}{advice}"
+        )
     return found[0]

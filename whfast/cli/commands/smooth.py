@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 import whfast
-from whfast.cli.commands.job import Job, refuse
+from whfast.cli.commands.job import Job, Series, refuse
 from whfast.cli.commands.picture import Panel, check_picture, save_picture
 from whfast.cli.commands.status import summary
 from whfast.cli.io.files import replacing
+from whfast.cli.io.numbers import parse_number
+from whfast.cli.io.reading import opening_npy
 from whfast.cli.io.writing import suffix
 from whfast.errors import InputError
-from whfast.grid import Lams
 from whfast.hints import Array
 from whfast.inputs import result_type
 from whfast.results import Fit
@@ -22,61 +23,124 @@ from whfast.results import Fit
 _LONG = 10**6  # points that deserve a progress bar
 
 
+def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
+    """lam, and the words for how it was set."""
+    if options.period is None:
+        refuse(options, "without --period", "period_kind")
+    if options.period is not None:
+        shown = f"{options.period:g}" if isinstance(options.period, float) else options.period
+        return whfast.Period(
+            options.period, options.period_kind or "cycle"
+        ), f"for a period of {shown}"
+    if options.edf is not None:
+        return whfast.Edf(options.edf), "for that edf"
+    return default if options.lam is None else options.lam, "given"
+
+
+def _scheme(options: Namespace) -> whfast.Robust | whfast.Envelope | whfast.Baseline | None:
+    if options.envelope is None:
+        refuse(options, "without --envelope", "rechoose")
+    if options.baseline is None:
+        refuse(options, "without --baseline", "tolerance")
+    if options.baseline is not None:
+        return whfast.Baseline(
+            options.baseline, 1e-3 if options.tolerance is None else options.tolerance
+        )
+    if options.envelope is not None:
+        return whfast.Envelope(options.envelope, rechoose=options.rechoose)
+    return whfast.Robust() if options.robust else None
+
+
 def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
     """The arguments of `smooth`, and the words for how lam was set."""
-    lam, how = "gcv" if options.lam is None else options.lam, "given"
+    lam, how = smoothness(options, "gcv" if options.baseline is None else "auto")
     if isinstance(lam, tuple) or isinstance(options.order, tuple):
         raise InputError("a pair for --lam or --order needs a two-way table (--across)")
-    if options.period is not None:
-        lam = whfast.response.lam_for_period(options.period, options.order)
-        how = f"for a period of {options.period:g}"
-    reweight: whfast.Robust | whfast.Envelope | None = whfast.Robust() if options.robust else None
-    if options.envelope is not None:
-        reweight = whfast.Envelope(options.envelope)
-    settings = {"lam": lam, "order": options.order, "reweight": reweight}
-    return {**settings, "lam_bounds": options.lam_bounds, "workers": options.workers}, how
+    names = "order", "lam_bounds", "workers", "periodic", "spacing", "max_gap", "scale"
+    return {
+        "lam": lam,
+        "reweight": _scheme(options),
+        **{n: getattr(options, n) for n in names},
+    }, how
 
 
 def _smooth_columns(options: Namespace) -> None:
     (settings, how), job = _settings(options), Job(options)
     bar = sys.stderr.isatty() and len(job.table.rows) >= _LONG
 
-    def method(_: int, y: Array) -> Fit:
-        weights, own = job.weights(y), dict(settings)
-        if options.period is not None and weights is not None and weights.any():
-            own["lam"] *= weights[weights > 0].mean()
-        return whfast.smooth(y, weights=weights, x=job.x, progress=bar, **own)
+    def method(own: Series) -> Fit:
+        return whfast.smooth(
+            own.y, weights=own.weights(), x=own.x, by=own.by, progress=bar, **settings
+        )
 
     job.fit_each(method, how, bar, filter=options.weights is settings["reweight"] is None)
 
 
+def _boost(options: Namespace) -> None:
+    others = "robust envelope baseline periodic max_gap scale weights across lam_bounds interval"
+    refuse(
+        options,
+        "with --boost",
+        *others.split(),
+        "derivative",
+        "tests",
+        "covariance",
+        "extend",
+        "plot",
+    )
+    if options.order != 2:
+        raise InputError("--boost is the Hodrick-Prescott filter's, whose order is 2")
+    lam = 1600.0 if options.lam is options.period is options.edf is None else smoothness(options)[0]
+
+    def method(own: Series) -> tuple[dict[str, Array], str]:
+        more: dict[str, Any] = {"by": own.by, "spacing": options.spacing, "boost": options.boost}
+        pair = whfast.hpfilter(own.y, lam, x=own.x, **more)
+        rounds = " to ".join(
+            map(str, np.unique([np.min(pair.iterations), np.max(pair.iterations)]))
+        )
+        return {"smooth": pair.trend, "cycle": pair.cycle}, f"lam {lam}, {rounds} rounds"
+
+    Job(options).split_each(method)
+
+
 def _smooth_two_ways(options: Namespace) -> None:
-    refuse(options, "with --across", "period", "robust", "envelope", "lam_bounds", "workers")
-    job = Job(options, on_lattice=True)
+    others = "period edf robust envelope baseline rechoose periodic spacing max_gap workers"
+    refuse(options, "with --across", *others.split())
 
-    def method(_: int, y: Array) -> Fit:
-        assert job.lattice is not None
-        weights = job.weights(y)
-        lam: Lams = "gcv" if options.lam is None else options.lam
-        weights = None if weights is None else job.lattice.spread(weights, 0.0)
-        table = job.lattice.spread(y, np.nan)
-        return whfast.smooth_grid(table, lam, order=options.order, weights=weights)
+    def method(own: Series) -> Fit:
+        assert own.lattice is not None
+        weights = own.weights()
+        return whfast.smooth_grid(
+            own.lattice.spread(own.y, np.nan),
+            smoothness(options)[0],
+            order=options.order,
+            weights=None if weights is None else own.lattice.spread(weights, 0.0),
+            scale=options.scale,
+            lam_bounds=options.lam_bounds,
+        )
 
-    job.fit_each(method, "given")
+    Job(options, on_lattice=True).fit_each(method, "given")
 
 
 def _mapped(name: str) -> Array:
-    try:
+    with opening_npy(name):
         return np.lib.format.open_memmap(name, "r")
-    except (ValueError, EOFError) as error:
-        raise InputError(f"{name} is not a .npy file of numbers: {error}") from None
 
 
 def _smooth_array(options: Namespace) -> None:
-    of_tables = "across interval sheet header rows encoding delimiter decimal dates missing"
-    refuse(options, "from one .npy file to another", *of_tables.split())
-    if options.weights:
-        refuse(options, "with a file of weights; give --lam", "period")
+    of_tables = "across interval sheet header rows encoding delimiter decimal dates by wide join"
+    refuse(
+        options,
+        "from one .npy file to another",
+        *of_tables.split(),
+        "derivative",
+        "tests",
+        "covariance",
+        "extend",
+    )
+    codes = [parse_number(code) for code in options.missing or ()]
+    if None in codes:
+        raise InputError("--missing must be a number for a .npy file")
     if options.plot:
         check_picture(options.plot, 1)
     (settings, how), y = _settings(options), _mapped(options.file)
@@ -85,7 +149,9 @@ def _smooth_array(options: Namespace) -> None:
         draft = files.enter_context(replacing(options.output))
         out = np.lib.format.open_memmap(draft, "w+", result_type(y), y.shape, np.isfortran(y))
         axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
-        fit = whfast.smooth(y, weights=weights, axis=axis, out=out, progress=bar, **settings)
+        fit = whfast.smooth(
+            y, weights=weights, axis=axis, out=out, missing=codes or None, progress=bar, **settings
+        )
         out.flush()
         if options.plot:
             picture = files.enter_context(replacing(options.plot))
@@ -98,6 +164,9 @@ def _smooth_array(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
+    if options.boost is not None:
+        _boost(options)
+        return
     arrays = suffix(options.file) == suffix(options.output) == ".npy"
     if arrays and not (options.column or options.x):
         _smooth_array(options)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from whfast.errors import WhfastError
+from whfast.hints import PerSeries
 from whfast.results import Fit
 
 _PATIENCE = 1.0  # seconds before the first sign of life
@@ -37,6 +38,26 @@ def working(label: str, shown: bool = True) -> Iterator[None]:
             ticker.join()
 
 
+def _range(numbers: PerSeries, style: str) -> str:
+    low, high = (format(fold.reduce(np.ravel(numbers)), style) for fold in (np.fmin, np.fmax))
+    return low if low == high else f"{low} to {high}"
+
+
+def verdicts(name: str, fit: Fit) -> str:
+    """A line for each test, and for each group."""
+    lines, tests = [], fit.tests()
+    for k, group in enumerate(fit.groups or [None]):
+        scale = np.ravel(fit.scale)[k]
+        lines.append(f"{name}{f' ({group})' * (group is not None)}: tests, at scale {scale:.4g}")
+        for test, verdict in tests.items():
+            statistic, pvalue = np.ravel(verdict.statistic)[k], np.ravel(verdict.pvalue)[k]
+            chance = (
+                "no p-value, as the scale is estimated" if np.isnan(pvalue) else f"p = {pvalue:.3g}"
+            )
+            lines.append(f"  {test.replace('_', ' '):<22}{statistic:>10.4g}   {chance}")
+    return "\n".join(lines)
+
+
 def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> str:
     """lam and how it was chosen, edf and the gaps; then any doubt about the choice."""
     chosen = fit.selection
@@ -44,18 +65,33 @@ def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> st
         facts = [how]
     else:
         lam = "for each series"
-        if isinstance(fit.lam, float | tuple):
+        if fit.groups is not None:
+            lam = _range(fit.lam, ".6g")
+        elif isinstance(fit.lam, float | tuple):
             lam = " and ".join(f"{lam:.6g}" for lam in np.ravel(fit.lam))
         if chosen is not None:
-            how = f"by {chosen.criterion}" + ", at an end of its range" * bool(
-                np.all(chosen.at_bound)
+            how = (
+                f"by {chosen.criterion}{''.join(how.partition(';')[1:])}"
+                + ", at an end of its range" * bool(np.all(chosen.at_bound))
             )
         facts = [f"lam {lam} ({how})", f"order {fit.order}"]
     try:
-        facts += [f"edf {fit.edf:.4g}"] if edf else []
+        facts += (
+            [f"edf {'about ' * getattr(fit, 'estimated', False)}{_range(fit.edf, '.4g')}"]
+            if edf
+            else []
+        )
     except WhfastError:
         facts.append("no edf (the fit is not linear)")
+    if fit.groups is not None:
+        facts.insert(0, f"{len(fit.groups)} series")
+    if (
+        chosen is not None
+        and chosen.correlation is not None
+        and not np.isnan(chosen.correlation).all()
+    ):
+        facts.append(f"noise correlation {_range(chosen.correlation, '.2f')}")
     text = f"{name}: {', '.join([*facts, missing])}"
     if chosen is not None and chosen.warning:
-        text += f"\nwhfast: warning: {name}: {chosen.warning} (here, --lam or --period)"
+        text += f"\nwhfast: warning: {name}: {chosen.warning} (here, --lam auto or --period)"
     return text

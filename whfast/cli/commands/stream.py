@@ -7,7 +7,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 
-import whfast
+from whfast.cli.commands.job import refuse
+from whfast.cli.commands.stream_rows import open_stream, stream_rows
 from whfast.cli.io.decoding import evident_encoding
 from whfast.cli.io.numbers import parse_number, plain_numbers
 from whfast.errors import InputError
@@ -42,10 +43,11 @@ def _send(values: Array) -> None:
 
 
 def run(options: Namespace) -> None:
-    lam, count = options.lam, 0
-    if options.period is not None:
-        lam = whfast.response.lam_for_period(options.period, options.order)
-    stream = whfast.Stream(lam, order=options.order, lag=options.lag, digits=options.digits)
+    if options.column:
+        stream_rows(options)
+        return
+    refuse(options, "without --column", "x", "spacing", "weights", "missing", "delimiter", "dates")
+    stream, count = open_stream(options, None), 0
     for words in _words():
         plain = None if options.decimal == "," else plain_numbers(words)
         if plain is None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from whfast.cli.io.columns import Packed
 from whfast.hints import Array
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -122,7 +123,7 @@ def parse_dates(cells: Sequence[object], order: str | None, packed: bool = False
     """A column of dates. `order` is one of ORDERS, if known; `packed` reads 20240131 and 202401."""
     try:
         if _ISO_COLUMN.fullmatch("\n".join(cast(Sequence[str], cells)) + "\n"):
-            return np.array(cells, "datetime64[us]")
+            return np.array(cells, _iso_unit(cast(Sequence[str], cells)))
     except (TypeError, ValueError):
         pass
     written: list[_Written] = []
@@ -149,3 +150,65 @@ def parse_dates(cells: Sequence[object], order: str | None, packed: bool = False
         flags = " or ".join(f"--dates {trial}" for trial in readings)
         raise DateError(int(differs[0]), f"does not show the order of day and month; give {flags}")
     return first
+
+
+def month_number(cell: object) -> int | None:
+    return _MONTH_NUMBERS.get(str(cell).lower().rstrip("."))
+
+
+def is_part_of_year(name: str) -> bool:
+    return bool(month_number(name) or re.fullmatch(r"q[1-4]|m(0?[1-9]|1[0-2])", name, re.I))
+
+
+def times_across(names: Sequence[str]) -> tuple[int, int] | None:
+    """The first and last of at least four names in a row that are years, dates or months."""
+    for kind in (_is_year, is_date, is_part_of_year):
+        places = [k for k, name in enumerate(names[:5000]) if kind(name)]
+        if len(places) >= 4 and places[-1] - places[0] == len(places) - 1:
+            own = [names[k] for k in places]
+            steps = (
+                set(np.diff([int(name[:4]) for name in own]).tolist()) if kind is _is_year else {1}
+            )
+            if len(set(own)) == len(own) and steps in ({1}, {-1}, {2}, {5}, {10}):
+                return places[0], places[-1]
+    return None
+
+
+def _is_year(name: str) -> bool:
+    return re.fullmatch(r"(1[6-9]|2[01])\d\d(\.0| \[YR\d{4}\])?", name) is not None
+
+
+def packed_dates(cells: Packed, order: str | None) -> Array | None:
+    """`parse_dates`, reading each distinct day and time of day once; None if in doubt."""
+    shapes, codes = cells.shapes(), cells.kinds(True)[0]
+    if _ISO_COLUMN.fullmatch("\n".join(shapes) + "\n"):
+        return cells.converted(_iso_unit(shapes))
+    clocks = [_CLOCK.search(shape.lower()) for shape in shapes]
+    if (
+        len(shapes) > 10_000
+        or not all(map(str.isascii, shapes))
+        or any(c and not c.start() for c in clocks)
+    ):
+        return None
+    cuts = [
+        clock.start() if clock else len(shape) for clock, shape in zip(clocks, shapes, strict=True)
+    ]
+    middle = cells.starts + np.array(cuts, np.uint32)[codes]
+    days, times = Packed(cells.data, cells.starts, middle), Packed(cells.data, middle, cells.ends)
+    (day_codes, day_rows), (time_codes, time_rows) = days.kinds(False), times.kinds(False)
+    taken = [_take_clock(text.lower()) for text in times.among(time_rows).listed()]
+    if any(rest for rest, _, _ in taken) or len({zoned for _, _, zoned in taken}) > 1:
+        return None
+    try:
+        dates = parse_dates(days.among(day_rows).listed(), order)
+    except DateError:
+        return None
+    return (
+        dates[day_codes]
+        + np.rint([1e6 * own[1] for own in taken]).astype("timedelta64[us]")[time_codes]
+    )
+
+
+def _iso_unit(cells: Sequence[str]) -> str:
+    fine = any(len(cell) > 26 for cell in cells) and all("1678" < cell < "2262" for cell in cells)
+    return "datetime64[ns]" if fine else "datetime64[us]"

@@ -43,6 +43,16 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         ) from None
 
 
+def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The same text with plain line ends; not copied, if it is so already."""
+    plain = encoding is None and evident_encoding(data) is None and data.isascii()
+    if not plain:
+        data = _decode(data, encoding, notes).lstrip("\ufeff").encode()
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = re.sub(rb"\r\r?\n|\r", b"\n", data)
+    return data.rstrip(b"\x1a")
+
+
 def text_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
     """The lines, without their ends. What had to be assumed is added to `notes`."""
     text = _decode(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a")

@@ -1,10 +1,12 @@
 """Find the table among a file's rows: its header, its data, and the notes around them."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from whfast.cli.io.dates import times_across
 from whfast.cli.io.numbers import is_missing, is_number, parse_number, shown_marks
 from whfast.cli.io.splitting import Row, is_value, sample, usual_width
 from whfast.errors import InputError
@@ -96,19 +98,48 @@ def _first_data_row(sheet: _Sheet) -> int:
     return first
 
 
+def _is_row_of_times(sheet: _Sheet, k: int) -> bool:
+    """Whether row k has labels and then a run of years or dates, which the next row does not."""
+    if k + 1 >= len(sheet.rows) or (
+        k and sheet.names(k - 1) and len(sheet.rows[k - 1]) == len(sheet.rows[k])
+    ):
+        return False
+    run, below = (times_across([str(cell) for cell in sheet.rows[j]]) for j in (k, k + 1))
+    return run is not None and below is None and (run[0] == 0 or not is_value(sheet.rows[k][0]))
+
+
+def _row_of_names(sheet: _Sheet, nearest: int, wanted: set[str]) -> int | None:
+    """Loggers put rows of units and such, with blanks and repeats, under the names."""
+    block = itertools.takewhile(
+        lambda k: sheet.names(k) and len(sheet.rows[k]) == sheet.width, range(nearest, -1, -1)
+    )
+    rows = {k: [str(cell).lower() for cell in sheet.rows[k]] for k in block}
+    whole = [k for k, row in rows.items() if "" not in row and len(set(row)) == len(row)]
+    if not whole or nearest in whole or wanted & set(rows[nearest]):
+        return None
+    return next((k for k in whole if wanted & set(rows[k])), whole[-1])
+
+
 def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
     first = _first_data_row(sheet)
+    if _is_row_of_times(sheet, first):
+        return first, first + 1
     above = [k for k in range(first - 1, -1, -1) if re.search(r"\w", str(sheet.rows[k]))]
     nearest = next((k for k in above if sheet.names(k)), None)
     if nearest is not None and not any(map(sheet.blank, range(nearest, above[0]))):
         own, upper = ([str(c).lower() for c in sheet.rows[k]] for k in (nearest, nearest - 1))
+        top = _row_of_names(sheet, nearest, wanted)
+        if top is not None and top < nearest - 1:
+            return top, nearest + 1
         if nearest and sheet.names(nearest - 1) and not wanted & set(own):
             units = all(map(_UNIT.fullmatch, own)) and "" not in upper[1 : sheet.width]
             if units and not all(cell.isalpha() for cell in own):
                 return nearest - 1, nearest + 1
             if wanted & set(upper):
                 return nearest - 1, nearest + (sheet.width > 1)
+        if top is not None:
+            return top, nearest + 1
         ruled = nearest + 1 < first and _RULE.fullmatch(sheet.label(nearest + 1))
         return nearest, nearest + 1 + bool(ruled)
     if not above or _COMMENT.match(sheet.label(above[0])):
@@ -179,9 +210,14 @@ def _listed(numbers: Sequence[int]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
 
 
-def _body(sheet: _Sheet, span: range, numbers: list[int], notes: list[str]) -> list[int]:
+def _body(
+    sheet: _Sheet, span: range, head: Row | None, numbers: list[int], notes: list[str]
+) -> list[int]:
     """The rows of `span` that are observations, each brought to the table's width."""
     rows, width = sheet.rows, sheet.width
+    again = [k for k in span if rows[k] == head]
+    if again:
+        notes.append(f"skipped {_listed([numbers[k] for k in again])}, repeating the header")
     odd = [k for k in span if len(rows[k]) != width or not str(rows[k][0])[:1].isdigit()]
     empty = [k for k in odd if sheet.blank(k)]
     dropped = {k for k in odd if _COMMENT.match(sheet.label(k)) and not sheet.fits(k)}
@@ -194,6 +230,7 @@ def _body(sheet: _Sheet, span: range, numbers: list[int], notes: list[str]) -> l
         notes.append(f"took the empty {_listed(gaps)} as missing values")
     if dropped:
         notes.append(f"skipped {_listed([numbers[k] for k in sorted(dropped)])}, with no data")
+    dropped.update(again)
     for k in odd:
         row = rows[k]
         if k not in dropped and not sheet.blank(k):
@@ -246,6 +283,6 @@ def find_frame(
     used = [header, *rows[span.start : span.stop]]
     while sheet.width > 1 and all(row[sheet.width - 1 :] in ([], [""]) for row in used):
         sheet.width -= 1  # a delimiter that ends each row
-    kept = _body(sheet, span, numbers, notes)
+    kept = _body(sheet, span, None if head is None else rows[head], numbers, notes)
     header = (header + [""] * sheet.width)[: sheet.width * bool(header)]
     return Frame(header, [rows[k] for k in kept], [numbers[k] for k in kept])

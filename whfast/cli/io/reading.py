@@ -2,19 +2,25 @@
 
 import io
 import sys
-import warnings
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from whfast.cli.io.decoding import text_lines
+from whfast.cli.io import skimming
+from whfast.cli.io.columns import Typed
+from whfast.cli.io.decoding import as_utf8, text_lines
 from whfast.cli.io.framing import check_width, find_frame
-from whfast.cli.io.splitting import Row, sample, split_lines, usual_width
+from whfast.cli.io.parquet import read_parquet
+from whfast.cli.io.splitting import Row, split_lines
 from whfast.cli.io.table import Table
+from whfast.cli.io.workbooks import workbook_rows
 from whfast.errors import InputError
-from whfast.extras import require
+
+_MOST_BYTES, _MOST_IRREGULAR = 2 * 10**9, 100 * 10**6
 
 
 def _numbered(header: list[str], width: int) -> list[str]:
@@ -22,82 +28,76 @@ def _numbered(header: list[str], width: int) -> list[str]:
     return [name or f"column{k}" for k, name in enumerate(header or [""] * width, 1)]
 
 
-def _framed(rows: list[Row], numbers: list[int], options: Namespace, notes: list[str]) -> Table:
-    names = [*(options.column or []), options.x, options.weights]
+def _framed(
+    rows: list[Row], numbers: list[int], options: Namespace, notes: list[str]
+) -> tuple[Table, list[int]]:
+    """The table, and the file's column for each of its own."""
+    names = [*(options.column or []), *(options.x or []), *(options.by or []), options.weights]
     wanted = {name.lower() for name in names if name}
     frame = find_frame(rows, numbers, options.header, options.rows, wanted, notes)
     columns = [[row[k] for row in frame.rows] for k in range(len(frame.rows[0]))]
     named = frame.header or [""] * len(columns)
     kept = [k for k, cells in enumerate(columns) if named[k] or cells.count("") < len(cells)]
     header = _numbered([named[k] for k in kept], len(kept))
-    return Table(header, [columns[k] for k in kept], frame.numbers, notes)
+    return Table(header, [columns[k] for k in kept], frame.numbers, notes), kept
 
 
 def _text(data: bytes, options: Namespace) -> Table:
     notes: list[str] = []
-    lines = text_lines(data, options.encoding, notes)
-    rows, numbers, delimiter = split_lines(lines, options.delimiter, options.decimal)
-    table = _framed(rows, numbers, options, notes)
-    table.delimiter = delimiter
-    return table
 
+    def careful(
+        lines: list[str], numbers: Sequence[int], delimiter: str | None
+    ) -> tuple[Table, list[int]]:
+        rows, starts, found = split_lines(lines, delimiter or options.delimiter, options.decimal)
+        table, kept = _framed(rows, [numbers[k - 1] for k in starts], options, notes.copy())
+        table.delimiter = found
+        return table, kept
 
-def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
-    """A formula that was saved without its result stays as text, so that it is not a gap."""
-
-    def content(cell: Any, source: Any) -> Any:
-        value = source.value if cell.value is None and cell.data_type == "n" else cell.value
-        return value.strip() if isinstance(value, str) else "" if value is None else value
-
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    rows = [list(map(content, *pair)) for pair in zip(values.rows, formulas.rows, strict=True)]
-    used = [k for row in rows for k, cell in enumerate(row) if cell != ""]
-    start, stop = min(used, default=0), max(used, default=-1) + 1
-    while rows and rows[-1].count("") == len(rows[-1]):
-        rows.pop()
-    return [(row + [""] * (stop - len(row)))[start:stop] for row in rows]
+    encoding = options.encoding
+    if len(data) > skimming.SMALLEST:
+        data, encoding = as_utf8(data, encoding, notes), "utf-8"
+        named = [*(options.rows or ()), options.header or 0]
+        if b"\0" not in data and (table := skimming.skim(data, careful, named)) is not None:
+            return table
+        if len(data) > _MOST_IRREGULAR:
+            raise InputError(
+                f"the rows are too irregular to read more than {_MOST_IRREGULAR // 10**6} MB "
+                "of them; save it as plain CSV, with a line for each row, or as Parquet"
+            )
+    lines = text_lines(data, encoding, notes)
+    return careful(lines, range(1, len(lines) + 1), None)[0]
 
 
 def _workbook(data: bytes, options: Namespace) -> Table:
-    load = require("openpyxl", "io").load_workbook
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            books = [load(io.BytesIO(data), True, data_only=only) for only in (True, False)]
-            names = [sheet.title for sheet in books[0].worksheets]
-            asked = [name for name in names if (options.sheet or name).lower() == name.lower()]
-            sheets = {name: _sheet_rows(*(book[name] for book in books)) for name in asked}
-    except Exception as error:  # openpyxl has no error class of its own
-        raise InputError(f"the file is not a readable .xlsx workbook: {error}") from None
-    filled = [name for name, rows in sheets.items() if usual_width(sample(rows))] or asked[:1]
-    if len(filled) != 1:
-        raise InputError(f"choose a sheet with --sheet: {', '.join(map(repr, filled or names))}")
-    rows = sheets[filled[0]]
-    return _framed(rows, list(range(1, len(rows) + 1)), options, [])
+    notes: list[str] = []
+    rows = workbook_rows(data, options.sheet, notes)
+    return _framed(rows, list(range(1, len(rows) + 1)), options, notes)[0]
 
 
 def _parquet(data: bytes, options: Namespace) -> Table:
-    arrow, parquet = require("pyarrow", "io"), require("pyarrow.parquet", "io")
+    names, columns, source = read_parquet(data)
+    return Table(_numbered(names, len(columns)), columns, range(1, len(source) + 1), source=source)
+
+
+@contextmanager
+def opening_npy(name: str) -> Iterator[None]:
     try:
-        source = parquet.ParquetFile(arrow.BufferReader(data)).read(use_threads=False)
-        columns = [column.to_pylist() for column in source.columns]
-    except (arrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"the file is not readable as Parquet: {error}") from None
-    header = _numbered(source.column_names, len(columns))
-    return Table(header, list(columns), range(1, len(source) + 1), source=source)
+        yield
+    except OSError:
+        raise
+    except Exception as error:  # NumPy lets through whatever Python's own parser raises
+        raise InputError(f"{name} is not a .npy file of numbers: {error}") from None
 
 
 def _array(data: bytes, options: Namespace) -> Table:
-    try:
+    with opening_npy("the file"):
         array = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"the file is not a .npy file of numbers: {error}") from None
     if array.dtype.kind not in "fiub" or array.ndim not in (1, 2):
         raise InputError(
             f"an array of {array.dtype} in the shape {array.shape} is not a table of numbers"
         )
     header = ["value"] if array.ndim == 1 else _numbered([], array.shape[1])
-    return Table(header, np.atleast_2d(array.T).tolist(), range(1, len(array) + 1))
+    return Table(header, list(map(Typed, np.atleast_2d(array.T))), range(1, len(array) + 1))
 
 
 _BINARY = {b"PK\x03\x04": _workbook, b"PAR1": _parquet, b"\x93NUM": _array}
@@ -112,7 +112,20 @@ _FLAGS: dict[str, tuple[Any, ...]] = {
 
 def read_table(options: Namespace) -> Table:
     """The table in `options.file`, or on standard input for "-"."""
-    data = sys.stdin.buffer.read() if options.file == "-" else Path(options.file).read_bytes()
+    if options.file == "-":
+        data = sys.stdin.buffer.read()
+    else:
+        data = (
+            b""
+            if Path(options.file).stat().st_size > _MOST_BYTES
+            else Path(options.file).read_bytes()
+        )
+    if len(data) > _MOST_BYTES or (
+        options.file != "-" and Path(options.file).stat().st_size > _MOST_BYTES
+    ):
+        raise InputError(
+            "a table may have up to 2 GB; split it, or smooth one .npy file into another"
+        )
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the file is an old or a locked workbook; save it as plain .xlsx or CSV")
     read = _BINARY.get(data[:4], _text)
@@ -120,7 +133,7 @@ def read_table(options: Namespace) -> Table:
         if getattr(options, flag) is not None and read not in readers:
             raise InputError(f"--{flag} has no meaning for this kind of file")
     table = read(data, options)
-    if not (table.columns and table.rows):
+    if not (table.columns and len(table.rows)):
         raise InputError("the file has no rows with numbers")
     table.decimal, table.date_order = options.decimal, options.dates
     table.missing = options.missing or ()

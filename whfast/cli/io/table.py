@@ -1,5 +1,6 @@
 """A table's columns, found by name and read as numbers or positions."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from whfast.cli.io.dates import DateError, is_date, parse_dates
+from whfast.cli.io.columns import Column, Packed, among, distinct
+from whfast.cli.io.dates import DateError, is_date, packed_dates, parse_dates
 from whfast.cli.io.numbers import (
     first_doubtful,
+    is_missing,
     is_number,
     parse_number,
     plain_numbers,
@@ -18,7 +21,12 @@ from whfast.cli.io.numbers import (
 )
 from whfast.cli.io.splitting import sample
 from whfast.errors import InputError
-from whfast.hints import Array
+from whfast.hints import Array, Integers
+
+_PLAIN = {
+    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d{{1,3}})?", re.ASCII)
+    for mark in ".,"
+}
 
 
 def short_position(position: object) -> str:
@@ -47,6 +55,16 @@ class Table:
     decimal: str | None = None
     date_order: str | None = None
     missing: Sequence[str] = ()
+
+    def among(self, rows: Integers, only: int | None = None) -> "Table":
+        """Some of its rows, in all columns or `only` one. The notes are shared."""
+        columns = [
+            among(own, rows) if only in (None, k) else () for k, own in enumerate(self.columns)
+        ]
+        numbers = (
+            self.rows.start + rows if isinstance(self.rows, range) else np.asarray(self.rows)[rows]
+        )
+        return dataclasses.replace(self, columns=columns, rows=numbers)  # type: ignore[arg-type]
 
     def listing(self, columns: Sequence[int]) -> str:
         names = ", ".join(f"{self.header[column]!r:.60}" for column in columns[:20])
@@ -83,7 +101,11 @@ class Table:
 
     def mark(self, column: int) -> str:
         """The decimal mark: as given, or as this column shows, or as the others do."""
-        cells = self._cells(column)
+        source = self.columns[column]
+        if isinstance(source, Column) and source.typed() is not None:
+            return "."
+        rows = source.kinds(True)[1] if isinstance(source, Packed) else None
+        cells = self._cells(column) if rows is None else self.among(rows, column)._cells(column)
         own = {self.decimal} if self.decimal else shown_marks(cells)
         if own:
             return "," if own == {","} else "."
@@ -101,21 +123,60 @@ class Table:
             mark = "."
         else:
             raise self.fault(
-                column, row, "may have a decimal mark or a thousands separator; give --decimal"
+                column,
+                row if rows is None else int(rows[row]),
+                "may have a decimal mark or a thousands separator; give --decimal",
             )
         if mark not in str(cells[row]):
             value = parse_number(cells[row], mark)
             self._note(column, f"read {cells[row]} as {value:g}; --decimal changes that")
         return mark
 
+    def _quick_numbers(self, column: int, mark: str) -> Array | None:
+        """None unless every cell is plainly a finite number or a gap."""
+        cells = self.columns[column]
+        if not isinstance(cells, Packed):
+            typed = cells.typed() if isinstance(cells, Column) else None
+            values = (
+                None if typed is None or typed.dtype.kind not in "fiub" else typed.astype(float)
+            )
+        else:
+            shapes = cells.shapes()
+            plain = np.array([_PLAIN[mark].fullmatch(shape) is not None for shape in shapes])
+            gaps = [
+                is_missing(own) or (own in self.missing and not re.search(r"\d", own))
+                for own in shapes
+            ]
+            if not (plain | gaps).all():
+                return None
+            if plain.all():
+                values = cells.converted("f8", mark == ",")
+            else:
+                rows, values = (
+                    np.flatnonzero(plain[cells.kinds(True)[0]]),
+                    np.full(len(cells), np.nan),
+                )
+                if (some := cells.among(rows).converted("f8", mark == ",")) is None:
+                    return None
+                values[rows] = some
+        return None if values is None or np.isinf(values).any() else values
+
     def numbers(self, column: int, open_ended: bool = False) -> Array:
         """The column's numbers, with NaN for missing ones. `open_ended` reads 110+ as 110."""
+        mark = self.mark(column)
+        values = self._quick_numbers(column, mark)
+        values = self._parsed(column, mark, open_ended) if values is None else values
+        codes = [code for text in self.missing if (code := parse_number(text, mark)) is not None]
+        single = np.clip(codes, -3e38, 3e38).astype(np.float32)  # as a binary file may hold them
+        values[np.isin(values, [*codes, *single])] = np.nan
+        return values
+
+    def _parsed(self, column: int, mark: str, open_ended: bool) -> Array:
         cells = self._cells(column)
         if open_ended:
             cells = [
                 c[:-1].strip() if isinstance(c, str) and c[1:][-1:] == "+" else c for c in cells
             ]
-        mark = self.mark(column)
         values = plain_numbers(cells) if mark == "." else None
         if values is None:
             parsed = [parse_number(cell, mark) for cell in cells]
@@ -132,8 +193,6 @@ class Table:
                 if bare.any():
                     raise self.fault(column, int(bare.argmax()), "lacks the % that others have")
                 self._note(column, "percentages were read, and are smoothed, as fractions")
-        codes = [parse_number(code, mark) for code in self.missing]
-        values[np.isin(values, [code for code in codes if code is not None])] = np.nan
         return values
 
     def weights(self, column: int, needed: Array) -> Array:
@@ -147,15 +206,20 @@ class Table:
     def positions(self, column: int) -> Array:
         """Numbers or dates, with none missing."""
         cells = self.columns[column]
+        typed = cells.typed() if isinstance(cells, Column) else None
+        if typed is not None and typed.dtype.kind == "M" and not np.isnat(typed).any():
+            return typed
         some = sample(cells)
         try:
             if 2 * sum(is_date(cell) and not is_number(cell) for cell in some) >= len(some):
-                return parse_dates(cells, self.date_order)
+                quick = packed_dates(cells, self.date_order) if isinstance(cells, Packed) else None
+                return parse_dates(list(cells), self.date_order) if quick is None else quick
         except DateError as error:
             raise self.fault(column, *error.args) from None
         if all(re.fullmatch(r"\d{6}|\d{8}", str(cell)) for cell in some):
+            codes, firsts = distinct(cells)
             try:
-                dates = parse_dates(cells, None, packed=True)
+                dates = parse_dates(list(among(cells, firsts)), None, packed=True)[codes]
                 self._note(column, f"read {cells[0]} as the date {str(dates[0])[:10]}")
                 return dates
             except DateError:

@@ -1,7 +1,9 @@
 """Write a table, with more columns, in the format that a file's name gives."""
 
 import csv
+import dataclasses
 import datetime
+import decimal
 import io
 import math
 import re
@@ -13,19 +15,26 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from whfast.cli.io.columns import CHUNK, Column, Packed
 from whfast.cli.io.numbers import is_missing, is_number
+from whfast.cli.io.parquet import write_parquet
 from whfast.cli.io.splitting import sample
 from whfast.cli.io.table import Table
 from whfast.errors import InputError
 from whfast.extras import require
 from whfast.hints import Array
+from whfast.kernels.text import copy_cells
 
 Added = dict[str, Array]
 Writer = Callable[[Table, Added, BinaryIO], None]
 
 _FORMULA = re.compile(r"\s*[=+@\uff1d\uff0b\uff0d\uff20-]")
-_CODE = re.compile(r"0\d.*|\d{16,}")  # digits that a number would not keep
+_CODE = re.compile(r"0\d.*|[+-]?\d{16,}")  # digits that a number would not keep
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_576, 16_384, 32_767
+
+
+def _shapes(cells: Sequence[object]) -> Sequence[object]:
+    return cells.shapes() if isinstance(cells, Packed) else cells
 
 
 def _typed(table: Table, column: int) -> Sequence[object]:
@@ -33,17 +42,18 @@ def _typed(table: Table, column: int) -> Sequence[object]:
     cells = table.columns[column]
     if not any(isinstance(cell, str) and is_number(cell) for cell in sample(cells)):
         return cells
-    if any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in cells):
+    if any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in _shapes(cells)):
         return cells
     try:
-        values = table.numbers(column)
+        words = [code for code in table.missing if not is_number(code)]  # a number stays one
+        values = dataclasses.replace(table, missing=words).numbers(column)
     except InputError:
         return cells
     whole = not np.any(values % 1 > 0) and not np.any(np.abs(values) > 2**53)
     return [None if math.isnan(v) else int(v) if whole else v for v in values.tolist()]
 
 
-def _as_text(cell: object) -> object:
+def as_text(cell: object) -> object:
     """A leading apostrophe stops a spreadsheet from running the text as a formula."""
     if isinstance(cell, str) and _FORMULA.match(cell) and not (is_number(cell) or is_missing(cell)):
         return "'" + cell
@@ -54,9 +64,33 @@ def _for_text(table: Table, column: int) -> Sequence[object]:
     """The cells as they were, except that numbers with commas get the added columns' notation."""
     cells = table.columns[column]
     with suppress(InputError):  # a column that leaves a doubt stays as it is
-        if any(isinstance(c, str) and "," in c for c in cells) or table.mark(column) == ",":
+        if (
+            any(isinstance(c, str) and "," in c for c in _shapes(cells))
+            or table.mark(column) == ","
+        ):
             cells = _typed(table, column)
-    return [_as_text(cell) for cell in cells]
+    if isinstance(cells, Column) and (
+        cells.typed() is not None or all(as_text(c) is c for c in _shapes(cells))
+    ):
+        return cells
+    return [as_text(cell) for cell in cells]
+
+
+def _joined(columns: list[Packed], delimiter: str) -> Array:
+    """The bytes of some rows whose cells need no quotes."""
+    sizes = np.array([own.ends - own.starts + 1 for own in columns], np.int64).T
+    ends = np.cumsum(sizes).reshape(sizes.shape)
+    out = np.full(ends[-1, -1], ord(delimiter), np.uint8)
+    out[ends[:, -1] - 1] = ord("\n")
+    for own, places in zip(columns, (ends - sizes).T, strict=True):
+        copy_cells(own.data, own.starts, own.ends, places.copy(), out)
+    return out
+
+
+def _numerals(values: Array) -> Packed:
+    data = np.frombuffer(("\n".join(map(repr, values.tolist())) + "\n").encode(), np.uint8)
+    ends = np.flatnonzero(data == 10).astype(np.uint32)
+    return Packed(data, np.concatenate((np.zeros(1, np.uint32), ends[:-1] + 1)), ends)
 
 
 def _delimited(delimiter: str) -> Writer:
@@ -65,12 +99,39 @@ def _delimited(delimiter: str) -> Writer:
         text = io.TextIOWrapper(file, "utf-8", newline="")
         try:
             writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-            writer.writerow(map(_as_text, [*table.header, *added]))
-            writer.writerows(zip(*columns, *(a.tolist() for a in added.values()), strict=True))
+            writer.writerow(map(as_text, [*table.header, *added]))
+            packed = [own for own in columns if isinstance(own, Packed)]
+            quick = len(packed) == len(columns) and not any(
+                re.search(f'[{delimiter}"\r\n]', shape) for own in packed for shape in own.shapes()
+            )
+            for part in (slice(k, k + CHUNK) for k in range(0, len(table.rows), CHUNK)):
+                if quick:
+                    text.flush()
+                    new = [_numerals(own[part]) for own in added.values()]
+                    file.write(
+                        _joined([*(own.among(part) for own in packed), *new], delimiter).data
+                    )
+                else:
+                    cells = [own[part] for own in columns] + [
+                        own[part].tolist() for own in added.values()
+                    ]
+                    writer.writerows(zip(*cells, strict=True))
         finally:
             text.detach()
 
     return write
+
+
+def _fits_cell(value: object) -> bool:
+    """Whether a workbook holds it as it is: fifteen digits, and milliseconds since 1900."""
+    if isinstance(value, datetime.date | datetime.time):
+        early = isinstance(value, datetime.date) and (value.year, value.month) < (1900, 3)
+        return not (
+            early or getattr(value, "tzinfo", None) or getattr(value, "microsecond", 0) % 1000
+        )
+    if isinstance(value, int | decimal.Decimal):
+        return len(decimal.Decimal(value).as_tuple().digits) <= 15
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def _workbook(table: Table, added: Added, file: BinaryIO) -> None:
@@ -85,9 +146,7 @@ def _workbook(table: Table, added: Added, file: BinaryIO) -> None:
         for row, value in enumerate([name, *cells], 1):
             if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
                 continue
-            plain = isinstance(value, int | float | datetime.date | datetime.time)
-            if not (plain or is_number(value)) or getattr(value, "tzinfo", None):
-                value = str(value)
+            value = value if _fits_cell(value) else str(value)
             if isinstance(value, str) and (
                 len(value) > _CELL_LENGTH or openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(value)
             ):
@@ -111,9 +170,7 @@ def _parquet(table: Table, added: Added, file: BinaryIO) -> None:
     if result is None:
         columns = [array(_typed(table, column)) for column in range(len(table.header))]
         result = arrow.table(columns, names=table.header)
-    for name, values in added.items():
-        result = result.append_column(name, arrow.array(values))
-    require("pyarrow.parquet", "io").write_table(result, file)
+    write_parquet(result, added, file)
 
 
 def _array(table: Table, added: Added, file: BinaryIO) -> None:
