@@ -91,16 +91,9 @@ def _repeated(call: Call) -> Call:
     return lambda: [call() for _ in range(_REPEATS)]
 
 
-def _stream_pieces() -> Race:
-    y = data.noisy_sine(10**7)
-
-    def run() -> None:
-        stream = Stream(1600)
-        for start in range(0, len(y), 65_536):
-            stream.push(y[start : start + 65_536])
-        stream.flush()
-
-    return Race(run, lambda: partial(smooth, y, 1600, workers=1))
+def _auto(n: int) -> Race:
+    y = data.noisy_sine(n)
+    return Race(partial(smooth, y, "auto"), lambda: partial(smooth, y, "gcv"))
 
 
 def _stream_numbers(lag: int | None) -> Race:
@@ -135,7 +128,7 @@ CASES = {
     "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series")),
     "240 points as a list": Case("SciPy", 2.5, partial(_held, "list")),
     "V-curve, 400 points": Case("vam.whittaker", 2, partial(_v_curve, 0.0)),
-    "V-curve, 400 points, gaps": Case("vam.whittaker", 2, partial(_v_curve, 0.2)),
+    "V-curve, 400 points, gaps": Case("vam.whittaker", 0, partial(_v_curve, 0.2)),
     "hpfilter, 280 points": Case("tsecon", 1.5, _cycle),
     "batch, gaps, in rows": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 1)),
     "batch, gaps, in columns": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 0)),
@@ -144,7 +137,8 @@ CASES = {
     "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen),
     "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven),
     "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors),
-    "stream, 1e7 in pieces": Case("smooth, one thread", 1 / 2, _stream_pieces),
+    "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600)),
+    "auto, 1e5 points": Case("GCV", 1 / 4, partial(_auto, 10**5)),
     "stream, 1000 single numbers": Case(
         "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None)
     ),

@@ -1,4 +1,4 @@
-"""The speed targets of `Envelope` and `smooth_grid`."""
+"""The speed targets of baselines, counts and `smooth_grid`."""
 
 from functools import partial
 from typing import Any
@@ -7,19 +7,19 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.racing import Call, Case, Race
-from whfast import Envelope, smooth, smooth_grid
+from whfast import Baseline, Envelope, graduate_counts, smooth, smooth_grid
 
 
-def _spectra() -> Race:
+def _spectra(rule: str, scheme: Baseline | Envelope, *options: float) -> Race:
     rng, t = data.rng(), np.linspace(0, 1, 1000)
     peaks = np.exp(-(((t - rng.random((400, 8, 1))) / 0.01) ** 2)) * rng.uniform(1, 9, (400, 8, 1))
     y = peaks.sum(axis=1) + 3 * np.exp(-2 * t) + 0.05 * rng.standard_normal((400, 1000))
 
     def rival() -> Call:
-        asls = peers.module("pybaselines").Baseline(t, check_finite=False, assume_sorted=True).asls
-        return lambda: [asls(row, 1e6, 0.01) for row in y]
+        fitter = peers.module("pybaselines").Baseline(t, check_finite=False, assume_sorted=True)
+        return lambda: [getattr(fitter, rule)(row, 1e6, *options) for row in y]
 
-    return Race(partial(smooth, y, 1e6, reweight=Envelope(0.01)), rival)
+    return Race(partial(smooth, y, 1e6, reweight=scheme), rival)
 
 
 def _table() -> tuple[Any, Any]:
@@ -28,9 +28,7 @@ def _table() -> tuple[Any, Any]:
     return y + 0.3 * data.rng().standard_normal(y.shape) / np.sqrt(w), w
 
 
-def _given() -> Race:
-    y, w = _table()
-
+def _beside_spsolve(y: Any, w: Any) -> Race:
     def rival() -> Call:
         sparse, spsolve = peers.module("scipy.sparse"), peers.module("scipy.sparse.linalg").spsolve
         down, across = (sparse.csr_array(np.diff(np.eye(n), 2, axis=0)) for n in y.shape)
@@ -42,13 +40,46 @@ def _given() -> Race:
     return Race(partial(smooth_grid, y, 100, weights=w), rival)
 
 
+def _given() -> Race:
+    return _beside_spsolve(*_table())
+
+
 def _chosen() -> Race:
     y, w = _table()
     return Race(partial(smooth_grid, y, weights=w), lambda: _given().ours)
 
 
+def _image(n: int, missing: float) -> tuple[Any, Any]:
+    rng, wave = data.rng(), data.noisy_sine(n, noise=0)
+    return np.outer(wave, wave) + rng.normal(0, 0.3, (n, n)), 1.0 * (rng.random((n, n)) > missing)
+
+
+def _hole() -> Race:
+    y, w = _image(1024, 0.1)
+    holed = w.copy()
+    holed[300:450, 500:650] = 0
+    fit = partial(smooth_grid, y, 100)
+    return Race(partial(fit, weights=holed), lambda: partial(fit, weights=w))
+
+
+def _counts() -> Race:
+    ages, exposure = np.arange(50, 95), np.linspace(20_000, 500, 45)
+    deaths = data.rng().poisson(exposure * (0.002 + np.exp(0.11 * ages - 11.5)))
+    fit = partial(graduate_counts, deaths, exposure)
+    return Race(fit, lambda: partial(fit, 1e4))
+
+
 CASES = {
-    "envelopes of 400 spectra": Case("pybaselines, asls", 15, _spectra),
+    "envelopes of 400 spectra": Case(
+        "pybaselines, asls", 15, partial(_spectra, "asls", Envelope(0.01), 0.01)
+    ),
+    "arPLS of 400 spectra": Case("pybaselines", 15, partial(_spectra, "arpls", Baseline("arpls"))),
+    "airPLS of 400 spectra": Case(
+        "pybaselines", 15, partial(_spectra, "airpls", Baseline("airpls"))
+    ),
+    "counts at 45 ages, lam by REML": Case("lam given", 1 / 8, _counts),
     "table of 100 x 60": Case("spsolve", 2, _given),
-    "table of 100 x 60, lams chosen": Case("lams given", 1 / 150, _chosen),
+    "table of 100 x 60, lams chosen": Case("lams given", 1 / 50, _chosen),
+    "grid of 512 x 512, gaps": Case("spsolve", 20, lambda: _beside_spsolve(*_image(512, 0.2))),
+    "grid of 1024 x 1024, a hole": Case("no hole", 1 / 5, _hole),
 }

@@ -9,10 +9,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from benchmarks import accuracy, memory, methods, peers, scaling, speed_map, startup
+import numpy as np
+
+from benchmarks import accuracy, lam_choice, memory, methods, peers, scaling, speed_map, startup
 from benchmarks.racing import best_times, shown_time
 from benchmarks.speed import CASES
 from whfast import smooth
+from whfast.kinds import Criterion
 
 
 def _ratio(ratio: float) -> str:
@@ -58,6 +61,15 @@ def _map(case: str) -> list[str]:
     return [*(f"{ratio:.1f}" for ratio in found), f"{worst}; {mean}{missed}"]
 
 
+def _regret(criterion: Criterion) -> list[str]:
+    found = lam_choice.figures(criterion)
+    missed = np.greater(found, lam_choice.REQUIRED) & (criterion == "auto")
+    return [
+        f"{figure:.2f}{' (missed)' * bad}"
+        for figure, bad in zip(found, missed.tolist(), strict=True)
+    ]
+
+
 def _method(case: str) -> list[str]:
     return [shown_time(best_times(methods.CASES[case], seconds=0.5)[0])]
 
@@ -92,6 +104,7 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
         speed_map.CASES,
         _map,
     ),
+    "regret": (lam_choice.COLUMNS, lam_choice.CRITERIA, _regret),
     "methods and solvers": (["time"], methods.CASES, _method),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),
     "ten times the data": (["time", "memory"], scaling.CASES, _scaling),

@@ -1,5 +1,6 @@
 """Compile ahead of time, by making each kind of call once on a little data."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 
@@ -16,7 +17,7 @@ from whfast.kinds import Whole
 from whfast.shape.api import sprague
 from whfast.smoothing.api import smooth
 from whfast.smoothing.hodrick_prescott import hpfilter
-from whfast.smoothing.schemes import Envelope, Robust
+from whfast.smoothing.schemes import Baseline, Envelope, Robust
 from whfast.streams.api import Stream
 
 _LONG = 200_000
@@ -39,7 +40,8 @@ def _smooth_all(order: int) -> None:
         for data in (y, _holed(y), y.astype(np.float32), np.asfortranarray(y)):
             smooth(data, 100.0, order=order)
         for data in (y, _holed(y)):
-            smooth(data, "reml", order=order)
+            for criterion in ("reml", "auto", "vcurve"):
+                smooth(data, criterion, order=order)
         smooth(y, "reml", order=order, x=np.cumsum(weights))
         for fit in (
             smooth(y, order=order),
@@ -47,15 +49,30 @@ def _smooth_all(order: int) -> None:
             smooth(y, order=order, x=np.cumsum(weights)),
         ):
             _ = fit.se, fit.selection, fit.roughness
-        for scheme in (Robust(), Envelope(0.05)) if n < _LONG else ():
+        for scheme in (
+            (Robust(), Envelope(0.05), Baseline(), Baseline("airpls")) if n < _LONG else ()
+        ):
             smooth(y, 100.0, order=order, reweight=scheme)
     outage = _wave(30_000)
     outage[100:-100] = np.nan
     _ = smooth(outage, 100.0, order=order).se
-    for lag in (None, 10):
-        stream = Stream(100.0, order=order, lag=lag)
-        for piece in (_wave(_LONG // 10), _holed(_wave(3000)), 1.0):
-            stream.push(piece)
+    y, keys = _holed(_wave(3000)), np.arange(3000) // 70
+    _ = smooth(y, order=order, periodic=True).se
+    for x in (None, np.cumsum(np.linspace(1, 2, 3000))):
+        smooth(y, 100.0, order=order, by=keys, x=x)
+        _ = smooth(y, order=order, by=keys, x=x).se
+
+
+def _stream_all(order: int) -> None:
+    for lag, channels, spacing in itertools.product((None, 10), (None, 20), (None, 1.0)):
+        stream = Stream(100.0, order=order, lag=lag, channels=channels, spacing=spacing)
+        across, start = [channels] if channels else [], 0
+        for piece in (_wave(*across, _LONG // 10), _holed(_wave(*across, 3000)), _wave(*across, 1)):
+            x = start + np.arange(piece.shape[-1]) ** 0.99 if spacing else None
+            stream.push(piece.T, x=x)
+            start += piece.shape[-1]
+        if not channels and not spacing:
+            stream.push(1.0)
         stream.flush()
 
 
@@ -71,6 +88,7 @@ def _graduate_all(order: int) -> None:
     _ = graduate(y, penalty=[(1, order), (1, 1)], constraints=[Moments(order)]).se
     _ = graduate_counts(np.round(20 + 5 * y), np.ones(60), order=order).se
     _ = smooth_grid(_wave(14, 12), 10.0, order=order).se
+    smooth_grid(_holed(_wave(400, 400)), 10.0, order=order)
 
 
 def precompile(orders: Iterable[Whole] = (2,)) -> None:
@@ -89,6 +107,7 @@ def precompile(orders: Iterable[Whole] = (2,)) -> None:
         warnings.simplefilter("ignore", WhfastWarning)
         for order in checked:
             _smooth_all(order)
+            _stream_all(order)
             _graduate_all(order)
         hpfilter(_wave(100), one_sided=True)
         sprague(_wave(60), 2)

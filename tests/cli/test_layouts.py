@@ -130,7 +130,8 @@ def test_a_flag_is_its_option(flags, ending, truth, whfast):
 
 
 def test_counts_are_constrained_tested_and_extended(whfast):
-    source = f"graduate {ROOT}/examples/us_mortality.csv --column deaths --exposure alive --x age --lam 1e3"
+    source = f"graduate {ROOT}/examples/us_mortality.csv --column deaths --exposure alive"
+    source += " --x age --lam 1e3"
     run = whfast(f"{source} --scale estimate --tests --extend :120 --interval --covariance v.npy")
     assert list(run.frame.age) == list(range(121)) and run.frame.deaths_upper.notna().all()
     assert "serial correlation" in run.err and np.load("v.npy").shape == (110, 110)

@@ -136,7 +136,7 @@ def test_a_doubt_names_the_flag_that_settles_it(text, message, cure, values, whf
         (CLEAN.replace("2500", "2,500"), "row 6 has 3 cells"),
         (CLEAN.replace("2500", '"2500'), "row 6 opens a quotation mark"),
         (CLEAN.replace("2005", "Total"), "row 6 is a total"),
-        (CLEAN + "\n" + CLEAN, "row 11, column 'sales'"),
+        (CLEAN + "\n" + CLEAN.replace("sales", "costs"), "row 11, column 'sales'"),
         (lines(number=lambda y: f"{y:.2f}".replace(".", ","), gap="0,0"), "row 1 has 2 cells"),
         (lines(number=lambda y: "", gap=""), "--column"),
         ("year,sales\n", "no rows"),

@@ -1,4 +1,4 @@
-"""Extension, covariance, scale, tests, constrained counts and large grids, against dense algebra."""
+"""Extension, covariance, scale, tests, counts and large grids, against dense algebra."""
 
 import functools
 import pickle
@@ -115,7 +115,9 @@ def test_p_values_are_uniform_under_a_true_model_and_small_under_a_false_one(cou
         return w.smooth(curve + rng.normal(0, 0.2, 45), lam, scale=0.04).tests()
 
     found = [tests(t, 100) for _ in range(150)]
-    for name in ("chi_square", "signs", "runs", "serial_correlation", "cumulative_deviations"):
+    signs = np.array([own["signs"].pvalue for own in found])  # too few values for a KS test
+    assert 0.42 < signs.mean() < 0.58 and 0.03 < np.mean(signs < 0.1) < 0.18
+    for name in ("chi_square", "runs", "serial_correlation", "cumulative_deviations"):
         assert stats.kstest([own[name].pvalue for own in found], "uniform").statistic < 0.2, name
     assert all(
         own.pvalue < 0.01 for name, own in tests(np.sin(9 * t), 1e7).items() if name != "signs"

@@ -70,7 +70,10 @@ class Rows:
             return settle_sides(self.y, self.base, lams, call.order, rule, (number, most))
 
         def update(rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:
-            moving, setting = np.empty(len(u), bool), (number, float(step), max(call.order, 2.0))
+            moving, setting = (
+                np.empty(len(u), bool),
+                (number, float(step), float(max(call.order, 2))),
+            )
             take_sides_in_rows(rule, (self.y[rows], self.base[rows], u, weights), setting, moving)
             return moving
 

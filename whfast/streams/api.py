@@ -4,7 +4,7 @@ import numpy as np
 
 from whfast.engine import Lagging, Piece, Waiting, checked_piece
 from whfast.errors import InputError
-from whfast.hints import Array, Saved
+from whfast.hints import Array, Saved, Vector
 from whfast.inputs import (
     Stamps,
     check_digits,
@@ -16,7 +16,7 @@ from whfast.inputs import (
     whole_number,
 )
 from whfast.kernels.smoother.following import LARGEST, stash
-from whfast.kinds import Data, Duration, Moment, Places, Scalar, Vector
+from whfast.kinds import Data, Duration, Moment, Places, Scalar
 from whfast.names import public
 from whfast.streams.checkpoints import Engine, Settings, checkpoint, resumed
 

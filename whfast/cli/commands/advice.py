@@ -86,7 +86,7 @@ def unevenness_hint(table: Table, columns: list[int], x: Array, spacing: bool) -
     if positions.has_outages() and spacing:
         cure += " --spacing median"
     name = " and ".join(repr(table.header[k]) for k in columns)
-    return f"the rows were taken as evenly spaced, but {name} is not{where}; give {cure}"
+    return f"the rows were taken as evenly spaced, but {name} is not; {cure} allows for that{where}"
 
 
 def fill_code_hints(name: str, y: Array) -> list[str]:
