@@ -135,7 +135,8 @@ def choose_lams(
         return _search(poisson, trials.subject(free, scale or 1.0), wanted)
     lam, record = _search(poisson, trials.subject(free, None), wanted._replace(criterion="reml"))
     for _ in range(_MOST_ROUNDS):
-        before, scale = scale, trials.dispersion(lam)
+        before: float | None = scale
+        scale = trials.dispersion(lam)
         if before is not None and abs(scale / before - 1) < (1e-4 if len(lam) == 1 else 1e-2):
             break
         lam, record = _search(poisson, trials.subject(free, scale), wanted)

@@ -66,7 +66,7 @@ def axis_lams(lam: Any, bounds: Any, ndim: int) -> AxisLams:
         raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'reml'")
     several = (
         np.iterable(bounds)
-        and len(bounds) == ndim
+        and len(list(bounds)) == ndim
         and any(own is None or dimensions(own) for own in bounds)
     )
     checked = [

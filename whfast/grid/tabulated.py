@@ -116,7 +116,7 @@ class Tabulated:
         if self.surface is not None:
             return self.surface.roughness(self.smooth) * np.isfinite(self.lam)
         positions, problem = self.positions[0], self._series()
-        surface = Surface((problem.n,), (problem.order,), [positions and positions.steps])
+        surface = Surface((problem.n,), (problem.order,), [positions.steps if positions else None])
         return float(surface.roughness(self._at_nodes())[0] * np.isfinite(self.lam))
 
     def _at_nodes(self) -> Array:
@@ -180,8 +180,9 @@ class Tabulated:
     def _sequence(self) -> Array:
         """The cells in the order of their positions; for a grid, down each column in turn."""
         first, cells = self.positions[0], np.arange(self.y.size).reshape(self.y.shape)
-        shuffled = self.surface is None and first is not None and first.index is not None
-        return np.argsort(first.index, kind="stable") if shuffled and first else cells.T.ravel()  # type: ignore[arg-type]
+        if self.surface is None and first is not None and first.index is not None:
+            return np.argsort(first.index, kind="stable")
+        return cells.T.ravel()
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         if self.surface is None:

@@ -11,7 +11,7 @@ from typing import Generic
 
 import numpy as np
 
-from whfast.hints import Matrix, Vector
+from whfast.hints import Integers, Matrix, Vector
 from whfast.kinds import Each
 from whfast.names import public
 from whfast.results.model import Linear
@@ -50,7 +50,7 @@ def _statistics(z: Matrix, roots: Vector) -> Matrix:
     return np.column_stack((squares, positive.sum(axis=1), runs, serial, drift))
 
 
-def _simulated(linear: Linear, cells: Vector, scale: float, count: int) -> Matrix:
+def _simulated(linear: Linear, cells: Integers, scale: float, count: int) -> Matrix:
     """The statistics of that many draws."""
     rng, weights, found = np.random.default_rng(0), linear.weights, []
     roots, step = np.sqrt(weights[cells]), max(1, (1 << 20) // len(weights))
@@ -74,7 +74,7 @@ def _pvalue(statistic: float, draws: Vector, side: int, skewed: bool) -> float:
     below = (
         np.count_nonzero(draws < statistic) + 0.5 * np.count_nonzero(draws == statistic) + 0.5
     ) / (count + 1)
-    tails = [below, 1.0 - below]
+    tails = [float(below), float(1.0 - below)]
     if count < _ENOUGH_TO_RANK or not draws.min() <= statistic <= draws.max():
         own, others = (
             np.log(np.maximum(each, 1e-300)) if skewed else each for each in (statistic, draws)

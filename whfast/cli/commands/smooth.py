@@ -69,9 +69,8 @@ def _smooth_columns(options: Namespace) -> None:
     bar = sys.stderr.isatty() and len(job.table.rows) >= _LONG
 
     def method(own: Series) -> Fit:
-        return whfast.smooth(
-            own.y, weights=own.weights(), x=own.x, by=own.by, progress=bar, **settings
-        )
+        given = {**settings, "weights": own.weights(), "x": own.x, "by": own.by}
+        return whfast.smooth(own.y, progress=bar, **given)
 
     job.fit_each(method, how, bar, filter=options.weights is settings["reweight"] is None)
 

@@ -98,7 +98,7 @@ def skim(text: bytes, careful: Careful, named: list[float]) -> Table | None:
     plain[kept] = True
     rows, extra = np.flatnonzero(plain), [text]
     for cells, column in zip(table.columns, columns, strict=True):
-        own, end = Packed.of([cells[k] for k in unusual]), sum(map(len, extra))
+        own, end = Packed.of([cells[k] for k in unusual.tolist()]), sum(map(len, extra))
         spans[column][:, kept[unusual]] = own.starts + np.uint32(end), own.ends + np.uint32(end)
         extra.append(own.data.tobytes())
     data = np.frombuffer(b"".join(extra), np.uint8) if len(unusual) else data
