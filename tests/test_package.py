@@ -86,7 +86,8 @@ def test_only_codegen_uses_numbas_private_interfaces():
 
 def test_modules_share_a_name_only_where_they_play_the_same_part():
     counts = collections.Counter(path.stem for path in PATHS)
-    assert {name for name, count in counts.items() if count > 1} == {"api", "fit", "observations"}
+    shared = {"api", "fit", "judging", "observations"}
+    assert {name for name, count in counts.items() if count > 1} == shared
 
 
 def test_no_public_parameter_or_result_is_any():

@@ -38,6 +38,7 @@ class PublicOnly(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+@pytest.mark.filterwarnings("ignore:these positions count points")
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_stored_fit_gives_every_answer_that_it_gave(name):
     where, answers = pickle.loads(RELEASE.read(f"answers/{name.removesuffix(', read')}"))

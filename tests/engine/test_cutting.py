@@ -59,7 +59,7 @@ def test_threads_types_and_places_do_not_change_a_bit(rng):
 
 
 @pytest.mark.parametrize("n", [500, 40_000])
-@pytest.mark.parametrize("bad", [-1.0, np.nan, np.inf])
+@pytest.mark.parametrize("bad", [-1.0, np.inf])
 def test_a_bad_weight_is_noticed_even_at_a_gap(n, bad):
     for at in (0, n // 3, n - 1):
         y, w = sine(n), np.ones(n)

@@ -62,11 +62,12 @@ def test_the_smooth_end_wins_when_its_score_is_lowest():
 def test_trials_that_fail_are_reported(monkeypatch, rng):
     fit = Poisson.fit
 
-    def failing(self, lam, tolerance):
-        if 1 < lam < 100:
+    def failing(self, lam, *more):
+        if 1 < lam[0] < 100:
             raise ConvergenceError("no fit")
-        return fit(self, lam, tolerance)
+        return fit(self, lam, *more)
 
+    monkeypatch.setattr("whfast.counts.judging._LONGEST_TOGETHER", 0)
     monkeypatch.setattr(Poisson, "fit", failing)
     with pytest.warns(WhfastWarning, match="failed at some values"):
         graduate_counts(rng.poisson(20, 50), np.ones(50))

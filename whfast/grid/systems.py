@@ -56,7 +56,8 @@ class Factor:
             k: math.prod(self._shape[j] for j in self._axes[at + 1 :])
             for at, k in enumerate(self._axes)
         }
-        self._lines = lines = np.zeros((n + -n % PANEL, self._width + PADDING))
+        self._lines = lines = np.empty((n + -n % PANEL, self._width + PADDING))
+        lines[:] = 0.0  # np.zeros would hold the GIL, and so the other trials of a search
         lines[:n, 0], lines[n:, 0] = self._flat(system.weights), 1.0
         for axis, diagonals in enumerate(system.diagonals):
             for k, entries in enumerate(diagonals):

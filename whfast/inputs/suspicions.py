@@ -90,5 +90,5 @@ def suspect_labels(layout: Layout, places: object) -> None:
         if (among | beside).any():
             warn(
                 "these positions count points from 0, and are not labels of y; to use its "
-                "labels, smooth with x=y.index"
+                "labels, fit with x=y.index"
             )

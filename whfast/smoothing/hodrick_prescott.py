@@ -108,10 +108,6 @@ def hpfilter(
 ) -> CycleAndTrend[Floats]: ...
 @overload
 def hpfilter(
-    y: Data, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
-) -> CycleAndTrend: ...
-@overload
-def hpfilter(
     *, x: Data, lam: _Lam = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[AnyValues]: ...
 def hpfilter(
