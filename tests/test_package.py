@@ -17,6 +17,7 @@ LAYERS = [
     "hints kinds names forking",
     "errors",
     "extras",
+    "pictures",
     "codegen",
     "kernels.orders kernels.vectors kernels.text",
     "kernels.smoother kernels.banded kernels.shape kernels.choosing",
@@ -35,6 +36,7 @@ LAYERS = [
 ]
 LEVEL = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
 WITH_A_FACE = {
+    "pictures",
     "codegen",
     "inputs",
     "engine",
@@ -75,7 +77,7 @@ def test_imports_point_down_and_go_through_a_folders_face():
                 part = part_of(f"{module}.{name}".removeprefix("whfast."))
                 assert part == own or LEVEL[part] < LEVEL[own], (path, module)
                 if part != own and part in WITH_A_FACE:
-                    assert module in (f"whfast.{part}", "whfast.results.plots"), (path, module)
+                    assert module == f"whfast.{part}", (path, module)
 
 
 def test_only_codegen_uses_numbas_private_interfaces():

@@ -1,7 +1,7 @@
 """A user's program, for `mypy --strict`. A comment that ignores an error demands that error."""
 
 import datetime
-from typing import assert_type
+from typing import Any, assert_type
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import whfast
 from whfast import Increasing, Robust, graduate, smooth
 
-Floats = NDArray[np.floating]
+Floats = NDArray[np.floating[Any]]
 
 
 def arrays(y: NDArray[np.float64], counts: NDArray[np.int64]) -> None:

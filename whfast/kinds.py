@@ -81,7 +81,7 @@ Spacing: TypeAlias = Scalar | Duration | Literal["median"]
 By: TypeAlias = str | HasArray | Sequence[Hashable | HasArray | Sequence[Hashable]]
 Axis: TypeAlias = Hashable  # a number, or the name of a dimension
 
-Floats: TypeAlias = NDArray[np.floating]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 
 if TYPE_CHECKING:
     import pandas as pd  # type: ignore[import-untyped, import-not-found, unused-ignore]

@@ -14,6 +14,7 @@ from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import check_order, one_lam, one_number, one_of, real_array
 from whfast.kinds import Axes, Data, Floats, Part, Scalar
+from whfast.pictures import axes
 
 __all__ = [
     "cutoff",
@@ -110,8 +111,6 @@ def lam_for_period(period: float, order: int = 2, kind: Part = "cycle") -> float
 
 def plot(lam: float, order: int = 2, ax: Axes | None = None) -> Axes:
     """Draw the gains of the trend and the cycle against the period, and return the axes."""
-    from whfast.results.plots import axes
-
     period = 2.0 * math.pi / max(cutoff(lam, order, "cycle"), 1e-12)
     periods = np.geomspace(2, 20 * period, 400)
     kept, ax = gain(2.0 * math.pi / periods, lam, order), axes(ax)

@@ -41,6 +41,8 @@ class PublicOnly(pickle.Unpickler):
 @pytest.mark.filterwarnings("ignore:these positions count points")
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_stored_fit_gives_every_answer_that_it_gave(name):
+    if b"DatetimeIndex" in RELEASE.read(f"pickles/{name}"):
+        pytest.importorskip("pandas", "3.1")  # which wrote it; an older one cannot read its dates
     where, answers = pickle.loads(RELEASE.read(f"answers/{name.removesuffix(', read')}"))
     fit = pickle.loads(RELEASE.read(f"pickles/{name}"))
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from tests.helpers import allocated, sine, table
 from whfast import InputError, WhfastError, WhfastWarning, sprague
@@ -34,8 +34,11 @@ def oracle(y, places, first=1, weights=None, x=None, straight=0):
         for j in range(1 + straight, len(nodes) - 1 - straight)
     ]
     basis = np.column_stack([x**0, -(x**0), x, -x, *hinges]).astype(float)
-    beta, norm = nnls(root @ basis, root @ y, maxiter=100 * len(y))
-    return norm**2, basis @ beta
+    try:
+        beta = nnls(root @ basis, root @ y, maxiter=100 * len(y))[0]
+    except (np.linalg.LinAlgError, RuntimeError):  # that of SciPy 1.13 breaks down
+        beta = lsq_linear(root @ basis, root @ y, (0, np.inf), "bvls", 1e-15).x
+    return np.square(root @ (basis @ beta - y)).sum(), basis @ beta
 
 
 @pytest.mark.parametrize("method", METHODS)

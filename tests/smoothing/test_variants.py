@@ -9,7 +9,16 @@ from numpy.testing import assert_allclose
 
 from tests.helpers import sine, with_gaps
 from tests.oracles import Dense, error, observed, penalty_matrix
-from whfast import Increasing, InputError, Robust, WhfastWarning, graduate, hpfilter, smooth
+from whfast import (
+    Baseline,
+    Increasing,
+    InputError,
+    Robust,
+    WhfastWarning,
+    graduate,
+    hpfilter,
+    smooth,
+)
 
 
 @pytest.mark.parametrize(("n", "order"), [(3, 2), (50, 1), (51, 2), (400, 3)])
@@ -123,3 +132,13 @@ def test_a_long_gap_stays_empty():
     ):
         assert_allclose(found, np.where(hidden, np.nan, truth))
     assert fit.edf == pytest.approx(full.edf)
+
+
+@pytest.mark.parametrize("rule", ["arpls", "airpls"])
+@pytest.mark.parametrize("by", [None, np.arange(300) // 150])
+def test_the_residuals_under_a_baseline_are_the_whole_corrected_spectrum(rule, by):
+    y = sine(300, 900, 0.01) + 50 * np.exp(-(((np.arange(300) % 150 - 70) / 5) ** 2))
+    y[10], weights = np.nan, 1.0 * (np.arange(300) != 20)
+    fit = smooth(y, 1e5, weights=weights, reweight=Baseline(rule), by=by)
+    for own in (fit, pickle.loads(pickle.dumps(fit))):
+        assert_allclose(own.residuals, np.where(weights, y - fit.values, np.nan))

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from whfast import WhfastError
+from whfast.cli.io.files import is_closed_pipe
 from whfast.cli.parser import build_parser
 
 
@@ -22,15 +23,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             importlib.import_module(f"whfast.cli.commands.{arguments.command}").run(arguments)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has what it wants. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
     except MemoryError:
         print("whfast: error: the table does not fit in memory; split it", file=sys.stderr)
         return 2
     except (WhfastError, OSError) as error:
+        if isinstance(error, OSError) and is_closed_pipe(error):
+            # The reader has what it wants. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         named = isinstance(error, OSError) and error.filename is not None
         text = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
         print("whfast: error:", *str(text).splitlines(), file=sys.stderr)

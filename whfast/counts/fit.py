@@ -6,6 +6,7 @@ from whfast.grid import TableFit, Tabulated
 from whfast.hints import Array
 from whfast.kinds import Values
 from whfast.names import public
+from whfast.pictures import Scene
 from whfast.results import normal_reach
 
 
@@ -50,3 +51,7 @@ class CountsFit(TableFit[Values]):
             most = (np.sqrt(model.weights) + z * self._deviation("se")) ** 2 / model.exposure
         upper = np.exp(np.minimum(model.smooth + z * self._se, 700.0))
         return np.exp(np.minimum(model.smooth - z * self._se, 700.0)), np.minimum(upper, most)
+
+    def _residual_scene(self) -> Scene:
+        residuals = np.asarray(self.deviance_residuals)
+        return super()._residual_scene()._replace(y=residuals, quantity="deviance residual")

@@ -52,7 +52,7 @@ def _entries() -> dict[str, Entry]:
 
 
 def _tool(variable: str, *names: str) -> list[str]:
-    named = shlex.split(os.environ.get(variable, ""))
+    named = shlex.split(os.environ.get(variable, "").replace(os.sep, "/"))
     found = next(filter(None, map(shutil.which, named[:1] or names)), None)
     if found is None:
         job = "links the shared library" if variable == "CC" else "makes the static library"

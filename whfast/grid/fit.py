@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from whfast.errors import InputError
 from whfast.forking import cached_property
 from whfast.grid.surface import Pair
 from whfast.grid.tabulated import Tabulated
 from whfast.kinds import Axes, Values
 from whfast.names import public
+from whfast.pictures import Scene, draw_table
 from whfast.results import Extended, Fit
 
 
@@ -61,13 +61,11 @@ class TableFit(Fit[Values, float]):
     def _remarks(self) -> list[str]:
         return ["edf and se estimated"] * self.estimated
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """As `Fit.plot`; a table is drawn as a heat map."""
-        from whfast.results.plots import draw_table
+    def _scene(self) -> Scene:
+        scene = super()._scene()
+        return scene._replace(quantity="rate" if scene.rates else scene.quantity or "smooth")
 
-        model = self._model
-        if model.values.ndim > 2:
-            raise InputError("plot draws a table of two dimensions; take a slice of the values")
-        return (
-            super().plot(ax) if model.values.ndim == 1 else draw_table(ax, self.values, model.log)
-        )
+    def _draw(self, ax: Axes | None, scene: Scene, log: bool | None) -> Axes:
+        if self._rank() == 1:
+            return super()._draw(ax, scene, log)
+        return draw_table(ax, scene, self._model.layout.labels(scene.y.shape), log)

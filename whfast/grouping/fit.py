@@ -5,12 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from whfast.errors import InputError, WhfastError
+from whfast.errors import InputError
 from whfast.grouping.joined import Joined
 from whfast.hints import Array, PerSeries
 from whfast.inputs import dimensions
 from whfast.kinds import Axes, Each, Moment, Places, Values
 from whfast.names import public
+from whfast.pictures import Scene, draw_groups, panels
 from whfast.results import Fit
 
 _FOR_POINTS = ("weights",)
@@ -88,15 +89,9 @@ class GroupedFit(Fit[Values, Each]):
             return self._series(self._model.each(lambda fit: getattr(fit, name)))
         return self._series(np.fromiter((getattr(p.fit, name) for p in self._model.parts), object))
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a panel for each of up to 12 groups, and return the first; or all on `ax`."""
-        from whfast.results.plots import draw_groups
+    def _shown_weights(self) -> Array:
+        return self._model.points(lambda fit: fit._shown_weights())
 
-        model = self._model
-        try:
-            band = self._band(0.95)
-        except WhfastError:
-            band = None
-        members = {key: model.groups.members(k) for k, key in enumerate(self.groups[:13])}
-        ticks = model.layout.ticks() if (given := model.ticks()) is None else given
-        return draw_groups(ax, members, ticks, model.data(), model.values, band, model.log)
+    def _draw(self, ax: Axes | list[Axes] | None, scene: Scene, log: bool | None) -> Axes:
+        where = panels(len(self.groups)) if ax is None else ax
+        return draw_groups(where, scene, self.groups, self._model.groups.members, log)

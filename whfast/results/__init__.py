@@ -1,4 +1,4 @@
-"""`Fit`, which every method returns, with its pictures and its stored form."""
+"""`Fit`, which every method returns, with its stored form."""
 
 from whfast.results.continuation import continued, widened_series
 from whfast.results.extension import Extended

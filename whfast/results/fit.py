@@ -15,9 +15,11 @@ from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import dimensions, real_array, result_type, suspect_labels, whole_number
 from whfast.kinds import Axes, Each, Floats, Frame, Labels, Moment, Places, Values, Whole
 from whfast.names import public
+from whfast.pictures import Scene, draw_series
 from whfast.results.extension import Extended, placed
 from whfast.results.model import Model
 from whfast.results.record import Selection
+from whfast.results.scenes import residual_scene_of, scene_of, weights_of
 from whfast.results.storage import opened, stored
 from whfast.results.verdicts import SIDES, Verdict, judge
 
@@ -371,20 +373,46 @@ class Fit(Generic[Values, Each]):
         ticks = self._model.ticks()
         return {} if ticks is None else {"x": ticks}
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the data, its gaps, the curve and its 95% band on Matplotlib axes; return them."""
-        from whfast.results.plots import draw
+    def plot(self, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
+        """Draw the data, the curve and its 95% band on Matplotlib axes, and return them.
 
-        model = self._model
+        Stretches without data are shaded. Where `x` leaves one out, the fit has no band to give,
+        and a dotted line joins its ends. A table is drawn as a heat map, and groups in a panel
+        each, or together if you give `ax`. Needs the extra `plot`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, on a new figure.
+        log : bool, optional
+            Whether the scale is logarithmic. By default it is for rates that span decades.
+        """
+        return self._draw(ax, self._scene(), log)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """Draw the residuals, as `plot` draws the values, and return the axes.
+
+        Under unequal weights each is multiplied by the root of its weight, so that all should
+        scatter alike. For counts they are the deviance residuals.
+        """
+        return self._draw(ax, self._residual_scene(), None)
+
+    def _draw(self, ax: Axes | None, scene: Scene, log: bool | None) -> Axes:
+        return draw_series(ax, scene, log)
+
+    def _scene(self) -> Scene:
         try:
-            band = self._band(0.95)
+            band = self._band(0.95) if self._rank() == 1 else None
         except WhfastError:
             band = None
-        ticks = model.layout.ticks() if (given := model.ticks()) is None else given
-        return draw(ax, ticks, model.data(), model.values, band, model.log, self._marks())
+        return scene_of(self._model, band)
 
-    def _marks(self) -> tuple[Array, Array] | None:
-        return None
+    def _residual_scene(self) -> Scene:
+        return residual_scene_of(self._model, self._shown_weights())
+
+    def _shown_weights(self) -> Array:
+        """Those by which a picture scales the residuals."""
+        return weights_of(self._model, self._each_shape())
 
     def _remarks(self) -> list[str]:
         return []

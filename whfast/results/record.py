@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from whfast.hints import Mask
 from whfast.kinds import Axes, Floats
 from whfast.names import public
+from whfast.pictures import draw_search
 
 
 @public
@@ -53,6 +54,4 @@ class Selection:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""
-        from whfast.results.plots import draw_search
-
         return draw_search(ax, self.criterion, self.lams, self.scores, self.minima)

@@ -10,6 +10,7 @@ from whfast.hints import Array, Integers, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Floats, Places, Values
 from whfast.names import public
+from whfast.pictures import Scene
 from whfast.results import Fit, Linear, Pads, interpolate, located
 from whfast.shape.fitter import Curve
 from whfast.shape.observations import Points, broken_line
@@ -229,9 +230,9 @@ class SpragueFit(Fit[Values, float]):
             (simpler.misfit, self.misfit), df, bool(np.isin(simpler.knots, self.knots).all())
         )
 
-    def _marks(self) -> tuple[Array, Array]:
+    def _scene(self) -> Scene:
         firsts = np.unique(self._model.points.nodes, return_index=True)[1]
-        return firsts[self.knots], firsts[self.breaks]
+        return super()._scene()._replace(knots=firsts[self.knots], breaks=firsts[self.breaks])
 
     def __repr__(self) -> str:
         parts = f"n={len(self._model.values)}, first={self.first!r}, breaks={self.breaks}"

@@ -22,7 +22,7 @@ from whfast.engine import (
 )
 from whfast.errors import WhfastError
 from whfast.forking import cached_property
-from whfast.hints import Array, PerSeries, Saved
+from whfast.hints import Array, Mask, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
 from whfast.results import (
@@ -42,6 +42,7 @@ Loss: TypeAlias = Literal["overwritten", "changed"]
 
 MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
 _KEPT = ("scored", "tallied", "edf", "variances")  # what a fit still knows once y is lost
+_PLAINLY_SAVED = ("periodic", "scale", "max_gap", "aside", "peaks")
 
 
 def fingerprint(*arrays: Array | None) -> bytes:
@@ -66,6 +67,8 @@ class Setting(NamedTuple):
     periodic: bool = False
     scale: float | None = None
     max_gap: int | None = None
+    aside: Mask | None = None  # the points that were observed, and that reweighting left out
+    peaks: bool = False  # whether those are signal, and so have residuals
 
 
 _PLAIN = Setting()
@@ -187,11 +190,19 @@ class Smoothed:
         return np.where(points.seen() | np.isnan(variances).all(-1, keepdims=True), weighted, 0.0)
 
     def data(self) -> Array:
-        points = self._points
-        return np.where(points.seen(), points.y, np.nan)
+        points, aside = self._points, self._setting.aside
+        return np.where(points.seen() if aside is None else points.seen() | aside, points.y, np.nan)
 
     def residuals(self) -> Array:
-        return self.data() - self.values
+        residuals, setting = self.data() - self.values, self._setting
+        if setting.aside is not None and not setting.peaks:
+            residuals[setting.aside] = np.nan
+        return residuals
+
+    def setting_aside(self, aside: Mask, peaks: bool) -> "Smoothed":
+        """The same fit, which knows that some of the points without weight were observed."""
+        setting = self._setting._replace(aside=aside, peaks=peaks)
+        return Smoothed(*self._given, self.order, self.lam, self.values, self.method, setting)
 
     def ticks(self) -> Array | None:
         positions = self._setting.positions
@@ -286,7 +297,7 @@ class Smoothed:
             "examined": setting.examined or "_examined" in own,
             "lost": self._loss(),
             "intact": setting.values_print == fingerprint(self.values),
-            **{name: getattr(setting, name) for name in ("periodic", "scale", "max_gap")},
+            **{name: getattr(setting, name) for name in _PLAINLY_SAVED},
             "known": {name: own[f"_{name}"] for name in _KEPT if f"_{name}" in own},
         }
 
@@ -303,9 +314,7 @@ class Smoothed:
             None,
             fingerprint(saved["values"]) if saved["intact"] else None,
             saved["known"],
-            saved.get("periodic", False),
-            saved.get("scale"),
-            saved.get("max_gap"),
+            **{name: saved[name] for name in _PLAINLY_SAVED if name in saved},
         )
         y, weights, order, lam, values, method = (
             saved[name] for name in ("y", "weights", "order", "lam", "values", "method")

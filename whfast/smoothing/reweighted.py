@@ -36,6 +36,9 @@ _MOST_CHOICES = 5
 class ReweightedFit(Fit[Values, Each]):
     """A `Fit` from `smooth(..., reweight=...)`. Its diagnostics take the final weights as given.
 
+    Under a `Baseline`, `residuals` is the corrected spectrum. An outlier that `Robust` has set
+    aside has no weight, and so no residual.
+
     Attributes
     ----------
     weights
@@ -55,6 +58,10 @@ class ReweightedFit(Fit[Values, Each]):
             cast(Each, model.layout.series(each) if each.ndim else each.item())
             for each in (np.abs(counts), counts >= 0)
         )
+
+    def _shown_weights(self) -> Array:
+        """The final ones would hide just the points that were set aside."""
+        return np.ones(self._model.values.shape)
 
 
 class _Job:
@@ -210,7 +217,10 @@ def reweighted_fit(
         if call.max_gap is None
         else np.where(points.seen(), np.maximum(weights, 1e-200), 0.0)
     )
+    aside = points.seen() & (final == 0)
     model = run(call._replace(weights=final, lam=lam), out, False, quiet, chosen)
+    if aside.any():
+        model = model.setting_aside(aside, isinstance(scheme, Baseline))
     if not quiet:
         warn_unless_settled(counts >= 0, scheme)
     return ReweightedFit(model, out, weights.copy(), counts)

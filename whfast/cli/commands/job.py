@@ -6,7 +6,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import TypeVar
 
 import numpy as np
@@ -18,11 +18,12 @@ from whfast.cli.commands.outputs import extended, results_of
 from whfast.cli.commands.picture import Panel, check_picture, save_picture
 from whfast.cli.commands.roles import value_column
 from whfast.cli.commands.status import summary, verdicts, working
-from whfast.cli.io.files import replacing
+from whfast.cli.io.files import is_closed_pipe, replacing
 from whfast.cli.io.reading import read_table
 from whfast.cli.io.writing import suffix, write_table, writer_for
 from whfast.errors import InputError
 from whfast.hints import Array
+from whfast.inputs import Positions
 from whfast.results import Fit
 
 Result = TypeVar("Result")
@@ -203,8 +204,10 @@ class Job:
         title = name if series.by is None or fit.groups else f"{name} ({series.by[0]})"
         if self.options.plot:
             axes = series.lattice.labels(self.x_name or "point") if series.lattice else None
+            if filter and series.x is not None and fit.groups is None:
+                filter = Positions.read(series.x, len(series.x)).is_even()
             self._panels.append(Panel(title, fit, axes or [(self.x_name or "point", None)], filter))
-        missing = np.isnan(fit.residuals)
+        missing = np.isnan(fit._model.data())
         self._summaries.append(
             summary(title, fit, how, f"{missing.sum()} of {missing.size} points missing")
         )
@@ -243,6 +246,9 @@ class Job:
                     np.save(file, self._fits[0][1].covariance())
             if plot:
                 save_picture(self._panels, plot, files.enter_context(replacing(plot)))
-            with suppress(BrokenPipeError):  # the reader has what it wants
+            try:
                 write_table(table, added, output, draft)
+            except OSError as error:
+                if not is_closed_pipe(error):  # otherwise the reader has what it wants
+                    raise
         print(*(f"whfast: note: {n}" for n in notes), *self._summaries, sep="\n", file=sys.stderr)

@@ -1,8 +1,10 @@
 """`whfast smooth`."""
 
+import gc
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -126,6 +128,25 @@ def _mapped(name: str) -> Array:
         return np.lib.format.open_memmap(name, "r")
 
 
+def _smooth_mapped(
+    options: Namespace, codes: list[float], draft: Path, picture: Path | None
+) -> str:
+    """Write the drafts, and give the summary. The maps end with this call."""
+    (settings, how), y = _settings(options), _mapped(options.file)
+    weights = None if options.weights is None else _mapped(options.weights)
+    out = np.lib.format.open_memmap(draft, "w+", result_type(y), y.shape, np.isfortran(y))
+    axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
+    fit = whfast.smooth(
+        y, weights=weights, axis=axis, out=out, missing=codes or None, progress=bar, **settings
+    )
+    out.flush()
+    if picture:
+        save_picture([Panel(options.file, fit, [])], options.plot, picture)
+    flat = y.ravel("K")
+    gaps = sum(np.isnan(flat[k : k + _LONG]).sum() for k in range(0, y.size, _LONG))
+    return summary(options.file, fit, how, f"{gaps} of {y.size} points missing", y.ndim == 1)
+
+
 def _smooth_array(options: Namespace) -> None:
     of_tables = "across interval sheet header rows encoding delimiter decimal dates by wide join"
     refuse(
@@ -137,28 +158,17 @@ def _smooth_array(options: Namespace) -> None:
         "covariance",
         "extend",
     )
-    codes = [parse_number(code) for code in options.missing or ()]
-    if None in codes:
+    codes = [code for code in map(parse_number, options.missing or ()) if code is not None]
+    if len(codes) < len(options.missing or ()):
         raise InputError("--missing must be a number for a .npy file")
     if options.plot:
         check_picture(options.plot, 1)
-    (settings, how), y = _settings(options), _mapped(options.file)
-    weights = None if options.weights is None else _mapped(options.weights)
     with ExitStack() as files:
         draft = files.enter_context(replacing(options.output))
-        out = np.lib.format.open_memmap(draft, "w+", result_type(y), y.shape, np.isfortran(y))
-        axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
-        fit = whfast.smooth(
-            y, weights=weights, axis=axis, out=out, missing=codes or None, progress=bar, **settings
-        )
-        out.flush()
-        if options.plot:
-            picture = files.enter_context(replacing(options.plot))
-            save_picture([Panel(options.file, fit, [])], options.plot, picture)
-        flat = y.ravel("K")
-        gaps = sum(np.isnan(flat[k : k + _LONG]).sum() for k in range(0, y.size, _LONG))
-        words = summary(options.file, fit, how, f"{gaps} of {y.size} points missing", y.ndim == 1)
-        del fit, out, y, flat  # some systems cannot rename a file that is mapped
+        picture = files.enter_context(replacing(options.plot)) if options.plot else None
+        words = _smooth_mapped(options, codes, draft, picture)
+        if picture:  # Windows cannot rename a file that is mapped, and a figure is slow to let go
+            gc.collect()
     print(words, file=sys.stderr)
 
 

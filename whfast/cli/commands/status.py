@@ -93,5 +93,6 @@ def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> st
         facts.append(f"noise correlation {_range(chosen.correlation, '.2f')}")
     text = f"{name}: {', '.join([*facts, missing])}"
     if chosen is not None and chosen.warning:
-        text += f"\nwhfast: warning: {name}: {chosen.warning} (here, --lam auto or --period)"
+        flags = " (here, --lam auto or --period)" * ('lam="auto"' in chosen.warning)
+        text += f"\nwhfast: warning: {name}: {chosen.warning}{flags}"
     return text

@@ -1,13 +1,21 @@
-"""Replace an output file whole, or not at all."""
+"""Replace an output file whole, or not at all; and notice an output that was closed."""
 
+import errno
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from whfast.errors import InputError
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader of the output has gone. Windows reports that as an invalid argument."""
+    nameless = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (nameless and sys.platform == "win32")
 
 
 @contextmanager
