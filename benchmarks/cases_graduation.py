@@ -82,13 +82,13 @@ def _total_variation() -> Race:
 
 
 CASES = {
-    "Lowrie's model, 1e6 points": Case("bands, solveh_banded", 3, _lowrie),
+    "Lowrie's model, 1e6 points": Case("bands, solveh_banded", 3, _lowrie, 10),
     "Moments(3), 1e6 points": Case("the plain fit", 1 / 10, _moments),
-    "increasing, 120 points": Case("CVXPY, Clarabel", 3, partial(_increasing, 120)),
-    "increasing, 10,000 points": Case("CVXPY, Clarabel", 1, partial(_increasing, 10_000)),
+    "increasing, 120 points": Case("CVXPY, Clarabel", 3, partial(_increasing, 120), 20),
+    "increasing, 10,000 points": Case("CVXPY, Clarabel", 1, partial(_increasing, 10_000), 10),
     **{
-        f"norm {norm}, 20,000 points": Case("CVXPY, Clarabel", required, partial(_norm, norm))
-        for norm, required in ((1.5, 50), (3, 50), (1, 10), ((2, 1), 10))
+        f"norm {norm}, 20,000 points": Case("CVXPY, Clarabel", required, partial(_norm, norm), goal)
+        for norm, required, goal in ((1.5, 50, 200), (3, 50, 200), (1, 10, 50), ((2, 1), 10, 50))
     },
-    "total variation, 200,000 points": Case("TVDCondat2013", 0.7, _total_variation),
+    "total variation, 200,000 points": Case("TVDCondat2013", 0.7, _total_variation, 1.5),
 }

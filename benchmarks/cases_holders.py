@@ -96,14 +96,16 @@ def _exported() -> Race:
 
 
 CASES = {
-    "10,000 groups": Case("pandas, SciPy", 20, _groups),
-    "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file),
-    "stream, 1e7 in pieces": Case("smooth, one thread", 1 / 2, partial(_dropouts, 10**7, 0)),
-    "stream, 2e6, 2% missing": Case(
-        "smooth, one thread", 1 / 2.5, partial(_dropouts, 2 * 10**6, 0.02)
+    "10,000 groups": Case("pandas, SciPy", 20, _groups, 60),
+    "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file, 3),
+    "stream, 1e7 in pieces": Case(
+        "smooth, one thread", 1 / 2, partial(_dropouts, 10**7, 0), 1 / 1.2
     ),
-    "stream, lag 300": Case("lag 0", 1 / 4, _long_lag),
-    "stream, 64 channels": Case("one channel", 1 / 4, partial(_channels, None)),
-    "stream, 64 channels, lag 10": Case("one channel", 1 / 4, partial(_channels, 10)),
-    "exported, 1000 points": Case("LAPACK, dpbsv", 3, _exported),
+    "stream, 2e6, 2% missing": Case(
+        "smooth, one thread", 1 / 2.5, partial(_dropouts, 2 * 10**6, 0.02), 1 / 1.3
+    ),
+    "stream, lag 300": Case("lag 0", 1 / 4, _long_lag, 1 / 2),
+    "stream, 64 channels": Case("one channel", 1 / 4, partial(_channels, None), 1 / 2),
+    "stream, 64 channels, lag 10": Case("one channel", 1 / 4, partial(_channels, 10), 1 / 2),
+    "exported, 1000 points": Case("LAPACK, dpbsv", 3, _exported, 8),
 }

@@ -50,8 +50,8 @@ CASES = {
     "convex, 2,000 points": Case("nnls", 50, partial(_convex, 2000)),
     "convex, 100,000 points": Case("nnls, 2,000 points", 1, partial(_convex, 10**5)),
     "convex, 1e6 points": Case("nnls, 2,000 points", 0, partial(_convex, 10**6)),
-    "best 4 breaks, mortality": Case("one nnls", 1 / 50, _mortality),
+    "best 4 breaks, mortality": Case("one nnls", 1 / 50, _mortality, 1 / 10),
     "best 3 breaks, 200 points": Case(
-        "one nnls", 1 / 300, lambda: _searched(data.noisy_sine(200, 100), 3)
+        "one nnls", 1 / 300, lambda: _searched(data.noisy_sine(200, 100), 3), 1 / 50
     ),
 }

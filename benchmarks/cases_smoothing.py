@@ -116,34 +116,36 @@ def _embedded() -> Race:
 
 CASES = {
     "1e7 points": Case("SciPy", 40, partial(_plain, 10**7)),
-    "1e7 points, beside a copy": Case("y.copy()", 0, _against_copy),
-    "1e7 points, one thread": Case("SciPy", 25, partial(_plain, 10**7, workers=1)),
-    "1e7 points, order 3": Case("SciPy", 25, partial(_plain, 10**7, 3)),
-    "1e7 points, one missing": Case("none missing", 1 / 1.5, partial(_beside_plain, 1600, True)),
-    "1e7 points, lam 1e21": Case("lam 1600", 1 / 8, partial(_beside_plain, 1e21, False)),
-    "1e6 points, weights": Case("SciPy", 10, _weighted),
-    "1e6 points, 1% missing": Case("SciPy", 10, _missing),
-    "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen),
-    "100 points": Case("SciPy", 4, partial(_plain, 100)),
-    "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series")),
-    "240 points as a list": Case("SciPy", 2.5, partial(_held, "list")),
-    "V-curve, 400 points": Case("vam.whittaker", 2, partial(_v_curve, 0.0)),
+    "1e7 points, beside a copy": Case("y.copy()", 0, _against_copy, 1 / 1.25),
+    "1e7 points, one thread": Case("SciPy", 25, partial(_plain, 10**7, workers=1), 50),
+    "1e7 points, order 3": Case("SciPy", 25, partial(_plain, 10**7, 3), 50),
+    "1e7 points, one missing": Case(
+        "none missing", 1 / 1.5, partial(_beside_plain, 1600, True), 1 / 1.1
+    ),
+    "1e7 points, lam 1e21": Case("lam 1600", 1 / 8, partial(_beside_plain, 1e21, False), 1 / 2),
+    "1e6 points, weights": Case("SciPy", 10, _weighted, 25),
+    "1e6 points, 1% missing": Case("SciPy", 10, _missing, 25),
+    "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen, 50),
+    "100 points": Case("SciPy", 4, partial(_plain, 100), 8),
+    "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series"), 4),
+    "240 points as a list": Case("SciPy", 2.5, partial(_held, "list"), 4),
+    "V-curve, 400 points": Case("vam.whittaker", 2, partial(_v_curve, 0.0), 5),
     "V-curve, 400 points, gaps": Case("vam.whittaker", 0, partial(_v_curve, 0.2)),
-    "hpfilter, 280 points": Case("tsecon", 1.5, _cycle),
-    "batch, gaps, in rows": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 1)),
-    "batch, gaps, in columns": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 0)),
+    "hpfilter, 280 points": Case("tsecon", 1.5, _cycle, 4),
+    "batch, gaps, in rows": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 1), 25),
+    "batch, gaps, in columns": Case("whitsmooth-rust", 12, partial(_batch, 0.2, 0), 25),
     "batch, complete, in rows": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 1)),
     "batch, complete, in columns": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 0)),
-    "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen),
-    "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven),
-    "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors),
-    "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600)),
-    "auto, 1e5 points": Case("GCV", 1 / 4, partial(_auto, 10**5)),
+    "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen, 1 / 20),
+    "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven, 60),
+    "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors, 1 / 3),
+    "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600), 1 / 1.5),
+    "auto, 1e5 points": Case("GCV", 1 / 4, partial(_auto, 10**5), 1 / 1.5),
     "stream, 1000 single numbers": Case(
-        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None)
+        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None), 20
     ),
     "stream, the same with lag 10": Case(
-        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, 10)
+        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, 10), 20
     ),
-    "smooth_into, 1000 x 100 points": Case("SciPy", 20, _embedded),
+    "smooth_into, 1000 x 100 points": Case("SciPy", 20, _embedded, 40),
 }

@@ -71,15 +71,17 @@ def _counts() -> Race:
 
 CASES = {
     "envelopes of 400 spectra": Case(
-        "pybaselines, asls", 15, partial(_spectra, "asls", Envelope(0.01), 0.01)
+        "pybaselines, asls", 15, partial(_spectra, "asls", Envelope(0.01), 0.01), 50
     ),
-    "arPLS of 400 spectra": Case("pybaselines", 15, partial(_spectra, "arpls", Baseline("arpls"))),
+    "arPLS of 400 spectra": Case(
+        "pybaselines", 15, partial(_spectra, "arpls", Baseline("arpls")), 50
+    ),
     "airPLS of 400 spectra": Case(
-        "pybaselines", 15, partial(_spectra, "airpls", Baseline("airpls"))
+        "pybaselines", 15, partial(_spectra, "airpls", Baseline("airpls")), 50
     ),
-    "counts at 45 ages, lam by REML": Case("lam given", 1 / 8, _counts),
-    "table of 100 x 60": Case("spsolve", 2, _given),
-    "table of 100 x 60, lams chosen": Case("lams given", 1 / 50, _chosen),
-    "grid of 512 x 512, gaps": Case("spsolve", 20, lambda: _beside_spsolve(*_image(512, 0.2))),
-    "grid of 1024 x 1024, a hole": Case("no hole", 1 / 5, _hole),
+    "counts at 45 ages, lam by REML": Case("lam given", 1 / 8, _counts, 1 / 4),
+    "table of 100 x 60": Case("spsolve", 2, _given, 10),
+    "table of 100 x 60, lams chosen": Case("lams given", 1 / 50, _chosen, 1 / 20),
+    "grid of 512 x 512, gaps": Case("spsolve", 20, lambda: _beside_spsolve(*_image(512, 0.2)), 100),
+    "grid of 1024 x 1024, a hole": Case("no hole", 1 / 5, _hole, 1 / 2),
 }

@@ -43,13 +43,14 @@ def _speed(name: str) -> list[str]:
     try:
         ours, rival = best_times(race.ours, race.rival())
     except NotImplementedError as reason:
-        return [shown_time(best_times(race.ours)[0]), case.rival, "-", str(reason), ""]
+        return [shown_time(best_times(race.ours)[0]), case.rival, "-", str(reason), "", ""]
     target = (
         _ratio(case.required) + " (missed)" * (rival / ours < case.required)
         if case.required
         else ""
     )
-    return [shown_time(ours), case.rival, shown_time(rival), _ratio(rival / ours), target]
+    goal = f"{_ratio(case.goal)} ({rival / ours / case.goal:.0%})" if case.goal else ""
+    return [shown_time(ours), case.rival, shown_time(rival), _ratio(rival / ours), target, goal]
 
 
 def _map(case: str) -> list[str]:
@@ -98,7 +99,7 @@ def _startup(case: str) -> list[str]:
 
 TABLES: dict[str, tuple[list[str], Any, Any]] = {
     "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
-    "speed": (["whfast", "beside", "its time", "ratio", "required"], CASES, _speed),
+    "speed": (["whfast", "beside", "its time", "ratio", "required", "goal"], CASES, _speed),
     "the map, times as fast as SciPy": (
         ["worst", "geometric mean", "best", "required"],
         speed_map.CASES,

@@ -18,11 +18,15 @@ class Race(NamedTuple):
 
 
 class Case(NamedTuple):
-    """`required` is the least ratio of the rival's time to ours; below 1, it caps a cost."""
+    """`required` is the least ratio of the rival's time to ours; below 1, it caps a cost.
+
+    `goal` is the ratio that tuning aims at. Either is 0 if there is none.
+    """
 
     rival: str
     required: float
     prepare: Callable[[], Race]
+    goal: float = 0
 
 
 def shown_time(seconds: float) -> str:

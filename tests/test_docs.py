@@ -7,34 +7,67 @@ import shutil
 import subprocess
 import sys
 
+import matplotlib
 import pytest
+from matplotlib import pyplot
 
 import whfast
 from tests.helpers import ROOT, python
 from whfast import jit
+from whfast.cli.parser import build_parser
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+def run_in_shell(commands):
+    if not shutil.which("sh") or ("\ncc " in commands and not shutil.which("cc")):
+        pytest.skip("needs a shell, and for some a C compiler")
+    script = f'whfast() {{ "{sys.executable}" -m whfast "$@"; }}\n{commands}'
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    done = subprocess.run(["sh", "-ec", script], capture_output=True, env=environment)
+    assert done.returncode == 0, done.stderr
 
 
 @every_page
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run_and_draw_the_pictures(page, tmp_path, monkeypatch):
+    """With REDRAW=1 in the environment, those replace the pictures of the worked tasks."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    for code in blocks(page, "python"):
-        exec(code, {})
-    transcript = "\n".join(blocks(page, "pycon"))
-    test = doctest.DocTestParser().get_doctest(transcript, {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner().run(test).failed == 0
-    for commands in blocks(page, "sh") if shutil.which("sh") else []:
-        script = f'whfast() {{ "{sys.executable}" -m whfast "$@"; }}\n{commands}'
-        environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-        done = subprocess.run(["sh", "-ec", script], capture_output=True, env=environment)
-        assert done.returncode == 0, done.stderr
+    matplotlib.use("Agg")
+    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            run_in_shell(code)
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+            assert runner.run(test, clear_globs=False).failed == 0
+            names = test.globs
+    pyplot.close("all")
+    if page.parent.name == "tasks":
+        picture = tmp_path / f"{page.stem}.png"
+        assert pyplot.imread(picture).std() > 0
+        if os.environ.get("REDRAW"):
+            shutil.copy(picture, page.parent)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: whfast\.(\w+)", (DOCS / "reference.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(whfast.__all__)
+
+
+@every_page
+def test_every_flag_that_is_named_exists(page):
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    flags = {flag for command in commands for flag in command._option_string_actions}
+    text = page.read_text("utf-8")
+    ours = re.findall(r"whfast (?:smooth|graduate|sprague|stream|export|precompile) [^`\n]*", text)
+    ours += re.findall(r"`(--[^`]*)`", text) if page.name != "development.md" else []
+    assert set(re.findall(r"--[a-z-]+", " ".join(ours))) <= flags
 
 
 @pytest.mark.parametrize("name", ["Fit", "Stream"])
@@ -53,7 +86,7 @@ def test_links_and_module_names_exist(page):
         assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
     for path in re.findall(r"`([\w/]+\.py)`", text):
         assert (ROOT / "whfast" / path).exists() or (ROOT / path).exists(), path
 
