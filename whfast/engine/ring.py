@@ -10,8 +10,14 @@ import numpy as np
 
 from whfast.engine.problem import Problem
 from whfast.errors import InputError
-from whfast.hints import Array, Matrix, Trail, Vector
-from whfast.kernels.banded.givens import factor_rows, inverse_diagonal, multiply, solve_factor
+from whfast.hints import Matrix, Trail, Vector
+from whfast.kernels.banded.givens import (
+    ShortRows,
+    factor_rows,
+    inverse_diagonal,
+    multiply,
+    solve_factor,
+)
 
 # Rotations lose eps sqrt(stiffness): these are the limits of doubles and of double-double.
 _STIFFEST_IN_DOUBLES, _STIFFEST = 1e10, 1e44
@@ -63,8 +69,8 @@ class Ring:
         factor_rows(self._narrow, self._typed(kind), self._sequence, h, factor[0].copy(), factor)
         return factor
 
-    def _typed(self, kind: type) -> tuple[Array, Array, Array, Trail]:
-        return (*self._rows[:3], self._rows[3].astype(kind, copy=False))
+    def _typed(self, kind: type) -> ShortRows:
+        return (*self._rows[:3], self._rows[3].astype(kind, copy=False), np.array([2 * self._n]))
 
     def _solution(self, factor: Trail, y: Vector, weights: Vector) -> Trail:
         u = (weights * y)[self._point].astype(factor.dtype)

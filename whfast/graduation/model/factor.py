@@ -6,6 +6,7 @@ from whfast.graduation.model.rows import Rows, as_rows
 from whfast.hints import Array, Integers, Trail, Vector
 from whfast.kernels.banded.givens import (
     ShortRows,
+    balance,
     factor_rows,
     inverse_diagonal,
     multiply,
@@ -38,8 +39,8 @@ class Factor:
 
     def __init__(self, rows: Rows, h: Vector, wide: bool = False) -> None:
         self.rows, self.wide = rows, wide
-        self._narrow, short, self._long = rows.parts(wide)
-        self.lines = _factored(self._narrow, short, rows.sequence, h, rows.n)
+        self._narrow, self._short, self._long = rows.parts(wide)
+        self.lines = _factored(self._narrow, self._short, rows.sequence, h, rows.n)
         if count := len(rows.dense):
             self._give = 1.0 / np.maximum(h[rows.banded :], 1e-200)
             halves = self._long[3].copy()
@@ -60,6 +61,10 @@ class Factor:
         Large forces that all but cancel leave their rounding in A'y, unless that is made `exact`.
         """
         rows = self.rows
+        if not (self.wide or exact or len(rows.dense)):
+            x, moved = np.zeros(rows.n), np.empty(rows.count)
+            balance(self._narrow, self._short, self.lines, y, x, moved)
+            return x, moved
         right = rows.transposed_dot(y, self.wide or exact)
         x = -right if self.wide or not exact else -right.real
         if not len(rows.dense):

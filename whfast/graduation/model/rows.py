@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 WIDEST_BAND = 64
 MOST_DENSE_ENTRIES = 10**8
 _WIDEST_UNROLLED = 5
+_SHORTEST_SLIDING = 400
 
 
 class Band(NamedTuple):
@@ -34,12 +35,18 @@ class Band(NamedTuple):
         )
         return np.asarray(sum(terms))
 
+    def slides(self) -> bool:
+        """Whether there are many rows, each the one before moved on by a column."""
+        alike = self.entries.ndim == 1 and len(self.start) >= _SHORTEST_SLIDING
+        return alike and bool((self.start[1:] - self.start[:-1] == 1).all())
+
 
 def as_rows(matrix: Trail) -> ShortRows:
     """A full matrix, as the kernels take rows."""
     count, width = matrix.shape
     numbers = np.arange(count, dtype=np.int32)
-    return 0 * numbers, np.full(count, width, np.int32), numbers, np.ascontiguousarray(matrix)
+    lengths, ends = np.full(count, width, np.int32), np.array([count])
+    return 0 * numbers, lengths, numbers, np.ascontiguousarray(matrix), ends
 
 
 def divided_differences(steps: Vector, order: int, scales: PerSeries) -> Trail:
@@ -88,20 +95,22 @@ class Rows:
     def __init__(self, blocks: Sequence[Band | Array], n: int) -> None:
         bands = [block for block in blocks if isinstance(block, Band)]
         self.n, self.width = n, max(band.entries.shape[-1] for band in bands)
-        start = np.concatenate([band.start for band in bands]).astype(np.int32)
-        counts, widths = zip(*((len(b.start), b.entries.shape[-1]) for b in bands), strict=True)
-        stored = [np.atleast_2d(band.entries) for band in bands]
-        firsts = np.cumsum([0, *map(len, stored)])
-        entries, source = np.zeros((firsts[-1], self.width), complex), []
-        for own, first, count in zip(stored, firsts, counts, strict=False):
-            entries[first : first + len(own), : own.shape[1]] = own
-            source.append(first + np.arange(count) * (len(own) > 1))
-        length = np.repeat(np.array(widths, np.int32), counts)
-        self.wide = (start, length, np.concatenate(source, dtype=np.int32), entries)
-        self.short = (*self.wide[:3], entries.real.copy())
+        self.banded = sum(len(band.start) for band in bands)
+        stored = [band.entries.reshape(-1, band.entries.shape[-1]) for band in bands]
+        start, length, source = np.empty((3, self.banded), np.int32)
+        entries, ends = np.zeros((sum(map(len, stored)), self.width), complex), []
+        first = kept = 0
+        for band, own in zip(bands, stored, strict=True):
+            part = slice(first, first + len(band.start))
+            entries[kept : kept + len(own), : own.shape[1]] = own
+            start[part], length[part] = band.start, own.shape[1]
+            source[part] = kept if len(own) == 1 else np.arange(kept, kept + len(own))
+            ends += [part.start, part.stop] * band.slides()
+            first, kept = part.stop, kept + len(own)
+        self.wide = (start, length, source, entries, np.array([*ends, first]))
+        self.short = (start, length, source, entries.real.copy(), self.wide[4])
         self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
-        self.banded = len(start)
         self.count = self.banded + len(self.dense)
 
     @cached_property
@@ -119,8 +128,9 @@ class Rows:
         return as_rows(self.dense), as_rows(self.dense.astype(complex))
 
     def parts(self, wide: bool) -> tuple[tuple[int, ...], ShortRows, ShortRows]:
-        """What the kernels take: `narrow`, the short rows, and the dense ones."""
-        return ((), self.wide, self._long[1]) if wide else (self.narrow, self.short, self._long[0])
+        """What the kernels take: `narrow`, the short rows, and any dense ones."""
+        short = ((), self.wide) if wide else (self.narrow, self.short)
+        return *short, self._long[wide] if len(self.dense) else short[1]
 
     def wide_dot(self, u: Trail) -> Trail:
         """A u, in the arithmetic of u and not rounded."""

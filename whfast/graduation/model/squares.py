@@ -73,9 +73,9 @@ class Squares:
     @cached_property
     def balance(self) -> float:
         """The lam at which the stiffest row of the penalty weighs as much as a point."""
-        rows, spread = self._stack
-        if self.table.steps is None or not len(spread):
+        if self.table.steps is None or not len(self._stack[1]):
             return self.usual_weight / self.penalty.stiffness()
+        rows, spread = self._stack
         return self.usual_weight / float((spread * rows.sizes[rows.n :] ** 2).max())
 
     @cached_property

@@ -36,7 +36,9 @@ _FAR = 1e3  # in residuals
 
 def _width(room: Array, lever: float) -> float:
     """How much slack a constraint is given at the start."""
-    return float(max(-room.min(), np.median(np.abs(room)) / 10, 1e-3 / lever))
+    middle = (len(room) - 1) // 2, len(room) // 2
+    sizes = np.partition(np.abs(room), middle)  # np.median takes a twentieth of a short solve
+    return float(max(-room.min(), (sizes[middle[0]] + sizes[middle[1]]) / 20, 1e-3 / lever))
 
 
 def natural_heft(programme: Programme) -> float:
@@ -209,7 +211,8 @@ class Path:
     ) -> _Direction:
         """Newton's step towards s m = aim[0], less the share aim[1] of the last step's ds dm."""
         smooth = self.programme.smooth
-        steps.pull(self._arrays, aim, self._y[smooth:])
+        if aim != (0.0, 0.0):  # that one came with the weights
+            steps.pull(self._arrays, aim, self._y[smooth:])
         du, dv = factor.respond(self._y, exact)
         shift = self._no_shift if maxima is None else maxima.complete(du, dv)
         primal, dual, *sums = steps.direct(self._arrays, self._sums, aim, dv[smooth:], shift)
@@ -221,12 +224,12 @@ class Path:
         self, way: _Direction, target: float, redirect: Callable[[tuple[float, float]], _Direction]
     ) -> _Direction:
         """Lengthen a short step by also aiming at the few products that block it (Gondzio 1996)."""
-        s, m, ds, dm = (
-            self._state[field] for field in (SLACK, MULTIPLIER, SLACK_STEP, MULTIPLIER_STEP)
-        )
         for _ in range(_MOST_RECENTRINGS):
             if way.length > _SHORT_STEP:
                 break
+            s, m, ds, dm = (
+                self._state[field] for field in (SLACK, MULTIPLIER, SLACK_STEP, MULTIPLIER_STEP)
+            )
             before = ds.copy(), dm.copy()
             primal, dual = (min(1.0, 1.5 * reach + 0.15) for reach in (way.primal, way.dual))
             products = (s + primal * ds) * (m + dual * dm)
@@ -244,7 +247,7 @@ class Path:
     def step(self, exact: bool = False) -> bool:
         """Predict, correct and move; or return False if the step is not finite."""
         programme, h, gap, smooth = self.programme, self._h, self.gap, self.programme.smooth
-        steps.weigh(self._arrays, h[smooth:])
+        steps.weigh(self._arrays, h[smooth:], self._y[smooth:])
         if len(programme.rows.dense):
             self._firm_up(h)
         factor = programme.factor(h)

@@ -4,8 +4,12 @@ This serves what the state-space smoother cannot express: general stencils, cons
 weights that span thirty decades. The normal equations are never formed, so the error grows like
 eps sqrt(lam), not eps lam.
 
-`rows` is (start, length, source, entries): row i of A holds entries[source[i], :length[i]] from
-column start[i] on. A factor has a line for each column t: d[t], then R[t, t + 1], R[t, t + 2], ...
+`rows` is (start, length, source, entries, ends): row i of A holds entries[source[i], :length[i]]
+from column start[i] on. `ends` parts the rows into stretches. The first, third and so on may be of
+any kind. In the others each row is the one before, moved on by a column, so that products with them
+fill the vector lanes.
+
+A factor has a line for each column t: d[t], then R[t, t + 1], R[t, t + 2], ...
 
 `narrow` is a tuple as long as the band is wide, for which the loops are then unrolled; or it is
 empty, and one compilation serves every width.
@@ -18,30 +22,51 @@ from whfast.hints import Integers, Trail, Vector
 
 _LEAST_PIVOT = 1e-290
 
-ShortRows = tuple[Integers, Integers, Integers, Trail]
+ShortRows = tuple[Integers, Integers, Integers, Trail, Integers]
 
 
 @kernel
 def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Trail, out: Trail) -> None:
     """The start of `out` becomes A u."""
-    start, length, source, entries = rows
-    for i in range(len(start)):
-        at, total = max(start[i], 0), 0.0  # an index known not to be negative is not checked
-        for k in range(len(narrow) or length[i]):
-            if k < length[i]:
-                total = plus_times(total, entries[max(source[i], 0), k], u[at + k])
-        out[i] = total
+    (start, length, source, entries, ends), first = rows, 0
+    for stretch in range(len(ends)):
+        if stretch % 2:
+            sums = out[first : ends[stretch]]
+            for k in range(length[first]):
+                entry, values = entries[source[first], k], u[start[first] + k :]
+                for i in range(len(sums)):
+                    sums[i] = plus_times(sums[i] if k else 0.0, entry, values[i])
+        else:
+            for i in range(max(first, 0), ends[stretch]):
+                at, total = (
+                    max(start[i], 0),
+                    0.0,
+                )  # an index known not to be negative is not checked
+                for k in range(len(narrow) or length[i]):
+                    if k < length[i]:
+                        total = plus_times(total, entries[max(source[i], 0), k], u[at + k])
+                out[i] = total
+        first = ends[stretch]
 
 
 @kernel
 def multiply_transposed(narrow: tuple[int, ...], rows: ShortRows, y: Trail, out: Trail) -> None:
     """Add A' y to `out`."""
-    start, length, source, entries = rows
-    for i in range(len(start)):
-        at, value, count, own = max(start[i], 0), y[i], length[i], max(source[i], 0)
-        for k in range(len(narrow) or count):
-            if k < count:
-                out[at + k] = plus_times(out[at + k], entries[own, k], value)
+    (start, length, source, entries, ends), first = rows, 0
+    for stretch in range(len(ends)):
+        if stretch % 2:
+            values = y[first : ends[stretch]]
+            for k in range(length[first] - 1, -1, -1):  # each sum takes its rows in their order
+                entry, sums = entries[source[first], k], out[start[first] + k :]
+                for i in range(len(values)):
+                    sums[i] = plus_times(sums[i], entry, values[i])
+        else:
+            for i in range(max(first, 0), ends[stretch]):
+                at, value, count, own = max(start[i], 0), y[i], length[i], max(source[i], 0)
+                for k in range(len(narrow) or count):
+                    if k < count:
+                        out[at + k] = plus_times(out[at + k], entries[own, k], value)
+        first = ends[stretch]
 
 
 @kernel
@@ -57,7 +82,7 @@ def factor_rows(
 
     `sequence` orders them by their last column, so that none fills in beyond its own end.
     """
-    start, length, source, entries = rows
+    start, length, source, entries, _ = rows
     width = len(narrow) or factor.shape[1]
     for t in range(len(factor)):
         for k in range(width):
@@ -108,6 +133,18 @@ def solve_factor(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
             if t + k < n:
                 total = plus_times(total, -factor[t, k], latest if k == 1 else x[t + k])
         x[t] = latest = total
+
+
+@kernel
+def balance(
+    narrow: tuple[int, ...], rows: ShortRows, factor: Trail, y: Vector, x: Trail, moved: Trail
+) -> None:
+    """From zeros in `x`, solve A'(y + h A x) = 0; and put A x in `moved`."""
+    multiply_transposed(narrow, rows, y, x)
+    for t in range(len(x)):
+        x[t] = -x[t]
+    solve_factor(narrow, factor, x)
+    multiply(narrow, rows, x, moved)
 
 
 @kernel

@@ -20,6 +20,7 @@ a 0 for each field that is all zeros or not wanted; every row then uses that fie
 from whfast.codegen import (
     LANES,
     Cells,
+    Real,
     Symbol,
     fetch_ahead,
     kernel,
@@ -78,49 +79,53 @@ class _Rows:
     def has_own(self) -> Symbol:
         return self.read(self.own) > 0.0
 
-    def aimed(self, aim: tuple[Symbol, Symbol]) -> tuple[Sides, Sides, Sides]:
+    def aimed(self, aim: tuple[Symbol, Symbol] | None) -> tuple[Sides, Sides, Sides]:
         """1 / s, m / s, and the change in m that a step towards `aim` makes if v stays."""
-        (target, bend), inverse, ratio, push = aim, [], [], []
-        fields = SLACK, MULTIPLIER, LAG, SLACK_STEP, MULTIPLIER_STEP
-        for s, m, lag, ds, dm in zip(*(self[field] for field in fields), strict=True):
+        inverse, ratio, push = [], [], []
+        for k, (s, m, lag) in enumerate(zip(self[SLACK], self[MULTIPLIER], self[LAG], strict=True)):
+            wanted: Real = 0.0
+            if aim is not None:
+                ds, dm = (
+                    self.read(self.state, self._places(f)[k]) for f in (SLACK_STEP, MULTIPLIER_STEP)
+                )
+                wanted = where(m > 0.0, aim[0], 0.0) - aim[1] * ds * dm
             inverse.append(1.0 / s)
             ratio.append(m * inverse[-1])
-            push.append((where(m > 0.0, target, 0.0) - bend * ds * dm - m * lag) * inverse[-1] - m)
+            push.append((wanted - m * lag) * inverse[-1] - m)
         return inverse, ratio, push
-
-
-@staged
-def _weigh(arrays: StagedArrays, h: Cells, i: Symbol, in_lanes: tuple[Symbol, ...]) -> None:
-    rows = _Rows(arrays, i, in_lanes)
-    up, down = rows[RATIO] = [
-        m * (1.0 / s) for s, m in zip(rows[SLACK], rows[MULTIPLIER], strict=True)
-    ]
-    rows.write(h, where(rows.has_own(), 4.0 * up * (down / (up + down)), up + down))
-
-
-@kernel
-def weigh(arrays: Arrays, h: Vector) -> None:
-    """Start an iteration: fill `h` with each row's weight in the least-squares problem."""
-    whole = len(arrays[1]) // LANES * LANES
-    for i in range(0, whole, LANES):
-        _weigh(arrays, h, i, _IN_LANES)
-    for i in range(whole, len(arrays[1])):
-        _weigh(arrays, h, i, _ALONE)
 
 
 @staged
 def _pull(
     arrays: StagedArrays,
-    aim: tuple[Symbol, Symbol],
+    aim: tuple[Symbol, Symbol] | None,
     out: Cells,
+    h: Cells | None,
     i: Symbol,
     in_lanes: tuple[Symbol, ...],
 ) -> None:
     rows = _Rows(arrays, i, in_lanes)
     m, (_, (up, down), push) = rows[MULTIPLIER], rows.aimed(aim)
-    mixed = 2.0 * (push[0] * down - push[1] * up) / (up + down)
+    share, has_own = 1.0 / (up + down), rows.has_own()
+    mixed = 2.0 * (push[0] * down - push[1] * up) * share
     rows[PUSH] = push
-    rows.write(out, m[0] - m[1] + where(rows.has_own(), mixed, push[0] - push[1]))
+    rows.write(out, m[0] - m[1] + where(has_own, mixed, push[0] - push[1]))
+    if h is not None:
+        rows[RATIO] = [up, down]
+        rows.write(h, where(has_own, 4.0 * up * (down * share), up + down))
+
+
+@kernel
+def weigh(arrays: Arrays, h: Vector, out: Vector) -> None:
+    """Start an iteration: fill `h` with each row's weight in the least-squares problem.
+
+    `out` is as from `pull`, for a step towards s m = 0.
+    """
+    whole = len(arrays[1]) // LANES * LANES
+    for i in range(0, whole, LANES):
+        _pull(arrays, None, out, h, i, _IN_LANES)
+    for i in range(whole, len(arrays[1])):
+        _pull(arrays, None, out, h, i, _ALONE)
 
 
 @kernel
@@ -131,9 +136,9 @@ def pull(arrays: Arrays, aim: tuple[float, float], out: Vector) -> None:
     """
     whole = len(arrays[1]) // LANES * LANES
     for i in range(0, whole, LANES):
-        _pull(arrays, aim, out, i, _IN_LANES)
+        _pull(arrays, aim, out, None, i, _IN_LANES)
     for i in range(whole, len(arrays[1])):
-        _pull(arrays, aim, out, i, _ALONE)
+        _pull(arrays, aim, out, None, i, _ALONE)
 
 
 @staged

@@ -149,10 +149,11 @@ def apply_table(
     mode = flush_subnormals(y)
     b = _blank_targets(order, offsets)
     for t in range(len(y)):
-        fetch_ahead(ahead, t)
+        fetch_ahead(ahead[:2], t)
         b = _absorb_point(b, table, y, steps, units, offsets, t)
     z = _last_state(b, table, len(y))
     for t in range(len(y) - 1, -1, -1):
+        fetch_ahead(ahead[2:], len(y) - 1 - t)
         before = _retreat_point(z, table, steps, offsets, t)
         emit_value(z, units, out, t)
         z = before
