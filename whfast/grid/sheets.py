@@ -12,6 +12,7 @@ import numpy as np
 
 from whfast.engine import Runner
 from whfast.errors import ConvergenceError
+from whfast.forking import cached_property
 from whfast.grid.axes import along
 from whfast.grid.multigrid import Multigrid
 from whfast.grid.surface import Pair, Surface
@@ -55,9 +56,11 @@ class Sheet:
     def _prepare(self) -> None:
         lines = self.surface.lines
         diagonals = [line.diagonals(own) for own, line in zip(self._row_lams, lines, strict=True)]
-        self._factor = Factor(
-            System(self.weights, diagonals, [np.ones(line.n) for line in lines]), self._links
-        )
+        self._system = System(self.weights, diagonals, [np.ones(line.n) for line in lines])
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return Factor(self._system, self._links)
 
     def _solve(self, right: Array, tolerance: float, size: float) -> Array:
         return self._factor.solve(right)
@@ -115,9 +118,10 @@ class Sheet:
         """
         if needs == "logdet":
             return math.nan, self._factor.logdet() - float(np.log(self._penalty_sizes()).sum())
-        step = 1e-3
-        heavier = Sheet(self.surface, self.weights * math.exp(step), self.lams, self.runner)
-        return (heavier._factor.logdet() - self._factor.logdet()) / step, math.nan
+        step, own = 1e-3, self._factor.logdet()
+        del self._factor  # the next then gets its memory, which is still in the cache
+        heavier = Factor(self._system._replace(weights=self.weights * math.exp(step)))
+        return (heavier.logdet() - own) / step, math.nan
 
     def variances(self) -> Array:
         return self._factor.variances()

@@ -14,6 +14,7 @@ from whfast.kernels.choosing.formulas import SCORE
 from whfast.selection.search import best_of_scan
 
 _DIAGONAL_SCAN, _AXIS_SCAN, _PROBE, _MOST_STEPS = 11, 6, 0.15, 25
+_LAST_STEP = 0.2  # the next would be a tenth of this
 
 
 def _model(heights: Callable[[Matrix], Vector], at: Vector) -> tuple[float, Vector, Matrix]:
@@ -48,9 +49,11 @@ def _descend(
         sizes, axes = np.linalg.eigh(bend * np.outer(free, free))
         along = (slope * free) @ axes
         step = -axes @ (along / np.maximum(np.abs(sizes), np.abs(along) / radius + 5e-324))
-        trials = (np.clip(at + share * step, lower, upper) for share in (1, 0.3, 0.1))
+        trials = [np.clip(at + share * step, lower, upper) for share in (1, 0.3, 0.1)]
+        if _LAST_STEP <= np.abs(trials[0] - at).max() < radius:
+            _model(heights, trials[0])  # it will be needed, and its trials can run side by side
         before, at = at, next((trial for trial in trials if heights(trial[None])[0] < here), at)
-        if np.abs(at - before).max() < 0.2:  # the next step would be a tenth of that
+        if np.abs(at - before).max() < _LAST_STEP:
             break
     return at
 
@@ -64,10 +67,15 @@ def minimise_each_axis(
         scores = trials(points)[SCORE, 0]
         return np.where(np.isfinite(scores), scores, np.inf)
 
-    line = np.linspace(lower, upper, _DIAGONAL_SCAN)
-    at = line[best_of_scan(trials(line), sinks, margin)]
+    diagonal = np.linspace(lower, upper, _DIAGONAL_SCAN)
+    best = best_of_scan(trials(diagonal), sinks, margin)
+    at = diagonal[best]
     for moving in np.eye(len(at), dtype=bool) if len(at) > 1 else ():
         line = np.where(moving, np.linspace(lower, upper, _AXIS_SCAN), at)
         k = best_of_scan(trials(line), sinks, margin)
         at = line[k] if k and heights(line)[k] < heights(at[None])[0] else at
+    if 0 < best < _DIAGONAL_SCAN - 1 and np.array_equal(at, diagonal[best]):
+        before, after = heights(diagonal[[best - 1, best + 1]]) - heights(at[None])
+        if min(before, after) > 0 and before + after < np.inf:  # go to the parabola's vertex
+            at = at + (diagonal[1] - diagonal[0]) * (before - after) / (2 * (before + after))
     return _descend(heights, at, lower, upper)
