@@ -11,17 +11,19 @@ _COLD = (
     "os.environ['NUMBA_CACHE_DIR'] = cache.name; "
 )
 _IMPORT = "import numpy, whfast; y = numpy.sin(numpy.arange(1000.0) / 99); "
-_README = (
-    "whfast.smooth([9.5, 24.8, 19.8, 5.8, 10.3, numpy.nan, 27.5, 12.4, 35.6, 51.7]).interval()"
-)
+_README = "[9.5, 24.8, 19.8, 5.8, 10.3, numpy.nan, 27.5, 12.4, 35.6, 51.7]"
 SCRIPTS = {
     "cache warm": f"{_IMPORT}whfast.smooth(y, 1600)",
     "cache cold": f"{_COLD}{_IMPORT}whfast.smooth(y, 1600)",
-    "cache cold, the README's example": f"{_COLD}{_IMPORT}{_README}",
+    "cache cold, the README's example": f"{_COLD}{_IMPORT}whfast.smooth({_README}, 'auto').interval()",
+    "cache cold, auto on 1,000 points": f"{_COLD}{_IMPORT}whfast.smooth(y, 'auto').interval()",
     "cache cold, sprague with two breaks": f"{_COLD}{_IMPORT}whfast.sprague(y[::20], 2)",
     "trivial Numba function": "import numba; numba.njit(lambda x: x + 1)(1)",
 }
-MOST = {"cache cold, the README's example": 4, "cache cold, sprague with two breaks": 7}
+MOST = {
+    "cache cold, the README's example": 4,
+    "cache cold, sprague with two breaks": 7,
+}
 
 
 def _run(name: str) -> None:

@@ -27,7 +27,7 @@ from whfast import (
 
 # Degenerate vertices, positions 1e-12 apart, and budgets at which F is steep in lam.
 AWKWARD = [737, 1155, 1603, 2030, 3131, 3900, 4115, 4198, 4607, 4903, 10259, 10990, 11827]
-AWKWARD += [12002, 13206, 20496, 22119, 22984, 23386]
+AWKWARD += [12002, 13206, 20496, 22119, 22984, 23386, 32194]
 
 
 def polynomial_misfit(y, degree):

@@ -127,9 +127,10 @@ class Squares:
                 )
         return u
 
-    def solve(self, lam: float) -> Array:
-        """The values."""
-        u = self._engine(self.y, lam) if self.on_engine else self._banded(lam).real.copy()
+    def solve(self, lam: float, rough: bool = False) -> Array:
+        """The values. If they are only a `rough` start, a gap may be too long without a warning."""
+        runner = Runner(quiet=rough)
+        u = solved(self.problem, lam, runner) if self.on_engine else self._banded(lam).real.copy()
         return np.where(self.weights > 0, self.y, u) if lam == 0 else u
 
     def respond(self, lam: float, forces: Array) -> Array:
@@ -153,8 +154,7 @@ class Squares:
         fading = min(self.flattest / lam, 1.0) ** 2 if lam else 1.0
         return fading * self.penalty.roughness(self.table, self._banded(lam), 2)
 
-    def _engine(self, y: Array, lam: float, variances: bool = False) -> Array:
-        return solved(self.problem._replace(y=y), lam, Runner(), variances=variances)
-
     def variances(self, lam: float) -> Array:
-        return self._engine(self.y, lam, True) if self.on_engine else self.factor(lam).variances()
+        if self.on_engine:
+            return solved(self.problem, lam, Runner(), variances=True)
+        return self.factor(lam).variances()

@@ -88,14 +88,14 @@ class Task:
     @cached_property
     def spread(self) -> float:
         """A typical residual, which gives lam its unit where the two norms differ."""
-        u = self.squares.solve(100 * self.squares.mean_weight)
+        u = self.squares.solve(100 * self.squares.mean_weight, rough=True)
         residuals = self._observed(np.abs(self.squares.y - u))
         return max(float(residuals.mean()), 1e-9 * self.scale, 1e-100)
 
     @cached_property
     def flat_misfit(self) -> float:
         """F of the least-squares curve without roughness, whatever the constraints."""
-        return self.table.misfit(self.squares.solve(math.inf), self.norms[0])
+        return self.table.misfit(self.squares.solve(math.inf, rough=True), self.norms[0])
 
     @cached_property
     def log_balance(self) -> float:
@@ -190,13 +190,13 @@ class Task:
         tilt = math.log(lam) - self.log_balance if lam else -math.inf
         tilt *= 2 / min(max(q, 1.5), 50) if q < math.inf else 1
         alike = squares.mean_weight * math.exp(min(tilt, 200)) if lam < math.inf else lam
-        start = squares.solve(alike)
+        start = squares.solve(alike, rough=True)
         exact = alone and (lam == 0 or squares.known == squares.free)
         flat = self._observed(np.abs(start - squares.y)).max() <= 1e-14 * self.scale
         if flat and alone and not exact:  # the data may have no roughness at all
             exact = self.penalty.roughness(self.table, start, math.inf) <= 1e-14 * self.scale
         if exact and self._meets(start):
-            return Outcome(lam, start, "exact")
+            return Outcome(lam, squares.solve(alike), "exact")
         if not (all(power == 2 or is_corner(power) for power in self.norms) or self._meets(start)):
             return self._iterate(
                 lam, None, self._iterate(alike, alike, start, None, (2, 2)).values, untie
