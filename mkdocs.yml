@@ -5,9 +5,9 @@ exclude_docs: |
   hooks.py
   __pycache__/
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections]
+  name: readthedocs
+  highlightjs: false
+extra_css: [highlight.css]
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -27,7 +27,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^limits$"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true

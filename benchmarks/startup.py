@@ -11,12 +11,13 @@ _COLD = (
     "os.environ['NUMBA_CACHE_DIR'] = cache.name; "
 )
 _IMPORT = "import numpy, whfast; y = numpy.sin(numpy.arange(1000.0) / 99); "
-_README = "[9.5, 24.8, 19.8, 5.8, 10.3, numpy.nan, 27.5, 12.4, 35.6, 51.7]"
+_BAND = "whfast.smooth(y, 'auto').interval()"
+_README = "y = [9.5, 24.8, 19.8, 5.8, 10.3, numpy.nan, 27.5, 12.4, 35.6, 51.7]; "
 SCRIPTS = {
     "cache warm": f"{_IMPORT}whfast.smooth(y, 1600)",
     "cache cold": f"{_COLD}{_IMPORT}whfast.smooth(y, 1600)",
-    "cache cold, the README's example": f"{_COLD}{_IMPORT}whfast.smooth({_README}, 'auto').interval()",
-    "cache cold, auto on 1,000 points": f"{_COLD}{_IMPORT}whfast.smooth(y, 'auto').interval()",
+    "cache cold, the README's example": f"{_COLD}{_IMPORT}{_README}{_BAND}",
+    "cache cold, auto on 1,000 points": f"{_COLD}{_IMPORT}{_BAND}",
     "cache cold, sprague with two breaks": f"{_COLD}{_IMPORT}whfast.sprague(y[::20], 2)",
     "trivial Numba function": "import numba; numba.njit(lambda x: x + 1)(1)",
 }

@@ -8,16 +8,23 @@ from pathlib import Path
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
+from pygments.formatters import HtmlFormatter
 
 from whfast.cli.parser import build_parser
 
 ROOT = Path(__file__).parents[1]
+_STYLE = """
+.wy-nav-content { max-width: 960px }
+.rst-content table td, .rst-content table th { white-space: normal !important }
+"""
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
     for path in filter(Path.is_file, sorted((ROOT / "examples").iterdir())):
         files.append(File.generated(config, f"examples/{path.name}", abs_src_path=str(path)))
+    colours = HtmlFormatter().get_style_defs(".highlight")
+    files.append(File.generated(config, "highlight.css", content=f"{colours}{_STYLE}"))
     return files
 
 

@@ -29,6 +29,7 @@ LAYERS = [
     "smoothing streams graduation grid shape embedding response",
     "counts jit cabi",
     "warming",
+    "cli.flag_values",
     "cli.io cli.parser",
     "cli.commands",
     "cli.main",

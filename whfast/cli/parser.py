@@ -1,13 +1,21 @@
 """The command's arguments and help. Nothing here imports Numba."""
 
 import argparse
-import datetime
-import math
-import re
-from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
 from whfast import __version__
+from whfast.cli.flag_values import (
+    DELIMITER,
+    LAM,
+    LENGTH,
+    LEVEL,
+    ORDER,
+    SPAN,
+    WHOLES,
+    kind,
+    or_pair,
+    or_word,
+)
 
 
 class _Once(argparse.Action):
@@ -39,67 +47,7 @@ class _Parser(argparse.ArgumentParser):
 _Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
 
 
-def _kind(expected: str, convert: Callable[[str], object]) -> Callable[[str], object]:
-    def checked(text: str) -> object:
-        try:
-            return convert(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text!r} is not {expected}") from None
-
-    return checked
-
-
-def _or_word(convert: Callable[[str], object]) -> Callable[[str], object]:
-    def either(text: str) -> object:
-        return text.lower() if text.isidentifier() and text.lower() != "inf" else convert(text)
-
-    return either
-
-
-def _or_pair(convert: Callable[[str], object]) -> Callable[[str], object]:
-    return lambda text: tuple(map(convert, text.split(",", 1))) if "," in text else convert(text)
-
-
-def _span(text: str) -> tuple[float, float]:
-    low, high = text.split(":")
-    return float(low or -math.inf), float(high or math.inf)
-
-
-def _delimiter(text: str) -> str:
-    character = {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
-    if len(character) != 1 or character in '"\r\n':
-        raise ValueError
-    return character
-
-
-def _length(text: str) -> object:
-    """A number, or a duration. Months and years are those of the calendar."""
-    found = re.fullmatch(r"([\d.]+) ?(ms|s|min|h|d|w|mo|q|y)", text.lower())
-    if found is None:
-        return float(text)
-    count, months = float(found[1]), {"mo": 1, "q": 3, "y": 12}.get(found[2])
-    if months is None:
-        unit = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}[found[2]]
-        return datetime.timedelta(seconds=count * unit)
-    if count * months % 1:
-        return datetime.timedelta(days=count * months * 365.2425 / 12)
-    import numpy as np
-
-    return np.timedelta64(int(count * months), "M")
-
-
-def _level(text: str) -> float:
-    if not 0 < float(text) < 1:
-        raise ValueError
-    return float(text)
-
-
 _OPERANDS = {"stream": "", "precompile": "", "export": "DIR "}
-_SPAN = _kind("a range such as 10:50", _span)
-_LAM = _kind("a number or a criterion", _or_pair(_or_word(float)))
-_WHOLES = _kind("a list such as 1,2,3", lambda text: [int(k) for k in text.split(",")])
-_LENGTH = _kind("a number, or a duration such as 24h, 30d, 6mo or 8y", _or_word(_length))
-_ORDER = _kind("a whole number", _or_pair(int))
 
 
 def _command(
@@ -142,7 +90,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         "--interval",
         nargs="?",
         const=0.95,
-        type=_kind("a level such as 0.9", _level),
+        type=LEVEL,
         metavar="LEVEL",
         help="add the columns _lower and _upper (default level 0.95)",
     )
@@ -158,12 +106,12 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--covariance", metavar="FILE", help="write the covariance of the values, as .npy")
     add = parser.add_argument_group("when the file leaves a doubt").add_argument
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
-    add("--delimiter", type=_kind("one character", _delimiter), help="a character, tab or space")
+    add("--delimiter", type=DELIMITER, help="a character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
     add("--header", type=int, metavar="ROW", help="the row with the names; 0 if there is none")
-    add("--rows", type=_SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
+    add("--rows", type=SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
@@ -172,25 +120,25 @@ def _add_penalty_options(
 ) -> argparse._ActionsContainer:
     """Returns the group of the ways to set lam."""
     add = parser.add_argument
-    add("--order", type=_ORDER, default=2, help="the order of the differences (default 2)")
+    add("--order", type=ORDER, default=2, help="the order of the differences (default 2)")
     add("--across", metavar="NAME", help="a table's second axis; --lam and --order may then be A,B")
-    add("--lam-bounds", type=_SPAN, metavar="FROM:TO", help="the range that a criterion searches")
-    add("--spacing", type=_LENGTH, help="the unit of an uneven --x: median, a number, or as 1h")
+    add("--lam-bounds", type=SPAN, metavar="FROM:TO", help="the range that a criterion searches")
+    add("--spacing", type=LENGTH, help="the unit of an uneven --x: median, a number, or as 1h")
     add(
         "--scale",
-        type=_kind("a number or estimate", _or_word(float)),
+        type=kind("a number or estimate", or_word(float)),
         help="the noise's variance at unit weight, or for counts their dispersion; or estimate",
     )
     add(
         "--extend",
-        type=_SPAN,
+        type=SPAN,
         action="append",
         metavar="FROM:TO",
         help="add rows over this range of --x; a second is for --across",
     )
     add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
     ways = parser.add_mutually_exclusive_group()
-    ways.add_argument("--lam", type=_LAM, help=f"a number (larger is smoother), or {criteria}")
+    ways.add_argument("--lam", type=LAM, help=f"a number (larger is smoother), or {criteria}")
     ways.add_argument("--edf", type=float, help="spend this many degrees of freedom")
     _add_period(ways)
     return ways
@@ -199,7 +147,7 @@ def _add_penalty_options(
 def _add_period(ways: argparse._ActionsContainer) -> None:
     ways.add_argument(
         "--period",
-        type=_LENGTH,
+        type=LENGTH,
         help="remove cycles shorter than so many points, or than 24h, 30d, 6mo or 8y",
     )
 
@@ -209,7 +157,7 @@ def _add_smooth(commands: _Commands) -> None:
         commands,
         "smooth",
         "smooth columns of a table, or a .npy array of any size",
-        "whfast smooth temperature.csv --interval --plot temperature.png",
+        "whfast smooth nile.csv --lam auto --interval --plot nile.png",
         "whfast smooth gdp.xlsx --column gdp --x quarter --lam 1600 -o trend.csv",
         "whfast smooth big.npy --lam 1e4 -o smooth.npy",
     )
@@ -220,7 +168,7 @@ def _add_smooth(commands: _Commands) -> None:
     add("--max-gap", type=int, metavar="N", help="leave runs of more missing rows than this empty")
     add(
         "--boost",
-        type=_kind("a whole number or bic", _or_word(int)),
+        type=kind("a whole number or bic", or_word(int)),
         help="the boosted Hodrick-Prescott filter: so many rounds, or bic; adds the column _cycle",
     )
     add("--rechoose", action="store_true", help="the criterion judges the envelopes themselves")
@@ -255,19 +203,19 @@ def _add_graduate(commands: _Commands) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--exposure", metavar="NAME", help="a column of exposures: smooth counts, and give rates")
     add("--log", action="store_true", help="graduate the logarithms")
-    add("--growth", type=_kind("a number or auto", _or_word(float)), help="Lowrie's r, or auto")
+    add("--growth", type=kind("a number or auto", or_word(float)), help="Lowrie's r, or auto")
     add("--standard", metavar="NAME", help="a column with a standard table")
     add("--share", type=float, help="the standard's share, from 0 to 1")
     add("--standard-weights", metavar="NAME", help="its weights (default: those of the data)")
     add("--rescale", action="store_true", help="scale it to the data's total")
-    add("--norm", type=_kind("P or P,Q", _or_pair(float)), metavar="P[,Q]", help="from 1 to inf")
+    add("--norm", type=kind("P or P,Q", or_pair(float)), metavar="P[,Q]", help="from 1 to inf")
     add("--solver", help="auto (default), newton, bfgs, highs, interior or osqp")
     add = parser.add_argument_group("constraints").add_argument
     add("--lower", type=float, help="the least value")
     add("--upper", type=float, help="the greatest value")
     for shape in ("increasing", "decreasing", "convex", "concave"):
         add(f"--{shape}", action="store_true", help=f"keep the curve {shape}")
-    add("--where", type=_SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
+    add("--where", type=SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
     add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
 
 
@@ -283,14 +231,14 @@ def _add_sprague(commands: _Commands) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--breaks",
-        type=_kind("a whole number or a rule", _or_word(int)),
+        type=kind("a whole number or a rule", or_word(int)),
         default=0,
         help="the most changes of curvature (default 0), or a rule: runs, two_sided_runs, ftest, "
         "cv, loocv",
     )
     add(
         "--places",
-        type=_WHOLES,
+        type=WHOLES,
         metavar="I,J,...",
         help="the breaks' own places, counting points from 0",
     )
@@ -319,10 +267,10 @@ def _add_stream(commands: _Commands) -> None:
     add = parser.add_argument_group("lines of CSV, under a header").add_argument
     add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
     add("--x", metavar="NAME", help="a column of increasing positions or times; needs --spacing")
-    add("--spacing", type=_LENGTH, help="the usual step of --x, such as 0.5 or 10s")
+    add("--spacing", type=LENGTH, help="the usual step of --x, such as 0.5 or 10s")
     add("--weights", metavar="NAME", help="a column of weights")
     add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
-    add("--delimiter", type=_kind("one character", _delimiter), help="a character, tab or space")
+    add("--delimiter", type=DELIMITER, help="a character, tab or space")
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
 
 
@@ -342,7 +290,7 @@ def _add_export(commands: _Commands) -> None:
     parser = _command(commands, "export", summary, "whfast export lib --orders 2,3 --cpu native")
     add = parser.add_argument
     add("folder", metavar="DIR", help="receives the libraries, the header and the Fortran module")
-    add("--orders", type=_WHOLES, default=[1, 2, 3], metavar="P,Q,...", help="default 1,2,3")
+    add("--orders", type=WHOLES, default=[1, 2, 3], metavar="P,Q,...", help="default 1,2,3")
     add(
         "--cpu",
         choices=["generic", "native"],
@@ -355,7 +303,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="whfast",
         description="Whittaker-Henderson smoothing.",
-        epilog="example: whfast smooth temperature.csv",
+        epilog="example: whfast smooth nile.csv --lam auto",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"whfast {__version__}")

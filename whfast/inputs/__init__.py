@@ -16,7 +16,7 @@ from whfast.inputs.checks import (
     result_type,
     whole_number,
 )
-from whfast.inputs.clocks import Clock, first_reading, later_reading
+from whfast.inputs.clocks import Clock
 from whfast.inputs.door import (
     Taken,
     one_series,
@@ -25,7 +25,6 @@ from whfast.inputs.door import (
     take_grouped,
     take_piece,
     take_samples,
-    take_series,
     take_square,
     take_table,
     take_vector,
@@ -39,7 +38,6 @@ from whfast.inputs.opening import Names, restored_layout
 from whfast.inputs.positions import (
     Positions,
     difference,
-    is_in_months,
     restored_positions,
     seconds_in,
     spacing_length,
@@ -66,14 +64,11 @@ __all__ = [
     "check_scale",
     "difference",
     "dimensions",
-    "first_reading",
     "first_seen",
     "flag",
     "forgiven",
     "is_dask",
-    "is_in_months",
     "lam_values",
-    "later_reading",
     "naming_faults",
     "one_lam",
     "one_number",
@@ -94,7 +89,6 @@ __all__ = [
     "take_groups",
     "take_piece",
     "take_samples",
-    "take_series",
     "take_square",
     "take_table",
     "take_vector",

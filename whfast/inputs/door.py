@@ -98,10 +98,6 @@ def take_grouped(
     return Taken(array, matched, positions, layout), groups
 
 
-def take_series(y: object, weights: object, x: object, axis: Axis) -> Taken:
-    return take_grouped(y, weights, x, axis)[0]
-
-
 def one_series(taken: Taken) -> Taken:
     """For a method that has no batches. Nothing in the result is lazy."""
     array, matched, positions, layout = taken

@@ -7,7 +7,6 @@ from whfast.results.interpolation import interpolate, located
 from whfast.results.model import Linear, Pads, Widened
 from whfast.results.record import Selection
 from whfast.results.storage import restored_selection, saved_selection
-from whfast.results.verdicts import Verdict
 
 __all__ = [
     "Extended",
@@ -15,7 +14,6 @@ __all__ = [
     "Linear",
     "Pads",
     "Selection",
-    "Verdict",
     "Widened",
     "continued",
     "interpolate",
