@@ -62,9 +62,9 @@ class Factor:
         """
         rows = self.rows
         if not (self.wide or exact or len(rows.dense)):
-            x, moved = np.zeros(rows.n), np.empty(rows.count)
-            balance(self._narrow, self._short, self.lines, y, x, moved)
-            return x, moved
+            found = np.zeros(rows.n), np.empty(rows.count)
+            balance(self._narrow, self._short, self.lines, y, *found)
+            return found
         right = rows.transposed_dot(y, self.wide or exact)
         x = -right if self.wide or not exact else -right.real
         if not len(rows.dense):
