@@ -19,12 +19,13 @@ Region = tuple[Symbol, Place, Place]
 
 
 def _transposed(builder: ir.IRBuilder, rows: list[ir.Value]) -> list[ir.Value]:
-    for bit in (1, 2, 4):
-        low = [k + (BLOCK - bit if k & bit else 0) for k in range(BLOCK)]
+    size = len(rows)
+    for bit in (1, 2, 4)[: size.bit_length() - 1]:
+        low = [k + (size - bit if k & bit else 0) for k in range(size)]
         high = [k + bit for k in low]
         rows = [
             shuffle(builder, rows[k & ~bit], rows[k | bit], high if k & bit else low)
-            for k in range(BLOCK)
+            for k in range(size)
         ]
     return rows
 
@@ -48,13 +49,13 @@ def read_block(flat: Cells, starts: Sequence[Place], transpose: bool = True) -> 
 def write_block(
     flat: Cells, starts: Sequence[Place], points: list[Symbol], transpose: bool = True
 ) -> None:
-    """The reverse of `read_block`."""
-    builder = flat.builder
-    for at in range(0, LANES, BLOCK):
-        square = [shuffle(builder, x.value, x.value, list(range(at, at + BLOCK))) for x in points]
+    """The reverse of `read_block`. Half as many points are written by smaller squares."""
+    builder, size = flat.builder, len(points)
+    for at in range(0, LANES, size):
+        square = [shuffle(builder, x.value, x.value, list(range(at, at + size))) for x in points]
         rows = _transposed(builder, square) if transpose else square
         for start, row in zip(starts[at:], rows, strict=False):
-            builder.store(row, _pointer(flat, start, _ROW), align=8)
+            builder.store(row, _pointer(flat, start, row.type), align=8)
 
 
 def read_lanes(flat: Cells, index: Place) -> Symbol:

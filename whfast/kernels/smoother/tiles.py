@@ -48,7 +48,10 @@ def _gather_block(
 def _scatter_block(
     flat: Cells, origin: Symbol, stride: Symbol, count: Symbol, tile: Cells, t: Symbol
 ) -> None:
-    write_block(flat, _starts(origin + t, stride, count), [tile[t + k] for k in range(BLOCK)])
+    size = LANES // 2  # that of a register; with AVX2, a whole block would spill
+    for at in range(0, BLOCK, size):
+        points = [tile[t + at + k] for k in range(size)]
+        write_block(flat, _starts(origin + t + at, stride, count), points)
 
 
 @staged
