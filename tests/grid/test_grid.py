@@ -59,6 +59,14 @@ def test_both_lams_are_at_a_minimum(criterion, counts, rng):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.* in log")  # the dense REML, which a lam of 0 lacks
+@pytest.mark.parametrize("lam", ["gcv", (0, "gcv"), ("gcv", 5)])
+def test_with_equal_weights_every_trial_has_the_dense_score(lam, rng):
+    y, w = hills((14, 10), rng), np.full((14, 10), 3.0)
+    record = smooth_grid(y, lam, weights=w).selection
+    assert_allclose(record.scores, [dense_grid(y, w, own)["gcv"] for own in record.lams], 1e-7)
+
+
 def test_a_criterion_without_a_minimum_says_that_it_interpolates(rng):
     y, weights = with_gaps(hills((14, 10), rng), 0.1), rng.uniform(0.5, 2, (14, 10))
     scores = [dense_grid(y, weights, (lam, lam), (2, 2))["aic"] for lam in np.logspace(-3, 4, 15)]

@@ -92,13 +92,18 @@ class Line:
             2 * self.places / (self.places[-1] or 1) - 1, self.free - 1
         )
 
+    @property
+    def has_exact_spectrum(self) -> bool:
+        return len(self.stencils) <= _LONGEST_SPECTRUM
+
     @cached_property
     def spectrum(self) -> Vector:
         """The eigenvalues of K'K, the zeros first."""
         from scipy import linalg
 
         p, stencils, spectrum = self.order, self.stencils, np.zeros(self.n)
-        if (count := len(stencils)) > _LONGEST_SPECTRUM:
+        count = len(stencils)
+        if not self.has_exact_spectrum:
             angles = 0.5 * math.pi * (np.arange(count) + 0.5 * (p + 1)) / self.n
             spectrum[p:] = (2 * np.sin(angles) * (self.n - 1) / self.places[-1]) ** (2 * p)
         elif count:  # those of K K', which has no null space

@@ -111,6 +111,11 @@ class Sheet:
         )
         return sizes[sizes > 0]
 
+    def _even_edf(self, factor: float = 1.0) -> float:
+        """What it would be if the weights were spread evenly, at lams that many times as large."""
+        sizes = self._penalty_sizes() * (factor / self.weights.mean())
+        return self.weights.size - len(sizes) + float((1.0 / (1.0 + sizes)).sum())
+
     def complexity(self, needs: Needs) -> tuple[float, float]:
         """The edf and the logdet of `Evidence`; NaN for the one that a search does not need.
 
@@ -118,6 +123,12 @@ class Sheet:
         """
         if needs == "logdet":
             return math.nan, self._factor.logdet() - float(np.log(self._penalty_sizes()).sum())
+        plain = all(line.has_exact_spectrum for line in self.surface.lines) and self._links is None
+        uncapped = all(
+            np.all(own == lam) for own, lam in zip(self._row_lams, self.held, strict=True)
+        )
+        if plain and uncapped and self.weights.min() == self.weights.max():
+            return self._even_edf(), math.nan
         step, own = 1e-3, self._factor.logdet()
         del self._factor  # the next then gets its memory, which is still in the cache
         heavier = Factor(self._system._replace(weights=self.weights * math.exp(step)))
@@ -135,11 +146,6 @@ class IteratedSheet(Sheet):
 
     def _solve(self, right: Array, tolerance: float, size: float) -> Array:
         return self._cycles.solve(right, tolerance, size)
-
-    def _even_edf(self, factor: float = 1.0) -> float:
-        """What it would be if the weights were spread evenly, at lams that many times as large."""
-        sizes = self._penalty_sizes() * (factor / self.weights.mean())
-        return self.weights.size - len(sizes) + float((1.0 / (1.0 + sizes)).sum())
 
     def _signs(self, count: int) -> Iterator[Array]:
         rng = np.random.default_rng(0)

@@ -72,6 +72,8 @@ def minimise_each_axis(
     at = diagonal[best]
     for moving in np.eye(len(at), dtype=bool) if len(at) > 1 else ():
         line = np.where(moving, np.linspace(lower, upper, _AXIS_SCAN), at)
+        if not heights(line[1:])[0] < heights(at[None])[0]:
+            line = line[1:]  # the rough end could only show that its neighbour is a valley
         k = best_of_scan(trials(line), sinks, margin)
         at = line[k] if k and heights(line)[k] < heights(at[None])[0] else at
     if 0 < best < _DIAGONAL_SCAN - 1 and np.array_equal(at, diagonal[best]):

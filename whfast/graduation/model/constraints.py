@@ -204,9 +204,7 @@ class Moments(Constraint):
         weights = table.gather(w)
         count = min(self.degree + 1, int(np.count_nonzero(weights)))
         rows, totals = np.empty((count, table.n)), np.empty(count)
-        orthonormal_rows(
-            table.places, weights, table.gather(w * y), np.empty((2, table.n)), rows, totals
-        )
+        orthonormal_rows(table.places, weights, table.gather(w * y), rows, totals)
         return [Limits(rows, totals, totals, moments=True)]
 
 
