@@ -188,6 +188,7 @@ def test_the_series_of_a_frame_are_named(ax):
     for name, line in drawn(fit.plot(ax)).items():
         assert_allclose(line.get_ydata(), fit.values[name])
     assert list(drawn(ax)) == ["north", "south"]
+    assert len({line.get_color() for line in [*drawn(ax).values(), *ax.plot([0, 1])]}) == 3
 
 
 def test_what_reweighting_leaves_out_is_still_drawn(ax):

@@ -52,17 +52,16 @@ class _Runs:
 def _draw_one(ax: Axes, x: Array, scene: Scene, name: str | None) -> None:
     """A series in the order of x. One that has no `name` is alone, and its parts are named."""
     runs, y, u = _Runs(x), scene.y, scene.values
-    colour = f"C{sum(line.get_gid() == 'series' for line in ax.lines)}"
 
     def label(text: str) -> str | None:
         return text if name is None else None
 
     if u is None:
-        ax.plot([], [], ".", color=colour, gid="series", label=name)
+        colour = ax.plot([], [], ".", label=name)[0].get_color()
     else:
         curve = np.column_stack(runs.extremes(u, u))[:, : 1 + runs.thinned]
         at = runs.x.repeat(curve.shape[1])
-        ax.plot(at, curve.ravel(), color=colour, zorder=3, gid="series", label=name or "smooth")
+        colour = ax.plot(at, curve.ravel(), zorder=3, label=name or "smooth")[0].get_color()
         for cut in runs.cuts:
             ax.plot(x[cut - 1 : cut + 1], u[cut - 1 : cut + 1], ":", color=colour, lw=1)
     tint, words = "0.25" if name is None else colour, None if u is None else label("data")
