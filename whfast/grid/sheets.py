@@ -196,7 +196,7 @@ class IteratedSheet(Sheet):
         for _ in range(_DRAWS):
             force = np.sqrt(self.weights) * rng.standard_normal(total.shape)
             for k in surface.axes:
-                shape = [size - surface.orders[k] * (j == k) for j, size in enumerate(total.shape)]
+                shape = [n - surface.orders[k] * (j == k) for j, n in enumerate(surface.shape)]
                 force += surface.lines[k].pull(
                     along(np.sqrt(self._row_lams[k]), k, total.ndim) * rng.standard_normal(shape), k
                 )

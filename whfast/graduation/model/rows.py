@@ -107,8 +107,8 @@ class Rows:
             source[part] = kept if len(own) == 1 else np.arange(kept, kept + len(own))
             ends += [part.start, part.stop] * band.slides()
             first, kept = part.stop, kept + len(own)
-        self.wide = (start, length, source, entries, np.array([*ends, first]))
-        self.short = (start, length, source, entries.real.copy(), self.wide[4])
+        self.wide: ShortRows = (start, length, source, entries, np.array([*ends, first]))
+        self.short: ShortRows = (start, length, source, entries.real.copy(), self.wide[4])
         self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
         self.count = self.banded + len(self.dense)
@@ -129,8 +129,8 @@ class Rows:
 
     def parts(self, wide: bool) -> tuple[tuple[int, ...], ShortRows, ShortRows]:
         """What the kernels take: `narrow`, the short rows, and any dense ones."""
-        short = ((), self.wide) if wide else (self.narrow, self.short)
-        return *short, self._long[wide] if len(self.dense) else short[1]
+        short = self.wide if wide else self.short
+        return () if wide else self.narrow, short, self._long[wide] if len(self.dense) else short
 
     def wide_dot(self, u: Trail) -> Trail:
         """A u, in the arithmetic of u and not rounded."""
