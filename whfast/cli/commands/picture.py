@@ -55,9 +55,9 @@ def _draw(figure: "SubFigure", panel: Panel) -> None:
     searched = fit.selection is not None and fit.selection.scores.ndim == 1
     filtered = panel.filter and isinstance(fit.lam, float) and 0 < fit.lam < float("inf")
     below = ["search"] * searched + ["response"] * filtered
-    rows: list[Any] = [[part] * max(len(below), 1) for part in ("fit", "residuals")] + [
-        below
-    ] * bool(below)
+    rows: list[Any] = [[part] * max(len(below), 1) for part in ("fit", "residuals")]
+    if below:
+        rows.append(below)
     heights = [2, 2, 1.5] if len(panel.axes) == 2 else [2.6, 1, 1.4]
     axes = figure.subplot_mosaic(rows, height_ratios=heights[: len(rows)])
     fit.plot(axes["fit"])

@@ -195,7 +195,7 @@ class Task:
         flat = self._observed(np.abs(start - squares.y)).max() <= 1e-14 * self.scale
         if flat and alone and not exact:  # the data may have no roughness at all
             exact = self.penalty.roughness(self.table, start, math.inf) <= 1e-14 * self.scale
-        if exact and self._meets(start):
+        if exact and self._meets(start):  # now it is the answer, so a long gap must be reported
             return Outcome(lam, squares.solve(alike), "exact")
         if not (all(power == 2 or is_corner(power) for power in self.norms) or self._meets(start)):
             return self._iterate(

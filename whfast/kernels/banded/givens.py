@@ -38,10 +38,8 @@ def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Trail, out: Trail) -> 
                     sums[i] = plus_times(sums[i] if k else 0.0, entry, values[i])
         else:
             for i in range(max(first, 0), ends[stretch]):
-                at, total = (
-                    max(start[i], 0),
-                    0.0,
-                )  # an index known not to be negative is not checked
+                # An index that is known not to be negative is not checked.
+                at, total = max(start[i], 0), 0.0
                 for k in range(len(narrow) or length[i]):
                     if k < length[i]:
                         total = plus_times(total, entries[max(source[i], 0), k], u[at + k])
