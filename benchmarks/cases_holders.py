@@ -21,8 +21,12 @@ frame.to_csv("out.csv", index=False)
 """
 
 
-def _groups() -> Race:
+def _groups(arrangement: str) -> Race:
     keys = np.repeat(np.arange(10_000), data.rng().integers(20, 401, 10_000))
+    if arrangement == "by time":
+        keys = keys[np.argsort(np.arange(len(keys)) - keys.searchsorted(keys), kind="stable")]
+    elif arrangement == "shuffled":
+        keys = data.rng().permutation(keys)
     frame = peers.module("pandas").DataFrame({"key": keys, "y": data.noisy_sine(len(keys))})
 
     def rival() -> Call:
@@ -96,7 +100,9 @@ def _exported() -> Race:
 
 
 CASES = {
-    "10,000 groups": Case("pandas, SciPy", 20, _groups, 60),
+    "10,000 groups": Case("pandas, SciPy", 20, partial(_groups, "together"), 60),
+    "10,000 groups, rows by time": Case("pandas, SciPy", 20, partial(_groups, "by time"), 60),
+    "10,000 groups, rows shuffled": Case("pandas, SciPy", 20, partial(_groups, "shuffled"), 60),
     "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file, 3),
     "stream, 1e7 in pieces": Case(
         "smooth, one thread", 1 / 2, partial(_dropouts, 10**7, 0), 1 / 1.2

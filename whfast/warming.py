@@ -60,6 +60,7 @@ def _smooth_all(order: int) -> None:
     _ = smooth(y, order=order, periodic=True).se
     for x in (None, np.cumsum(np.linspace(1, 2, 3000))):
         smooth(y, 100.0, order=order, by=keys, x=x)
+        smooth(y, 100.0, order=order, by=np.arange(3000) % 70, x=x)
         _ = smooth(y, order=order, by=keys, x=x).se
 
 

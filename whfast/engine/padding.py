@@ -18,6 +18,7 @@ from whfast.kernels.smoother.ragged import from_rows, to_rows
 from whfast.kernels.smoother.survey import Survey
 
 _BLOCK_POINTS = 1 << 16
+_IN_ORDER = np.empty(0, np.int64)
 
 
 def _blocks(lengths: Integers) -> list[Integers]:
@@ -34,30 +35,44 @@ def _blocks(lengths: Integers) -> list[Integers]:
 
 
 def _rows(
-    flat: Vector, own: tuple[Integers, Integers], n: int, fill: float, lead: int = 0
+    flat: Vector,
+    picks: Integers,
+    own: tuple[Integers, Integers],
+    n: int,
+    fill: float,
+    lead: int = 0,
 ) -> Matrix:
     laid = np.empty((len(own[0]), n + 2 * lead))
-    to_rows(flat, *own, fill, lead, laid)
+    to_rows(flat, picks, own, fill, lead, laid)
     return laid
 
 
-def solve_ragged(flat: Problem, starts: Integers, lams: Vector, out: Vector, runner: Runner) -> int:
+def solve_ragged(
+    flat: Problem,
+    rows: Integers | None,
+    starts: Integers,
+    lams: Vector,
+    out: Vector,
+    runner: Runner,
+) -> int:
     """Fill `out`, and count the series that are left NaN for want of points.
 
-    The series lie end to end in `flat`, whose `steps` are not padded: each point has the step to
-    the next. None may be too long for the lanes.
+    The series lie end to end in `flat`, or in the points of it and of `out` that `rows` picks. Its
+    `steps` are in the series' order, and not padded: each point has the step to the next. No
+    series may be too long for the lanes.
     """
+    picks = _IN_ORDER if rows is None else rows
     order, lengths, empty = flat.order, np.diff(starts), []
 
     def work(queue: Iterator[Integers]) -> None:
         for numbers in queue:
             own, n = (starts[numbers], lengths[numbers]), int(lengths[numbers[-1]])
-            y = _rows(flat.y, own, n, np.nan)
-            weights = None if flat.weights is None else _rows(flat.weights, own, n, 0.0)
-            steps = None if flat.steps is None else _rows(flat.steps, own, n, 1.0, order)
+            y = _rows(flat.y, picks, own, n, np.nan)
+            weights = None if flat.weights is None else _rows(flat.weights, picks, own, n, 0.0)
+            steps = None if flat.steps is None else _rows(flat.steps, _IN_ORDER, own, n, 1.0, order)
             results, lam = np.empty(y.shape), lams[numbers]
             empty.append(_solve_rows(Problem(y, weights, steps, order), lam, results, runner))
-            from_rows(results, *own, out)
+            from_rows(results, own, picks, out)
             runner.advance(y.size)
 
     runner.stage("smoothing", len(out))

@@ -32,7 +32,7 @@ from whfast.inputs.door import (
 )
 from whfast.inputs.faults import check_entries, naming_faults
 from whfast.inputs.holders import forgiven, is_dask
-from whfast.inputs.keys import Groups, Keys, first_seen, take_groups
+from whfast.inputs.keys import Groups, Keys, first_seen, sorted_by, take_groups
 from whfast.inputs.labels import PLAIN, Layout
 from whfast.inputs.opening import Names, restored_layout
 from whfast.inputs.positions import (
@@ -80,6 +80,7 @@ __all__ = [
     "restored_positions",
     "result_type",
     "seconds_in",
+    "sorted_by",
     "spaced",
     "spacing_length",
     "suspect_labels",

@@ -1,5 +1,7 @@
 """`by`: from a key for each position to numbered groups, in order of first appearance."""
 
+import functools
+import operator
 import sys
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,9 +11,13 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Integers
 from whfast.inputs.holders import collected, column_array, is_a, is_column
+from whfast.kernels.numbering import number_words, sort_by_codes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FEW = 2000  # for so many values, a kernel is not worth its compilation
+_SAMPLE = 30_000
 
 
 class Keys(NamedTuple):
@@ -63,6 +69,8 @@ def _holder(given: Any) -> Any:
     if is_a(given, "pandas", "MultiIndex"):
         return given.to_numpy()
     given = getattr(given, "array", given)
+    if getattr(getattr(given, "dtype", None), "storage", None) == "python":
+        return np.asarray(given)  # pandas' strings, where they are objects
     if hasattr(given, "factorize") and not is_a(given, "pandas.arrays", "NumpyExtensionArray"):
         return given
     if np.ma.is_masked(given):
@@ -72,17 +80,59 @@ def _holder(given: Any) -> Any:
     )
 
 
+def _words(values: Any) -> Integers | None:
+    """Whole numbers that are equal just where the values are, if such can be had cheaply."""
+    if is_a(values, "pandas", "Categorical"):
+        values = values.codes
+    elif hasattr(values, "asi8"):  # pandas' dates, durations and periods
+        values = values.asi8
+    if type(values) is not np.ndarray or values.dtype.kind not in "biufmM" or values.itemsize > 8:
+        return None
+    if values.dtype.kind == "f":  # zero has two signs, and NaN many
+        return np.where(values == values, np.add(values, 0.0, dtype=float), np.nan).view(np.int64)
+    return np.require(values, np.int64, ["C", "W", "A"])
+
+
+def _by_identity(values: Any) -> tuple[Integers, Integers] | None:
+    """Long columns of objects mostly hold the same few, and then only those need be compared."""
+    if type(values) is not np.ndarray or values.dtype.kind != "O" or len(values) < 2 * _SAMPLE:
+        return None
+    if len(first_seen(np.frombuffer(values[:_SAMPLE].tobytes(), np.intp))[1]) > 0.9 * _SAMPLE:
+        return None
+    codes, firsts = first_seen(np.frombuffer(values.tobytes(), np.intp))
+    if 2 * len(firsts) > len(values):
+        return None
+    merged, leaders = first_seen(values[firsts])
+    return merged[codes], firsts[leaders]
+
+
 def first_seen(values: Array) -> tuple[Integers, Integers]:
     """A number for each value, in order of first appearance, and where each first appears."""
-    if "pandas" in sys.modules:
+    words = _words(values)
+    if words is not None and len(words) > _FEW:
+        codes, room = np.empty(len(words), np.int64), 1 << 14
+        while True:
+            seen, firsts = np.empty((2, room), np.int64)
+            if (count := number_words(words, np.full(4 * room, -1), seen, firsts, codes)) >= 0:
+                return codes, firsts[:count]
+            room *= 8
+    if words is None and (found := _by_identity(values)):
+        return found
+    if words is None and "pandas" in sys.modules:
         codes = sys.modules["pandas"].factorize(values, use_na_sentinel=False)[0]
-    elif values.dtype.kind == "O":
-        seen: dict[Hashable, int] = {}
-        codes = np.array([seen.setdefault(value, len(seen)) for value in values.tolist()])
     else:
-        _, firsts, inverse = np.unique(values, return_index=True, return_inverse=True)
-        codes = np.argsort(np.argsort(firsts))[inverse]
-    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        numbers: dict[Hashable, int] = {}
+        listed = (values if words is None else words).tolist()
+        codes = np.array([numbers.setdefault(value, len(numbers)) for value in listed], np.int64)
+    highest = np.maximum.accumulate(codes)
+    return codes, highest.searchsorted(np.arange(highest[-1] + 1 if len(codes) else 0))
+
+
+def sorted_by(codes: Integers, count: int) -> tuple[Integers, Integers]:
+    """The positions in the order of their codes, which are below `count`, and each code's start."""
+    rows, starts = np.empty(len(codes), np.int64), np.zeros(count + 2, np.int64)
+    sort_by_codes(codes.astype(np.int64, copy=False), starts, rows)
+    return rows, starts[:-1]
 
 
 def _runs(column: Any) -> Array:
@@ -94,6 +144,18 @@ def _runs(column: Any) -> Array:
         return differs if type(differs) is np.ndarray else differs.to_numpy(bool, na_value=True)
     except TypeError:  # an NA among objects
         return np.ones(len(column) - 1, bool)
+
+
+def _heads(columns: list[Any]) -> Integers | None:
+    """Where each run of one key starts, or None if a sample shows the runs to be too short."""
+    n = len(columns[0])
+
+    def changes(start: int, stop: int) -> Array:
+        return functools.reduce(operator.or_, (_runs(column[start:stop]) for column in columns))
+
+    if n > _FEW and all(changes(at, at + 200).mean() > 0.6 for at in (0, n // 2, n - 200)):
+        return None
+    return np.r_[0, np.flatnonzero(changes(0, n)) + 1]
 
 
 def _listed(column: Any) -> list[Hashable]:
@@ -118,20 +180,20 @@ def take_groups(given: list[object], names: list[Hashable], n: int) -> Groups:
                 f"by must have one key for each of the {n} points along the axis, but its shape "
                 f"is {tuple(column.shape)}"
             )
-    heads = np.flatnonzero(np.r_[True, np.any([_runs(column) for column in columns], axis=0)])
-    codes: Integers = np.zeros(len(heads), np.int64)
+    heads, codes = _heads(columns), None
     for column in columns:
-        some = column if len(heads) == n else column[heads]
+        some = column if heads is None else column[heads]
         own, firsts = first_seen(column_array(some) if is_column(some) else some)
-        if len(columns) > 1:
+        if codes is not None:
             own, firsts = first_seen(codes * len(firsts) + own)
         codes = own
-    parts = [_listed(column[heads[firsts]]) for column in columns]
+    firsts = firsts if heads is None else heads[firsts]
+    parts = [_listed(column[firsts]) for column in columns]
     for part in parts:
         for k in (k for k, key in enumerate(part) if _is_null(key)):
-            raise InputError(f"by[{heads[firsts[k]]}] is {part[k]}; every position needs a key")
+            raise InputError(f"by[{firsts[k]}] is {part[k]}; every position needs a key")
     keys = Keys(parts[0] if len(parts) == 1 else list(zip(*parts, strict=True)), names)
-    if len(firsts) == len(heads):
-        return Groups(keys, None, np.append(heads, n))
-    each = np.repeat(codes.astype(np.min_scalar_type(len(firsts))), np.diff(heads, append=n))
-    return Groups(keys, np.argsort(each, kind="stable"), np.r_[0, np.cumsum(np.bincount(each))])
+    if len(firsts) == len(own):
+        return Groups(keys, None, np.append(firsts, n))
+    each = own if heads is None else np.repeat(own, np.diff(heads, append=n))
+    return Groups(keys, *sorted_by(each, len(firsts)))

@@ -18,6 +18,7 @@ from whfast.inputs import (
     first_seen,
     is_dask,
     result_type,
+    sorted_by,
     spaced,
 )
 from whfast.kernels.smoother.ragged import measure_steps
@@ -73,9 +74,7 @@ def ordered(groups: Groups, positions: Positions | None) -> Ordered:
     measure_steps(places if rows is None else places[rows], groups.starts, steps, notes)
     if notes[1].min() < 0:
         rows = _sorting(places)
-        rows = rows[
-            np.argsort(groups.codes().astype(np.min_scalar_type(notes.size))[rows], kind="stable")
-        ]
+        rows = rows[sorted_by(groups.codes()[rows], notes.shape[1])[0]]
         measure_steps(places[rows], groups.starts, steps, notes)
     means, least, most = notes
     rounding = (
@@ -137,20 +136,15 @@ def _parts(
 
 def _all_at_once(call: Call, known: Ordered, lams: Array, progress: bool) -> Array:
     """The values alone, which need no batch of equal lengths."""
-    (_, rows, starts), values = known.groups, np.empty(call.y.shape, result_type(call.y))
-    pick = slice(None) if rows is None else rows
+    (_, rows, starts), values = known.groups, np.empty(call.y.shape)
     steps = None if known.even is None or known.even.all() else known.steps
     weights = None if call.weights is None else np.broadcast_to(call.weights, call.y.shape)
     with Runner(call.workers, progress) as runner:
         for index in np.ndindex(call.y.shape[:-1]):
-            own = None if weights is None else doubles(weights[index][pick])
-            flat, out = (
-                Problem(doubles(call.y[index][pick]), own, steps, call.order),
-                np.empty(len(values.T)),
-            )
-            solve_ragged(flat, starts, np.array(lams[index]), out, runner)
-            values[index][pick] = out
-    return values
+            own = None if weights is None else doubles(weights[index])
+            flat = Problem(doubles(call.y[index]), own, steps, call.order)
+            solve_ragged(flat, rows, starts, np.array(lams[index]), values[index], runner)
+    return values.astype(result_type(call.y), copy=False)
 
 
 def _warn_of_outages(known: Ordered) -> None:

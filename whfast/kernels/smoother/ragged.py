@@ -8,25 +8,39 @@ from whfast.hints import Integers, Matrix, Vector
 
 @kernel
 def to_rows(
-    flat: Vector, starts: Integers, lengths: Integers, fill: float, lead: int, out: Matrix
+    flat: Vector,
+    picks: Integers,
+    own: tuple[Integers, Integers],
+    fill: float,
+    lead: int,
+    out: Matrix,
 ) -> None:
-    """Each row gets its series from the column `lead` on, and `fill` elsewhere."""
+    """Each row gets its series from the column `lead` on, and `fill` elsewhere.
+
+    `own` is the series' starts and lengths: in `flat[picks]`, or with no `picks` in `flat`.
+    """
     for r in range(len(out)):
-        row, own = out[r], flat[starts[r] : starts[r] + lengths[r]]
+        row, start, length = out[r], own[0][r], own[1][r]
         for t in range(lead):
             row[t] = fill
-        for t in range(len(own)):
-            row[lead + t] = own[t]
-        for t in range(lead + len(own), len(row)):
+        inside, plain, places = row[lead:], flat[start:], picks[start : start + length]
+        for t in range(len(places)):
+            inside[t] = flat[places[t]]
+        for t in range(length - len(places)):
+            inside[t] = plain[t]
+        for t in range(lead + length, len(row)):
             row[t] = fill
 
 
 @kernel
-def from_rows(rows: Matrix, starts: Integers, lengths: Integers, flat: Vector) -> None:
+def from_rows(rows: Matrix, own: tuple[Integers, Integers], picks: Integers, flat: Vector) -> None:
     for r in range(len(rows)):
-        row, own = rows[r], flat[starts[r] : starts[r] + lengths[r]]
-        for t in range(len(own)):
-            own[t] = row[t]
+        row, start, length = rows[r], own[0][r], own[1][r]
+        plain, places = flat[start:], picks[start : start + length]
+        for t in range(len(places)):
+            flat[places[t]] = row[t]
+        for t in range(length - len(places)):
+            plain[t] = row[t]
 
 
 @kernel
