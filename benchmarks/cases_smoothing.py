@@ -91,8 +91,8 @@ def _repeated(call: Call) -> Call:
     return lambda: [call() for _ in range(_REPEATS)]
 
 
-def _auto(n: int) -> Race:
-    y = data.noisy_sine(n)
+def _auto(n: int, missing: float = 0.0) -> Race:
+    y = data.with_gaps(data.noisy_sine(n), missing)
     return Race(partial(smooth, y, "auto"), lambda: partial(smooth, y, "gcv"))
 
 
@@ -139,6 +139,7 @@ CASES = {
     "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen, 1 / 20),
     "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven, 60),
     "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors, 1 / 3),
+    "auto, 200 points, gaps": Case("GCV", 1 / 4, partial(_auto, 200, 0.1), 1 / 1.5),
     "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600), 1 / 1.5),
     "auto, 1e5 points": Case("GCV", 1 / 4, partial(_auto, 10**5), 1 / 1.5),
     "stream, 1000 single numbers": Case(

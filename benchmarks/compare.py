@@ -71,6 +71,11 @@ def _regret(criterion: Criterion) -> list[str]:
     ]
 
 
+def _random(case: str) -> list[str]:
+    ours, gcv, trends, seasons = lam_choice.on_random_series(lam_choice.LENGTHS[case])
+    return [f"{ours:.2f}", f"{gcv:.2f}", f"{trends:.1%}", f"{seasons:.1%}"]
+
+
 def _method(case: str) -> list[str]:
     return [shown_time(best_times(methods.CASES[case], seconds=0.5)[0])]
 
@@ -106,6 +111,7 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
         _map,
     ),
     "regret": (lam_choice.COLUMNS, lam_choice.CRITERIA, _regret),
+    "auto on random series": (lam_choice.RANDOM_COLUMNS, lam_choice.LENGTHS, _random),
     "methods and solvers": (["time"], methods.CASES, _method),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),
     "ten times the data": (["time", "memory"], scaling.CASES, _scaling),

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks import simulated
 from whfast import smooth
+from whfast.hints import Vector
 from whfast.kinds import Criterion
 
 SIGNALS = {
@@ -36,17 +38,20 @@ REQUIRED = (1.15, 1.45, 1.10, 1.40)
 CRITERIA = ["auto", "gcv", "reml", "bic"]
 
 
+def regret(criterion: Criterion, truth: Vector, y: Vector, least: float = 0.1) -> float:
+    lams = np.geomspace(least, 1e13, 113)
+    best = np.linalg.norm(smooth(np.tile(y, (len(lams), 1)), lams).values - truth, axis=1).min()
+    return float(np.linalg.norm(smooth(y, criterion).values - truth) / best)
+
+
 def figures(criterion: Criterion, seeds: Iterable[int] = range(3)) -> list[float]:
-    lams, logs = np.logspace(-1, 13, 113), []
+    logs = []
     for rng in map(np.random.default_rng, seeds):
         cases = SIGNALS.values(), NOISES.values(), (150, 600, 2500), (0.03, 0.15, 0.6)
         for signal, noise, n, level in itertools.product(*cases):
             truth, errors = signal(np.linspace(0, 1, n)), noise(rng, n + 100)[100:]
             y = truth + level * truth.std() * errors / errors.std()
-            best = np.linalg.norm(
-                smooth(np.tile(y, (len(lams), 1)), lams).values - truth, axis=1
-            ).min()
-            logs.append(np.log(np.linalg.norm(smooth(y, criterion).values - truth) / best))
+            logs.append(np.log(regret(criterion, truth, y)))
     table = np.reshape(logs, (-1, len(SIGNALS), len(NOISES), 9))
     found = (
         table.mean(),
@@ -55,3 +60,20 @@ def figures(criterion: Criterion, seeds: Iterable[int] = range(3)) -> list[float
         table.mean((0, 2, 3)).max(),
     )
     return np.exp(found).tolist()
+
+
+RANDOM_COLUMNS = ["regret", "regret of GCV", "wanderers given a trend", "seasons kept"]
+LENGTHS = {f"{n} points": n for n in (40, 80, 150, 500, 3000)}
+
+
+def on_random_series(n: int, count: int = 500, seed: int = 0) -> list[float]:
+    """A trend has six points for each edf. A season is kept if four fifths of it are."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(count):
+        (truth, y), (season, drifting) = simulated.noisy(rng, n), simulated.seasonal(rng, n)
+        lost = smooth(drifting, "auto").residuals @ season / (season @ season)
+        trend = smooth(simulated.wandering(rng, n), "auto").edf <= n / 6
+        regrets = [max(regret(criterion, truth, y, 1e-3), 1.0) for criterion in ("auto", "gcv")]
+        rows.append([*np.log(regrets), trend, lost < 0.2])
+    means = np.mean(rows, axis=0)
+    return [*np.exp(means[:2]).tolist(), *means[2:].tolist()]

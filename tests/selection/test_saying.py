@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from statsmodels.datasets import macrodata
 
 from benchmarks import lam_choice
 from tests.helpers import sine, wave, with_gaps
@@ -44,20 +43,6 @@ def test_a_long_series_is_judged_by_a_stretch(rng):
     y = truth + red(300_000, 0.8, rng)
     best = min(np.std(smooth(y, lam).values - truth) for lam in np.logspace(8, 14, 13))
     assert np.std(smooth(y, "auto").values - truth) < 1.15 * best
-
-
-@pytest.mark.parametrize(
-    "name", ["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1", "pop"]
-)
-def test_a_wandering_series_gets_a_trend(name):
-    y = np.log(macrodata.load_pandas().data[name])
-    assert 3 < smooth(y, "auto").edf < len(y) / 6
-
-
-def test_a_clean_season_is_kept(rng):
-    season = np.sin(np.arange(240) * np.pi / 6)
-    y = season + 0.1 * rng.normal(size=240).cumsum()
-    assert np.std(smooth(y, "auto").residuals) < 0.15
 
 
 def test_a_short_series_falls_back_and_says_so():

@@ -10,6 +10,7 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.hints import Array, Integers, Matrix, Tile, Vector
 from whfast.kernels.choosing.spectra import TAIL
+from whfast.kernels.choosing.weighing import TEMPER
 
 STATIONARY = 32  # the shapes after these are of series that wander
 _MISFIT = 0.25  # no shape is right to less than this in the logarithm, however many cosines agree
@@ -30,7 +31,8 @@ def _shapes(omega: Vector) -> Iterator[tuple[Vector, float]]:
         (red(a) * red(b), -3.9) for a, b in ((0.93, 0), (0.98, 0), (0.97, 0.35), (0.97, 0.65))
     )
     yield from ((red(phi) * (1.25 + cosine), -4.5) for phi in (0.3, 0.55, 0.75))
-    yield from ((red(phi) * (1.13 - 0.72 * cosine), -4.5) for phi in (0.6, 0.8, 0.9))
+    yield from ((red(phi) * (1.13 - 0.72 * cosine), -4.5) for phi in (0.75, 0.9))
+    yield squared_sine + 0.12, -4.5  # nearly the differences of white noise
     yield from ((red(phi) ** 2, -4.5) for phi in (0.35, 0.5, 0.65))
     yield from ((np.exp(-((width * omega) ** 2)) + 0.003, -5.5) for width in (0.8, 1.2, 1.8))
     for run in range(2, 8):  # running means
@@ -57,8 +59,7 @@ class Colours(NamedTuple):
     inverses: Array
     opening: Tile
     log_shapes: Matrix  # (shapes, bands)
-    log_priors: Vector
-    log_sizes: Vector  # each shape's term in the log likelihood
+    log_priors: Vector  # with each shape's own term of the log likelihood
     lag_one: Vector  # the mean cosine of each band
     corner: int  # the band that parts the trend of a wandering series from the rest
 
@@ -77,7 +78,6 @@ def _sampled(edges: Integers) -> Matrix:
     return (edges[:-1, None] + (np.diff(edges) - 1)[:, None] * shares) * (np.pi / edges[-1])
 
 
-@functools.lru_cache(maxsize=8)
 def _kink(n: int) -> Vector:
     half = np.maximum(np.arange(n), 1) * (0.5 * np.pi / n)
     return np.cos(half) / np.sin(half) ** 2
@@ -96,17 +96,17 @@ def _colours(n: int) -> Colours:
     return Colours(
         edges,
         np.empty(0),
-        np.column_stack((count, freedom, constant, centre > 1.5, quick)),
+        np.column_stack((count, freedom, constant, centre > 1.5)),
         np.ascontiguousarray((1.0 / shapes).reshape(-1, LANES, len(count)).transpose(0, 2, 1)),
         opening.reshape(-1, LANES),
         np.log(shapes),
-        np.array(priors),
-        -0.5 * np.log(shapes) @ freedom,
+        np.array(priors) - 0.5 * TEMPER * np.log(shapes) @ freedom,
         np.cos(omega).mean(axis=1),
         int(quick.argmax()),
     )
 
 
+@functools.lru_cache(maxsize=8)
 def colours(n: int) -> Colours:
     """For n points. The one long array is kept for only a few lengths."""
     return _colours(n)._replace(kink=_kink(n))

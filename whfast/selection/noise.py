@@ -7,28 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.codegen import LANES
-from whfast.engine import NOTHING, Block, Problem, Runner, block_units, score, solved, survey_batch
+from whfast.engine import (
+    NOTHING,
+    Block,
+    Problem,
+    Runner,
+    block_units,
+    score,
+    solved,
+    survey_batch,
+)
 from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.evening import ACTIVE, GAIN, even_out, level_rows
 from whfast.kernels.choosing.formulas import EDF, MISFIT
-from whfast.kernels.choosing.spectra import COUNT, QUICK, band_powers, weigh_shapes
+from whfast.kernels.choosing.spectra import HIGH, band_powers, weigh_shapes
+from whfast.kernels.choosing.texture import LINE, describe
+from whfast.kernels.choosing.weighing import average_shapes
+from whfast.selection import character
 from whfast.selection.colours import STATIONARY, Colours, colours
 
 _LONGEST = 1 << 17  # a longer series is judged by a stretch of this length
-_TEMPER = 0.5  # the shapes are only approximations, so their evidence counts for half
-# The log odds for wandering at which a fit is first held to six and a half points for each degree
-# of freedom; and those over which it goes on to the square root of n degrees.
-_SUSPECTED, _LIKELY, _CERTAIN = -7.0, -2.5, 1.5
-# A series is left alone if lines hold this share of its quick waves, and this one of all its waves.
-_SEASONAL, _VISIBLE = 0.3, 1e-3
 
 
 class Noise(NamedTuple):
     """A row for each series. Spectra are variances at unit weight, in the series' own units."""
 
     spectrum: Matrix
-    wandering: Matrix  # what it is if all about the trend of a wandering series counts
-    most_edf: Vector  # infinite unless the series wanders
+    wandering: Matrix  # what it is if the series wanders
+    traits: Matrix  # which tell whether it does
     cells: int  # the length whose `colours` give the bands
     edf_share: Vector  # turns an edf into that of an even, complete series of that length
 
@@ -56,14 +62,21 @@ def _places(problem: Problem) -> tuple[Vector, int]:
     return places * ((cells - 1) / places[-1]), cells
 
 
+@functools.lru_cache(maxsize=64)
+def _ladder(lower: float, upper: float, n: int) -> Vector:
+    count = 8 if n < 1000 else 16
+    return np.exp(lower + np.arange(count) * ((upper - lower) / (count - 1))) / n
+
+
 def _pilot(block: Block, runner: Runner) -> tuple[Vector, Vector]:
     """The lam of each series by a coarse scan of GCV, and its edf."""
     n, p, totals = block.problem.n, block.problem.order, block.totals
     lowest = 0.5 / 4**p * block.problem.usual_step() ** (2 * p)
-    widths = np.linspace(
-        math.log(lowest), 2 * p * math.log(block.problem.length() / 8), 8 if n < 1000 else 16
-    )
-    lams = (totals.weight / n)[:, None] * np.exp(np.clip(widths, -200, 200))
+    ends = [
+        min(max(end, -200), 200)
+        for end in (math.log(lowest), 2 * p * math.log(block.problem.length() / 8))
+    ]
+    lams = totals.weight[:, None] * _ladder(*ends, n)
     found = score(block, lams, runner)
     spare = totals.observed[:, None] - found[EDF]
     within = 0.0 if block.repeats is None else block.observed - totals.observed[:, None]
@@ -76,8 +89,8 @@ def _even_rows(block: Block, weight_units: Vector, runner: Runner) -> tuple[Matr
     """Even series with equal weights, their noise's variance for a unit one, and their coverage."""
     problem, totals = block.problem, block.totals
     y, rows = np.require(problem.y, float, ["C", "W", "A"]), len(problem.y)
-    uniform = (totals.observed == problem.n) & (totals.lightest == totals.heaviest)
-    if problem.steps is None and uniform.all():
+    complete = problem.steps is None and min(totals.observed.tolist()) == problem.n
+    if complete and totals.lightest.tolist() == totals.heaviest.tolist():
         return y, 1.0 / (totals.heaviest * weight_units), np.ones(rows)
     lam, edf = _pilot(block, runner)
     u = solved(problem.pick(0), lam[0], runner)[None] if rows == 1 else solved(problem, lam, runner)
@@ -90,61 +103,49 @@ def _even_rows(block: Block, weight_units: Vector, runner: Runner) -> tuple[Matr
     return out, notes[GAIN], notes[ACTIVE]
 
 
-def _evidence(rows: Matrix, units: Vector, known: Colours) -> tuple[Array, Matrix, Vector]:
-    """What `weigh_shapes` finds, the powers, and the evenness of the bends."""
-    from scipy.fft import dct
-
-    count, bands = len(rows), len(known.bands)
-    levelled, evenness = np.empty((count, known.edges[-1])), np.empty(count)
-    level_rows(rows, units, levelled, evenness)
-    cosines, powers = dct(levelled, norm="ortho", overwrite_x=True), np.empty((count, bands))
+def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Array, Vector]:
+    """The log spectra of noise that is stationary and that wanders, and the latter's log odds."""
+    count, bands = len(cosines), len(known.bands)
+    powers, spectra, odds = np.empty((count, bands)), np.empty((2, count, bands)), np.empty(count)
     band_powers(cosines, known.edges, known.kink, np.empty((bands, 6)), powers)
-    found, trail = np.empty((3, count, known.opening.size)), np.empty((2 * bands, LANES))
+    found, trail = np.empty((2, count, known.opening.size)), np.empty((2 * bands, LANES))
     weigh_shapes(
         powers, known.bands, known.inverses, known.opening, trail, found.reshape(-1, LANES)
     )
-    return found, powers, evenness
+    average_shapes(found, known.log_priors, known.log_shapes, STATIONARY, spectra, odds)
+    if np.count_nonzero(blue := spectra[0, :, -1] - spectra[0, :, 0] > 0.7):
+        blue &= lines < 0.55  # or else it is a season's harmonics that rise
+        spectra[0, blue] = _raised(spectra[0, blue], np.log(powers[blue]), known)
+    return spectra, odds
 
 
-def _averaged(scores: Matrix, levels: Matrix, log_shapes: Matrix) -> tuple[Matrix, Vector]:
-    """The geometric mean of some spectra by their posterior chances, and their total log odds."""
-    best = scores.max(axis=1, keepdims=True)
-    chances = np.exp(scores - best)
-    total = chances.sum(axis=1, keepdims=True)
-    chances /= total
-    level = (chances * levels).sum(axis=1, keepdims=True)
-    return np.exp(chances @ log_shapes + level), (best + np.log(total))[:, 0]
+def _raised(spectrum: Matrix, powers: Matrix, known: Colours) -> Matrix:
+    """Noise that grows with frequency may outgrow every shape. The excess is still no signal."""
+    high = known.bands[:, HIGH] > 0
+    excess = np.maximum(powers - spectrum, 0.0) * high
+    usual = np.sort(excess[:, high])[:, (high.sum() - 1) // 2 : high.sum() // 2 + 1].mean(axis=1)
+    return spectrum + np.maximum(excess, usual[:, None] * (known.lag_one < 0.98))
 
 
-def _most_edf(odds: Vector, observed: Vector) -> Vector:
-    belief = np.clip((odds - _LIKELY) / (_CERTAIN - _LIKELY), 0.0, 1.0) ** 2
-    loose = observed / 6.5
-    held = loose * np.minimum(np.sqrt(observed) / loose, 1.0) ** belief
-    # In a short series a true signal is soon sampled too coarsely to be told from wandering.
-    allowance = np.clip(4.3 * np.log(200 / observed), 0.0, 6.5)
-    return np.where(odds > _SUSPECTED + allowance, held, np.inf)
+def _estimate(block: Block, y_units: Vector, weight_units: Vector, runner: Runner) -> Noise:
+    import scipy.fft
 
-
-def _estimate(
-    block: Block, y_units: Vector, weight_units: Vector, observed: Vector, runner: Runner
-) -> Noise:
     rows, gain, active = _even_rows(block, weight_units, runner)
-    known, cut = colours(_handy_length(rows.shape[1])), STATIONARY
-    (likelihoods, levels, lines), powers, evenness = _evidence(rows, y_units, known)
-    scores = _TEMPER * (likelihoods + known.log_sizes) + known.log_priors
-    levels -= np.log(gain)[:, None]
-    spectrum, against = _averaged(scores[:, :cut], levels[:, :cut], known.log_shapes[:cut])
-    wandering, odds = _averaged(scores[:, cut:], levels[:, cut:], known.log_shapes[cut:])
-    odds += 60.0 * np.minimum(evenness - 0.7, 0.0) - against
-    most_edf = np.full(len(rows), np.inf)
-    if odds.max() > _SUSPECTED:
-        in_lines = lines[np.arange(len(rows)), cut + scores[:, cut:].argmax(axis=1)]
-        shares = _SEASONAL * known.bands[:, QUICK] + _VISIBLE
-        seasonal = in_lines > powers @ (known.bands[:, COUNT] * shares)
-        most_edf = _most_edf(np.where(seasonal, -np.inf, odds), observed)
-        wandering = np.minimum(wandering, wandering[:, known.corner, None])
-    cells = int(known.edges[-1])
-    return Noise(spectrum, wandering, most_edf, cells, cells / (rows.shape[1] * active))
+    count, cells = len(rows), _handy_length(rows.shape[1])
+    known, levelled = colours(cells), np.empty((count, cells))
+    level_rows(rows, y_units, levelled)
+    cosines = scipy.fft.dct(levelled, norm="ortho")
+    traits, white = np.empty((count, character.TRAITS)), np.empty((count, 1))
+    describe(levelled, cosines, np.empty((2, cells)), traits, white)
+    spectra, odds = _spectra(cosines, traits[:, LINE], known)
+    colour = spectra[0] - white
+    np.arcsinh(odds / 3, traits[:, character.ODDS])
+    np.arcsinh(colour[:, known.corner], traits[:, character.SLOW])
+    np.arcsinh(colour[:, -1], traits[:, character.QUICK])
+    np.sqrt(100 / block.totals.observed, traits[:, character.SHORTNESS])
+    spectra[0] -= character.whitening(traits) * colour
+    spectrum, wandering = np.exp(spectra) / gain[:, None]
+    return Noise(spectrum, wandering, traits, cells, cells / rows.shape[1] / active)
 
 
 def _fullest_stretch(problem: Problem) -> tuple[int, int]:
@@ -171,7 +172,7 @@ def estimate_noise(block: Block, y_units: Vector, weight_units: Vector, runner: 
         part = problem.part(*_fullest_stretch(problem))
         stretch = Block(part, survey_batch(part.pick(0), runner), None)
         if stretch.totals.observed[0] >= 1000:
-            noise = _estimate(stretch, y_units, weight_units, observed, runner)
+            noise = _estimate(stretch, y_units, weight_units, runner)
             lam = float(block.totals.weight[0] / observed[0])
             whole, own = (_roughest_misfit(each, lam, runner) for each in (block, stretch))
             ratio = (whole / own) ** 2 if own > 0 else 1.0
@@ -180,4 +181,4 @@ def estimate_noise(block: Block, y_units: Vector, weight_units: Vector, runner: 
                 wandering=noise.wandering * ratio,
                 edf_share=noise.edf_share * stretch.totals.observed / observed,
             )
-    return _estimate(block, y_units, weight_units, observed, runner)
+    return _estimate(block, y_units, weight_units, runner)

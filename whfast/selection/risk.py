@@ -10,12 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from whfast.engine import Block, Runner
-from whfast.hints import Array, Matrix, PerSeries, Vector
+from whfast.hints import Array, Matrix, PerSeries
 from whfast.kernels.choosing.evening import read_off
 from whfast.kernels.choosing.formulas import COVARIANCE, EDF
 from whfast.kernels.choosing.spectra import COUNT
 from whfast.kinds import Criterion
 from whfast.results import Selection
+from whfast.selection import character
 from whfast.selection.colours import colours, responses
 from whfast.selection.criteria import Needs, Subject
 from whfast.selection.noise import estimate_noise
@@ -32,12 +33,6 @@ def _read(known: Matrix, values: Matrix, at: Matrix) -> Matrix:
 
 def _column(numbers: PerSeries) -> Matrix:
     return np.array(numbers, float).reshape(-1, 1)
-
-
-def _least_lam(log_lams: Matrix, log_edfs: Matrix, most_edf: Vector) -> Vector:
-    held = np.isfinite(most_edf)
-    least = np.exp(_read(-log_edfs, log_lams, -np.log(_column(most_edf))))[:, 0]
-    return np.where(held, least, 0.0)
 
 
 def choose_by_risk(
@@ -63,25 +58,29 @@ def choose_by_risk(
     def measure(rows: Array, lams: Array, _: Needs) -> Array:
         found = np.ascontiguousarray(subject.measure(rows, lams, "edf"), float)
         at = np.log(np.fmax(found[EDF], 0.5))
-        np.multiply(
-            found[EDF], _read(log_edfs, kept_noise[rows], at + shift[rows]), found[COVARIANCE]
-        )
+        own, moved = (kept_noise, shift) if len(shift) == 1 else (kept_noise[rows], shift[rows])
+        np.multiply(found[EDF], _read(log_edfs, own, at + moved), found[COVARIANCE])
         if not scan:
             scan.extend((np.log(lams), at))
         return found
 
     chosen, record = search(subject._replace(measure=measure))
     lam, spectrum, at_bound = _column(chosen), noise.spectrum, record.at_bound
-    if noise.most_edf.min() < np.inf:
-        least = np.minimum(_least_lam(scan[0], scan[1], noise.most_edf), largest)[:, None]
-        at_bound = np.where((lam < least).reshape(np.shape(chosen)), False, at_bound)
-        spectrum = np.where(lam < least, np.maximum(noise.wandering, spectrum), spectrum)
-        lam, kept_noise = np.maximum(lam, least), spectrum @ shares
-    variance = _read(log_edfs, kept_noise, _read(scan[0], scan[1], np.log(lam)) + shift)[:, 0]
-    powers = spectrum * known.bands[:, COUNT]
-    correlation = powers @ known.lag_one / powers.sum(axis=1)
+    log_edf, observed = _read(scan[0], scan[1], np.log(lam)), block.totals.observed
+    noise.traits[:, character.ROUGHNESS] = character.roughness(log_edf[:, 0], observed)
+    if (most := character.most_edf(noise.traits, observed)) is not None:
+        least = np.minimum(np.exp(_read(-scan[1], scan[0], -np.log(most)[:, None])), largest)
+        held = (lam < least) & (most < np.inf)[:, None]
+        # All about the trend then counts as noise, up to the power of the slowest such waves.
+        about = np.minimum(noise.wandering, noise.wandering[:, known.corner, None])
+        spectrum, lam = np.maximum(spectrum, held * about), np.where(held, least, lam)
+        at_bound, kept_noise = at_bound & ~held.reshape(np.shape(at_bound)), spectrum @ shares
+        log_edf = _read(scan[0], scan[1], np.log(lam))
+    variance = _read(log_edfs, kept_noise, log_edf + shift)[:, 0]
+    counts = known.bands[:, COUNT]
+    correlation = spectrum.dot(counts * known.lag_one) / spectrum.dot(counts)
     deviation = np.sqrt(variance / weight_units) / y_units
-    if np.ndim(chosen):
+    if isinstance(chosen, np.ndarray):
         return lam[:, 0], dataclasses.replace(
             record, at_bound=at_bound, correlation=correlation, deviation=deviation
         )

@@ -4,8 +4,6 @@ With a pilot fit u, the series z = u + w (y - u) / w0 has that same fit under th
 and noise of the variance 1 / w0 at every frequency. Here w0 is a running mean of the weights.
 """
 
-import math
-
 from whfast.codegen import helper, kernel
 from whfast.hints import Matrix, Vector
 
@@ -69,13 +67,9 @@ def even_out(
 
 
 @kernel
-def level_rows(rows: Matrix, units: Vector, out: Matrix, evenness: Vector) -> None:
-    """Scale each row and take out its line. `out` may be shorter, and then takes their starts.
-
-    `evenness` gets the mean size of the bends over their root mean square. That is 0.8 if they are
-    normal, and far less if a few peaks or corners hold them all.
-    """
-    n, lag = out.shape[1], 3
+def level_rows(rows: Matrix, units: Vector, out: Matrix) -> None:
+    """Scale each row and take out its line. `out` may be shorter, and then takes their starts."""
+    n = out.shape[1]
     for r in range(len(rows)):
         y, z, unit, middle = rows[r], out[r], units[r], 0.5 * (n - 1)
         first, level, slope = y[0] * unit, 0.0, 0.0
@@ -86,21 +80,13 @@ def level_rows(rows: Matrix, units: Vector, out: Matrix, evenness: Vector) -> No
         level, slope = level / n, slope * 12.0 / (n * (n * n - 1.0))
         for t in range(n):
             z[t] -= level + slope * (t - middle)
-        size = square = mean = 0.0
-        for k in range(lag):
-            mean += z[k] - z[k + lag] + z[n - 1 - k] - z[n - 1 - k - lag]
-        mean /= n - 2 * lag
-        for t in range(n - 2 * lag):
-            bend = z[t] - 2.0 * z[t + lag] + z[t + 2 * lag] - mean
-            size, square = size + abs(bend), square + bend * bend
-        evenness[r] = size / math.sqrt(square * (n - 2 * lag) + 1e-300)
 
 
 @kernel
 def read_off(known: Matrix, values: Matrix, at: Matrix, out: Matrix) -> None:
-    """`numpy.interp` for each row. One row of `known` serves all."""
+    """`numpy.interp` for each row. One row of `known`, or of `values`, serves all."""
     for r in range(len(at)):
-        own = known[r % len(known)]
+        own, value = known[r % len(known)], values[r % len(values)]
         for k in range(at.shape[1]):
             low, high = 0, len(own) - 1
             while high - low > 1:
@@ -108,4 +94,4 @@ def read_off(known: Matrix, values: Matrix, at: Matrix, out: Matrix) -> None:
                 low, high = (middle, high) if own[middle] <= at[r, k] else (low, middle)
             share = (at[r, k] - own[low]) / (own[high] - own[low])
             share = share if 0.0 < share < 1.0 else 1.0 if share >= 1.0 else 0.0
-            out[r, k] = values[r, low] + share * (values[r, high] - values[r, low])
+            out[r, k] = value[low] + share * (value[high] - value[low])

@@ -30,12 +30,13 @@ _FADING = math.exp(-0.85)  # of a signal's power, from one band to the next
 _ENDS, _RETURNS = 0.08, 0.015  # the chances that the signal does so at a band
 _LEAST_POWER = 1e-40
 
-# The rows of `bands`: the number of cosines, nu, the prior's constant, and two masks.
-COUNT, FREEDOM, CONSTANT, HIGH, QUICK = range(5)
-BAND_FIELDS = 5
-LIKELIHOOD, LEVEL, LINES = range(3)
+# The rows of `bands`: the number of cosines, nu, the prior's constant, and a mask.
+COUNT, FREEDOM, CONSTANT, HIGH = range(4)
+BAND_FIELDS = 4
+LIKELIHOOD, LEVEL = range(2)
 
 Chain: TypeAlias = tuple[Symbol, Symbol, Symbol]
+Sums: TypeAlias = tuple[Symbol, Symbol]  # v is their ratio
 
 
 @kernel
@@ -79,19 +80,19 @@ def band_powers(
 
 
 @staged
-def _blank(like: Cells) -> Chain:
-    return like.cast(0.0), like.cast(0.0), like.cast(0.0)
+def _blank(like: Cells) -> Sums:
+    return like.cast(0.0), like.cast(0.0)
 
 
 @staged
-def _add_high(sums: Chain, inverse: Cells, bands: Cells, power: Symbol, b: Symbol) -> Chain:
+def _add_high(sums: Sums, inverse: Cells, bands: Cells, power: Symbol, b: Symbol) -> Sums:
     band = bands.flat().read(b, BAND_FIELDS)
     share = band[FREEDOM] * band[HIGH]
-    return sums[0] + share * power * inverse[b], sums[1] + share, sums[2]
+    return sums[0] + share * power * inverse[b], sums[1] + share
 
 
 @staged
-def _start(sums: Chain, opening: Cells, group: Symbol) -> tuple[Symbol, Chain]:
+def _start(sums: Sums, opening: Cells, group: Symbol) -> tuple[Symbol, Chain]:
     """1 / v; and the chance of signal, the log likelihood and the power so far."""
     zero = opening.cast(0.0)
     return sums[1] / sums[0], (opening[group], zero, zero)
@@ -130,19 +131,17 @@ def _turn(chain: Chain, trail: Cells, last: Symbol) -> tuple[Symbol, Symbol]:
 
 @staged
 def _backward(
-    sums: Chain,
+    sums: Sums,
     chance: Symbol,
-    noise: tuple[Symbol, Cells],
+    inverse: Cells,
     bands: Cells,
     power: Symbol,
     trail: Cells,
     b: Symbol,
-) -> tuple[Chain, Symbol]:
-    """Add band b to the sums for v and to the power in lines; give the chance for band b - 1."""
-    band, (precision, inverse) = bands.flat().read(b, BAND_FIELDS), noise
-    share = (1.0 - chance + 1e-9) * band[FREEDOM]
-    excess = larger(power - 3.0 / (precision * inverse[b]), 0.0) * band[COUNT] * band[QUICK]
-    sums = sums[0] + share * power * inverse[b], sums[1] + share, sums[2] + chance * excess
+) -> tuple[Sums, Symbol]:
+    """Add band b to the sums, and give the chance of signal in band b - 1."""
+    share = (1.0 - chance + 1e-9) * bands.flat().read(b, BAND_FIELDS)[FREEDOM]
+    sums = sums[0] + share * power * inverse[b], sums[1] + share
     filtered, ahead = trail.read(where(b > 0, b - 1, b), 2)
     return sums, filtered * (
         (1.0 - _ENDS) * chance / ahead + _ENDS * (1.0 - chance) / (1.0 - ahead)
@@ -154,24 +153,23 @@ def _report(
     likelihood: Symbol,
     precision: Symbol,
     freedom: Symbol,
-    sums: Chain,
+    sums: Sums,
     out: Cells,
     at: Symbol,
     stride: Symbol,
 ) -> None:
     out[at + stride * LIKELIHOOD] = likelihood + 0.5 * freedom * quick_log(precision)
     out[at + stride * LEVEL] = quick_log(sums[0] / sums[1])
-    out[at + stride * LINES] = sums[2]
 
 
 @kernel
 def weigh_shapes(
     powers: Matrix, bands: Matrix, inverses: Array, opening: Tile, trail: Tile, out: Tile
 ) -> None:
-    """For each row of `powers` and each shape: the log likelihood, log v, and the power in lines.
+    """For each row of `powers` and each shape: the log likelihood and log v.
 
     `inverses` is 1 / S, as (groups, bands, LANES), and `opening` each shape's chance that the first
-    band is signal. `trail` has two rows for each band, and `out` is (3, rows, groups) flattened.
+    band is signal. `trail` has two rows for each band, and `out` is (2, rows, groups) flattened.
     The likelihood lacks the term in log S.
     """
     groups, count, freedom = len(inverses), len(bands), 0.0
@@ -188,7 +186,5 @@ def weigh_shapes(
                 chain = _forward(chain, (precision, inverse), bands, power[b], trail, b)
             (likelihood, chance), sums = _turn(chain, trail, count - 1), _blank(opening)
             for b in range(count - 1, -1, -1):
-                sums, chance = _backward(
-                    sums, chance, (precision, inverse), bands, power[b], trail, b
-                )
+                sums, chance = _backward(sums, chance, inverse, bands, power[b], trail, b)
             _report(likelihood, precision, freedom, sums, out, at, len(powers) * groups)
