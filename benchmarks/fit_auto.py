@@ -2,7 +2,7 @@
 
     python -m benchmarks.fit_auto
 
-It takes twenty minutes. Run it after any change to the traits, or to the noise's spectra.
+It takes half an hour. Run it after any change to the traits, or to the noise's spectra.
 """
 
 import itertools
@@ -17,6 +17,7 @@ from unittest import mock
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
@@ -27,10 +28,9 @@ from whfast.selection import character, fitted
 from whfast.selection.character import POINTS_FOR_EACH, ROUGHNESS, Network
 from whfast.selection.risk import FEWEST_POINTS
 
-SEEDS, EACH = range(100, 120), 12_000
-UNITS, DECAY = 12, 2e-5
-VOTERS = 3  # near the line between wandering and signal, one network is swayed by its start
-SHARES = np.linspace(0, 1, 6)  # the whitenings that are tried on each series
+SEEDS, EACH = range(100, 120), 11_000
+DECAY = 2e-5
+SHARES = np.linspace(0, 1, 6)  # of each correction, which are tried on each series
 SIGNAL, WANDERING, SEASON = range(3)
 
 Loss = Callable[[Matrix], tuple[float, Matrix]]  # from a network's outputs, with its slopes
@@ -42,7 +42,7 @@ class Examples(NamedTuple):
     kind: Array
     observed: Array
     traits: Array
-    edfs: Array  # at each of the `SHARES`
+    edfs: Array  # for each correction, at each of the `SHARES`
     errors: Array
     held_errors: Array  # under the loose hold, and the tight one
 
@@ -79,20 +79,24 @@ def _example(rng: Generator) -> tuple[object, ...] | None:
     def error(values: Array) -> Array:
         return np.log(np.maximum(np.sqrt(np.mean((values - truth)[..., seen] ** 2, -1)), enough))
 
-    shares = itertools.cycle(SHARES[:, None])  # a batch may be taken in several blocks
+    tried = block_diag(SHARES[:, None], SHARES[:, None])
+    shares = itertools.cycle(tried)  # a batch may be taken in several blocks
+
+    def corrections(traits: Matrix) -> Matrix:
+        return np.array([next(shares) for _ in traits]).T
+
     with (
-        mock.patch.object(
-            character, "whitening", lambda rows: np.array([next(shares) for _ in rows])
-        ),
+        mock.patch.object(character, "corrections", corrections),
         mock.patch.object(character, "most_edf", return_value=None) as asked,
     ):
-        free = smooth(np.tile(y, (len(SHARES), 1)), "auto", order=order, weights=weights, workers=1)
+        free = smooth(np.tile(y, (len(tried), 1)), "auto", order=order, weights=weights, workers=1)
     loose = observed / POINTS_FOR_EACH
     held = [
         error(smooth(y, Edf(edf), order=order, weights=weights).values) if kind != WANDERING else 0
         for edf in (loose, min(math.sqrt(observed), loose))
     ]
-    return kind, observed, asked.call_args.args[0][0], np.log(free.edf), error(free.values), held
+    edfs, errors = np.log(free.edf).reshape(2, -1), error(free.values).reshape(2, -1)
+    return kind, observed, asked.call_args.args[0][0], edfs, errors, held
 
 
 def examples(seed: int, count: int = EACH) -> Examples:
@@ -102,18 +106,18 @@ def examples(seed: int, count: int = EACH) -> Examples:
     return Examples(*map(np.array, zip(*rows, strict=True)))
 
 
-def _train(traits: Matrix, outputs: int, loss: Loss, steps: int, seed: int = 0) -> Network:
-    """The traits are made uncorrelated for the search, which is then much the quicker."""
+def _train(traits: Matrix, size: int, outputs: int, losses: list[Loss], steps: int) -> Network:
+    """By each loss in turn. The traits are made uncorrelated, which speeds the search."""
     spreads, axes = np.linalg.eigh(np.cov(traits.T))
     turn = np.eye(traits.shape[1] + 1)
     turn[:-1, :-1] = axes / np.sqrt(spreads)
     turn[-1, :-1] = -traits.mean(axis=0) @ turn[:-1, :-1]
-    inputs, cut = np.c_[traits, np.ones(len(traits))] @ turn, len(turn) * UNITS
+    inputs, cut = np.c_[traits, np.ones(len(traits))] @ turn, len(turn) * size
 
     def layers(flat: Vector) -> tuple[Matrix, Matrix]:
-        return flat[:cut].reshape(-1, UNITS), flat[cut:].reshape(-1, outputs)
+        return flat[:cut].reshape(-1, size), flat[cut:].reshape(-1, outputs)
 
-    def total(flat: Vector) -> tuple[float, Vector]:
+    def total(flat: Vector, loss: Loss) -> tuple[float, Vector]:
         hidden, output = layers(flat)
         units = np.tanh(inputs @ hidden)
         value, pull = loss(units @ output[:-1] + output[-1])
@@ -121,17 +125,23 @@ def _train(traits: Matrix, outputs: int, loss: Loss, steps: int, seed: int = 0) 
         slope = np.r_[back.ravel(), (units.T @ pull).ravel(), pull.sum(axis=0)]
         return value + DECAY * flat @ flat / 2, slope + DECAY * flat
 
-    start = 0.1 * np.random.default_rng(seed).normal(size=cut + (UNITS + 1) * outputs)
-    hidden, output = layers(
-        minimize(total, start, jac=True, method="L-BFGS-B", options={"maxiter": steps}).x
-    )
+    flat = 0.1 * np.random.default_rng(0).normal(size=cut + (size + 1) * outputs)
+    for loss in losses:
+        limit = {"maxiter": steps // len(losses)}
+        flat = minimize(total, flat, (loss,), jac=True, method="L-BFGS-B", options=limit).x
+    hidden, output = layers(flat)
     return Network(turn @ hidden, output)
 
 
-def _mean(networks: list[Network]) -> Network:
-    offsets = sum(network.output[-1] for network in networks)
-    output = np.vstack([*(network.output[:-1] for network in networks), offsets])
-    return Network(np.hstack([network.hidden for network in networks]), output / len(networks))
+def _logistic(costs: Matrix, scale: float = 1.0, centre: float = 0.0) -> Loss:
+    """An output should be above the centre where the cost of misjudging it is positive."""
+    signs, shares = scale * np.sign(costs), abs(costs) / abs(costs).sum()
+
+    def loss(outputs: Matrix) -> tuple[float, Matrix]:
+        wrong = signs * (centre - outputs)
+        return float((shares * np.logaddexp(0, wrong)).sum()), -signs * shares * expit(wrong)
+
+    return loss
 
 
 def _near(shares: Matrix) -> Matrix:
@@ -139,38 +149,40 @@ def _near(shares: Matrix) -> Matrix:
     return softmax(-(((shares - SHARES) / 0.16) ** 2), axis=1)
 
 
-def fit_whitening(known: Examples, steps: int) -> Network:
+def fit_correction(known: Examples, which: int, steps: int) -> Network:
     """For the least regret. Where that gains nothing the spectrum is kept, for se rests on it."""
-    costs = np.minimum(known.errors - known.errors.min(axis=1, keepdims=True), 2.0)
-    costs = np.where(known.kind[:, None] == WANDERING, 0.2 * SHARES, costs + 0.03 * SHARES)
+    costs = np.clip(known.errors[:, which] - known.errors[:, which, :1], -2.0, 2.0)
+    costs = np.where(
+        known.kind[:, None] == WANDERING, (0.2, 0.03)[which] * SHARES, costs + 0.03 * SHARES
+    )
 
     def loss(shares: Matrix) -> tuple[float, Matrix]:
         near = _near(shares)
         each = (near * costs).sum(axis=1, keepdims=True)
         slope = (near * (costs - each)) @ SHARES[:, None] * (2 / 0.16**2)
-        beyond = shares - np.clip(shares, -0.3, 1.1)  # the loss is flat out there
+        beyond = shares - np.clip(shares, -2, 2)  # the loss is flat out there
         return float(np.mean(each + 0.01 * beyond**2)), (slope + 0.02 * beyond) / len(costs)
 
-    return _train(known.traits[:, :ROUGHNESS], 1, loss, steps)
+    # From a random start that loss may settle on no correction at all.
+    worth = _logistic(-costs[:, -2:].mean(axis=1, keepdims=True), 4.0, 0.5)
+    return _train(known.traits[:, :ROUGHNESS], 12, 1, [worth, loss], steps)
 
 
-def fit_holding(known: Examples, whitening: Network, steps: int) -> Network:
+def fit_holding(known: Examples, correcting: Network, steps: int) -> Network:
     """The log odds for each hold, with each series weighted by the cost of misjudging it."""
-    near = _near(np.clip(whitening(known.traits).T, -1, 2))
-    log_edf, error = (near * known.edfs).sum(axis=1), (near * known.errors).sum(axis=1)
+    near = np.stack([_near(np.clip(own, -1, 2)[:, None]) for own in correcting(known.traits)], 1)
+    log_edf, error = (
+        (near * own).sum(axis=(1, 2)) - own[:, 0, 0] for own in (known.edfs, known.errors)
+    )
     traits = np.c_[known.traits[:, :ROUGHNESS], character.roughness(log_edf, known.observed)]
     bites = np.c_[traits[:, -1] > 0, log_edf > 0.5 * np.log(known.observed)]
     harms = bites * np.clip(known.held_errors - error[:, None], 0, 1.5)
-    urge = np.clip(known.observed / 40, 1, 4)  # a short series gets the benefit of the doubt
+    # A trend is promised, so a wanderer weighs much, unless it is too short to be sure of.
+    urge = np.clip((known.observed / 40) ** 1.5, 1, 12)
     wanders = (known.kind == WANDERING)[:, None]
-    costs = np.where(wanders, np.c_[urge * (0.2 + 0.8 * bites[:, 0]), 0.2 * urge], 0.02 + 2 * harms)
-    signs, costs = np.where(wanders, 1, -1), costs / costs.sum()
-
-    def loss(odds: Matrix) -> tuple[float, Matrix]:
-        wrong = -signs * odds
-        return float((costs * np.logaddexp(0, wrong)).sum()), -signs * costs * expit(wrong)
-
-    return _mean([_train(traits, 2, loss, steps, seed) for seed in range(VOTERS)])
+    missed = np.c_[urge * (0.2 + 0.8 * bites[:, 0]), 0.2 * np.minimum(urge, 4)]
+    loss = _logistic(np.where(wanders, missed, -0.02 - 2 * harms))
+    return _train(traits, 32, 2, [loss], steps)
 
 
 def _written(network: Network) -> str:
@@ -180,11 +192,14 @@ def _written(network: Network) -> str:
 
 def fit(known: Examples, steps: int = 1000) -> str:
     """The text of `whfast/selection/fitted.py`."""
-    whitening = fit_whitening(known, steps)
+    one, other = (fit_correction(known, which, steps) for which in range(2))
+    output = block_diag(one.output[:-1], other.output[:-1])
+    offsets = np.r_[one.output[-1], other.output[-1]]
+    correcting = Network(np.hstack([one.hidden, other.hidden]), np.vstack([output, offsets]))
     return (
         '"""Written by `benchmarks/fit_auto.py`: the layers of each network, row by row."""\n\n'
-        f'WHITENING = """\n{_written(whitening)}\n"""\n\n'
-        f'HOLDING = """\n{_written(fit_holding(known, whitening, steps))}\n"""\n'
+        f'CORRECTING = """\n{_written(correcting)}\n"""\n\n'
+        f'HOLDING = """\n{_written(fit_holding(known, correcting, steps))}\n"""\n'
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import detrend, lfilter
+from scipy.signal import butter, detrend, lfilter, savgol_coeffs
 
 from whfast.hints import Vector
 
@@ -131,7 +131,7 @@ def _season(rng: Generator, n: int) -> Vector:
 
 def signal(rng: Generator, n: int) -> Vector:
     t = np.linspace(0, 1, n)
-    match rng.integers(15):
+    match rng.integers(16):
         case 0:
             return np.sin(2 * np.pi * t * rng.uniform(0.5, 6) + rng.uniform(0, 7))
         case 1:
@@ -154,6 +154,9 @@ def signal(rng: Generator, n: int) -> Vector:
         case 8:
             corners = rng.integers(3, 9)
             return np.interp(t, np.sort(rng.random(corners)), rng.normal(size=corners))
+        case 11:  # many waves
+            rates = rng.normal(size=30) * _between(rng, 5, max(6, n / 5))
+            return np.cos(np.outer(t, rates) + rng.uniform(0, 7, 30)).sum(axis=1)
         case 9 | 10:  # jumps
             count = int(_between(rng, 1, max(3, min(30, n / 20))))
             jumps = np.bincount(rng.integers(2, n - 2, count), rng.normal(size=count), n).cumsum()
@@ -163,12 +166,30 @@ def signal(rng: Generator, n: int) -> Vector:
     return _peaks(rng, n) + rng.choice([0, 0.3, 1]) * np.polyval(rng.normal(size=3), t)
 
 
+def _low_pass(rng: Generator) -> tuple[list[float], list[float]]:
+    """As an instrument, or an earlier smoothing, may have applied."""
+    half = int(rng.integers(1, 6))
+    match rng.integers(5):
+        case 0:
+            return butter(rng.integers(2, 6), rng.uniform(0.15, 0.6))
+        case 1:
+            return savgol_coeffs(2 * half + 3, 2), [1]
+        case 2:
+            return rng.choice([np.ones, np.hanning, np.bartlett])(half + rng.integers(4, 8)), [1]
+    return np.exp(-0.5 * (np.arange(-12, 13) / _between(rng, 0.8, 3)) ** 2).tolist(), [1]
+
+
 def noise(rng: Generator, n: int) -> Vector:
     """It returns to zero, and has unit variance."""
     shocks = rng.standard_t(4, n) if rng.random() < 0.15 else rng.normal(size=n)
     if rng.random() < 0.2:
         shocks *= np.linspace(1, _between(rng, 0.15, 7), n)
-    match rng.integers(8):
+    match rng.integers(10):
+        case 8 | 9:
+            shocks = _filtered(shocks, *_low_pass(rng))
+            shocks += (
+                rng.normal(size=n) * shocks.std() * rng.choice([0, 0, _between(rng, 0.003, 0.2)])
+            )
         case 0 | 1 | 2:
             shocks = _red(shocks, rng.uniform(0.2, 0.87))
         case 3:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.fft import dct
 from scipy.signal import lfilter, sawtooth
 from statsmodels.datasets import co2, macrodata
 
@@ -36,12 +37,21 @@ def test_a_walk_gets_a_trend_however_its_steps_change_in_size(kind, rng):
     assert np.mean(smooth(steps.cumsum(axis=1), "auto").edf < 200 / 6) >= 0.95
 
 
-@pytest.mark.parametrize("n", [120, 240, 1000])
-@pytest.mark.parametrize("period", [4, 7, 12, 24])
+@pytest.mark.parametrize("n", [120, 240, 1000, 3000])
+@pytest.mark.parametrize("period", [4, 6, 7, 12, 24])
 def test_a_clean_season_is_kept(period, n, rng):
     season, noise = np.sin(2 * np.pi * np.arange(n) / period + 1), rng.normal(size=(10, n))
-    for y in (season + 0.1 * noise, season + 0.15 * noise.cumsum(axis=1)):
+    for y in (0.01 * noise, 0.1 * noise, 0.01 * noise.cumsum(axis=1), 0.15 * noise.cumsum(axis=1)):
+        y = y + season
         assert (smooth(y, "auto").residuals @ season / (season @ season)).max() < 0.2
+
+
+@pytest.mark.parametrize("period", [3, 4, 6])
+def test_a_quick_season_with_hardly_any_noise_is_kept_at_the_rough_end(period, rng):
+    y = np.sin(2 * np.pi * np.arange(1000) / period + 1) + 1e-3 * rng.normal(size=1000)
+    fit = smooth(y, "auto")
+    assert fit.residuals.std() < 0.1 and not fit.selection.passed_over
+    assert smooth([y, y], "auto").lam == pytest.approx(fit.lam, rel=1e-3)
 
 
 def test_a_real_season_is_kept():
@@ -72,9 +82,16 @@ def test_uneven_or_quick_noise_is_not_taken_for_signal(kind, n, rng):
     assert np.exp(np.log(found).mean()) < 1.45
 
 
-def test_the_textures_are_what_their_definitions_say(rng):
-    from scipy.fft import dct
+@pytest.mark.parametrize(
+    "window", [np.hanning(7), [1, 2, 3, 2, 1], np.exp(-(np.arange(-5, 6) ** 2) / 3)]
+)
+def test_filtered_noise_is_not_taken_for_signal(window, rng):
+    truth = np.sin(np.linspace(0, 9, 1500))
+    ys = truth + 0.1 * lfilter(window, [1], rng.normal(size=(24, 1500)))
+    assert np.exp(np.mean([np.log(lam_choice.regret("auto", truth, y)) for y in ys])) < 1.25
 
+
+def test_the_textures_are_what_their_definitions_say(rng):
     z = np.sin(np.arange(402)) + rng.normal(size=402) * np.linspace(0.01, 0.2, 402)
     found, white = np.empty((1, TEXTURES)), np.empty((1, 1))
     describe(z[None], dct(z[None], norm="ortho"), np.empty((2, 402)), found, white)
@@ -91,7 +108,7 @@ def test_the_textures_are_what_their_definitions_say(rng):
 def test_the_networks_can_be_fitted_again():
     known, written = fit_auto.examples(0, 150), {}
     exec(fit_auto.fit(known, steps=60), written)
-    traits = np.c_[known.traits[:, :-1], character.roughness(known.edfs[:, 0], known.observed)]
+    traits = np.c_[known.traits[:, :-1], character.roughness(known.edfs[:, 0, 0], known.observed)]
     held = character._network(written["HOLDING"], character.TRAITS, 2)(traits)[0] > 0
     assert held[known.kind == fit_auto.WANDERING].mean() > 0.9
     assert held[known.kind == fit_auto.SEASON].mean() < 0.2

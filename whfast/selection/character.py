@@ -1,8 +1,8 @@
-"""Two judgements that a periodogram cannot make, for it does not know when anything happened.
+"""Judgements that a periodogram cannot make, for it does not know when anything happened.
 
-To it a jump in a signal is red noise, and a storm in a random walk is a peak or a season. No one
-statistic tells them apart, so two small networks weigh a series' traits. `benchmarks/fit_auto.py`
-fits them to simulated series.
+To it a jump in a signal is red noise, filtered noise is a signal, and a storm in a random walk is a
+peak or a season. No one statistic tells them apart, so small networks weigh a series' traits.
+`benchmarks/fit_auto.py` fits them to simulated series.
 """
 
 from typing import NamedTuple
@@ -15,10 +15,13 @@ from whfast.kernels.choosing.weighing import respond
 from whfast.selection import fitted
 
 # After the textures: the spectrum's odds of wandering; its slow and quick ends, over the white
-# noise of the finest bends; the number of points; and how far the free fit is from a trend.
-ODDS, SLOW, QUICK, SHORTNESS, ROUGHNESS, TRAITS = range(TEXTURES, TEXTURES + 6)
+# noise of the finest bends; the plateau's power over that slow end, and the power below the plateau
+# over its own; the number of points; and how far the free fit is from a trend.
+ODDS, SLOW, QUICK, ABOVE, BELOW, SHORTNESS, ROUGHNESS, TRAITS = range(TEXTURES, TEXTURES + 8)
+SEASON = 0.55  # the least texture `LINE` that shows one
 POINTS_FOR_EACH = 6.5  # degree of freedom of a series that wanders, at least
-_CERTAIN = 3.0  # the log odds at which it is left only the square root of n degrees
+# The log odds at which it is held to that, and those at which it has only sqrt(n) degrees.
+_SUSPECTED, _CERTAIN = -0.5, 3.0
 
 
 class Network(NamedTuple):
@@ -41,12 +44,17 @@ def _network(text: str, traits: int, outputs: int) -> Network:
     return Network(hidden.reshape(-1, units), output.reshape(-1, outputs))
 
 
-_WHITENING, _HOLDING = _network(fitted.WHITENING, ROUGHNESS, 1), _network(fitted.HOLDING, TRAITS, 2)
+_CORRECTING = _network(fitted.CORRECTING, ROUGHNESS, 2)
+_HOLDING = _network(fitted.HOLDING, TRAITS, 2)
 
 
-def whitening(traits: Matrix) -> Matrix:
-    """A column from 0 to 1: how much of the colour in each noise's spectrum is really signal."""
-    return np.minimum(np.maximum(_WHITENING(traits).T, 0.0), 1.0)
+def corrections(traits: Matrix) -> Matrix:
+    """Two rows, from 0 to 1.
+
+    One is how much of the colour in each noise's spectrum is really signal. The other is how much
+    of the quick power beyond that spectrum is really noise.
+    """
+    return np.minimum(np.maximum(_CORRECTING(traits), 0.0), 1.0)
 
 
 def roughness(log_edf: Vector, observed: Vector) -> Vector:
@@ -57,10 +65,12 @@ def roughness(log_edf: Vector, observed: Vector) -> Vector:
 def most_edf(traits: Matrix, observed: Vector) -> Vector | None:
     """Infinite for a series that does not wander, and None if none does."""
     held, tightened = _HOLDING(traits)
-    if max(held.tolist()) <= 0:
+    if max(held.tolist()) <= _SUSPECTED:
         return None
     loose, belief = (
         observed / POINTS_FOR_EACH,
         np.minimum(np.maximum(tightened / _CERTAIN, 0.0), 1.0),
     )
-    return np.where(held > 0, loose * np.minimum(np.sqrt(observed) / loose, 1.0) ** belief, np.inf)
+    return np.where(
+        held > _SUSPECTED, loose * np.minimum(np.sqrt(observed) / loose, 1.0) ** belief, np.inf
+    )

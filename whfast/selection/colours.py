@@ -13,6 +13,7 @@ from whfast.kernels.choosing.spectra import TAIL
 from whfast.kernels.choosing.weighing import TEMPER
 
 STATIONARY = 32  # the shapes after these are of series that wander
+PLATEAU, _BELOW = (0.15, 0.5), (0.06, 0.2)  # frequencies that even filtered noise has in full
 _MISFIT = 0.25  # no shape is right to less than this in the logarithm, however many cosines agree
 _SIGNAL_CREDIT = 0.35  # for each band, against the breadth of the signal's prior
 
@@ -61,6 +62,7 @@ class Colours(NamedTuple):
     log_shapes: Matrix  # (shapes, bands)
     log_priors: Vector  # with each shape's own term of the log likelihood
     lag_one: Vector  # the mean cosine of each band
+    slow_means: Matrix  # two columns that average the bands of the plateau, and those below it
     corner: int  # the band that parts the trend of a wandering series from the rest
 
 
@@ -93,6 +95,9 @@ def _colours(n: int) -> Colours:
     constant = [math.lgamma(TAIL + 0.5 * nu) - math.lgamma(TAIL) + _SIGNAL_CREDIT for nu in freedom]
     quick = centre > np.pi / math.sqrt(n)
     opening = np.where(np.arange(len(shapes)) < STATIONARY, 0.95, 0.5)
+    ranges = count[:, None] * np.column_stack(
+        [(a < centre) & (centre < b) for a, b in (PLATEAU, _BELOW)]
+    )
     return Colours(
         edges,
         np.empty(0),
@@ -102,6 +107,7 @@ def _colours(n: int) -> Colours:
         np.log(shapes),
         np.array(priors) - 0.5 * TEMPER * np.log(shapes) @ freedom,
         np.cos(omega).mean(axis=1),
+        ranges / ranges.sum(axis=0),
         int(quick.argmax()),
     )
 

@@ -20,11 +20,11 @@ from whfast.engine import (
 from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.evening import ACTIVE, GAIN, even_out, level_rows
 from whfast.kernels.choosing.formulas import EDF, MISFIT
-from whfast.kernels.choosing.spectra import HIGH, band_powers, weigh_shapes
+from whfast.kernels.choosing.spectra import COUNT, HIGH, band_powers, weigh_shapes
 from whfast.kernels.choosing.texture import LINE, describe
 from whfast.kernels.choosing.weighing import average_shapes
 from whfast.selection import character
-from whfast.selection.colours import STATIONARY, Colours, colours
+from whfast.selection.colours import PLATEAU, STATIONARY, Colours, colours
 
 _LONGEST = 1 << 17  # a longer series is judged by a stretch of this length
 
@@ -103,8 +103,8 @@ def _even_rows(block: Block, weight_units: Vector, runner: Runner) -> tuple[Matr
     return out, notes[GAIN], notes[ACTIVE]
 
 
-def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Array, Vector]:
-    """The log spectra of noise that is stationary and that wanders, and the latter's log odds."""
+def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Matrix, Array, Vector]:
+    """The powers, the log spectra of stationary and wandering noise, and the latter's odds."""
     count, bands = len(cosines), len(known.bands)
     powers, spectra, odds = np.empty((count, bands)), np.empty((2, count, bands)), np.empty(count)
     band_powers(cosines, known.edges, known.kink, np.empty((bands, 6)), powers)
@@ -114,9 +114,9 @@ def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Array, Vec
     )
     average_shapes(found, known.log_priors, known.log_shapes, STATIONARY, spectra, odds)
     if np.count_nonzero(blue := spectra[0, :, -1] - spectra[0, :, 0] > 0.7):
-        blue &= lines < 0.55  # or else it is a season's harmonics that rise
+        blue &= lines < character.SEASON  # or else it is a season's harmonics that rise
         spectra[0, blue] = _raised(spectra[0, blue], np.log(powers[blue]), known)
-    return spectra, odds
+    return powers, spectra, odds
 
 
 def _raised(spectrum: Matrix, powers: Matrix, known: Colours) -> Matrix:
@@ -125,6 +125,17 @@ def _raised(spectrum: Matrix, powers: Matrix, known: Colours) -> Matrix:
     excess = np.maximum(powers - spectrum, 0.0) * high
     usual = np.sort(excess[:, high])[:, (high.sum() - 1) // 2 : high.sum() // 2 + 1].mean(axis=1)
     return spectrum + np.maximum(excess, usual[:, None] * (known.lag_one < 0.98))
+
+
+def _ceiling(cosines: Matrix, known: Colours) -> Matrix:
+    """The most log power that noise can have in each band, by a mean that ignores a narrow line.
+
+    A season's line can lift a wide band's power so far that no shape tells it from noise.
+    """
+    count = known.bands[:, COUNT]
+    logs = np.add.reduceat(np.log(cosines * cosines + 1e-40), known.edges[:-1], axis=1)
+    # The logarithm of a squared normal is low by 1.27 on average, with a deviation of 2.2.
+    return logs / count + (1.27 + 0.3 + 3 * 2.2 / np.sqrt(count))
 
 
 def _estimate(block: Block, y_units: Vector, weight_units: Vector, runner: Runner) -> Noise:
@@ -137,13 +148,19 @@ def _estimate(block: Block, y_units: Vector, weight_units: Vector, runner: Runne
     cosines = scipy.fft.dct(levelled, norm="ortho")
     traits, white = np.empty((count, character.TRAITS)), np.empty((count, 1))
     describe(levelled, cosines, np.empty((2, cells)), traits, white)
-    spectra, odds = _spectra(cosines, traits[:, LINE], known)
-    colour = spectra[0] - white
-    np.arcsinh(odds / 3, traits[:, character.ODDS])
-    np.arcsinh(colour[:, known.corner], traits[:, character.SLOW])
-    np.arcsinh(colour[:, -1], traits[:, character.QUICK])
+    powers, spectra, odds = _spectra(cosines, traits[:, LINE], known)
+    colour, (plateau, below) = spectra[0] - white, np.log(powers @ known.slow_means).T
+    above = plateau - spectra[0, :, known.corner]
+    some = [odds / 3, colour[:, known.corner], colour[:, -1], above, below - plateau]
+    traits[:, character.ODDS : character.SHORTNESS] = np.arcsinh(some).T
     np.sqrt(100 / block.totals.observed, traits[:, character.SHORTNESS])
-    spectra[0] -= character.whitening(traits) * colour
+    whiter, fuller = character.corrections(traits)[..., None]
+    if np.count_nonzero(fuller):
+        full = np.where(known.lag_one > math.cos(PLATEAU[1]), plateau[:, None], np.log(powers))
+        spectra[0] += fuller * np.maximum(full - spectra[0], 0.0)
+    spectra[0] -= whiter * colour
+    if np.count_nonzero(lined := traits[:, LINE] > character.SEASON):
+        np.minimum(spectra[0], _ceiling(cosines, known), out=spectra[0], where=lined[:, None])
     spectrum, wandering = np.exp(spectra) / gain[:, None]
     return Noise(spectrum, wandering, traits, cells, cells / rows.shape[1] / active)
 

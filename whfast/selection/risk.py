@@ -10,10 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from whfast.engine import Block, Runner
-from whfast.hints import Array, Matrix, PerSeries
+from whfast.hints import Array, Mask, Matrix, PerSeries
 from whfast.kernels.choosing.evening import read_off
 from whfast.kernels.choosing.formulas import COVARIANCE, EDF
 from whfast.kernels.choosing.spectra import COUNT
+from whfast.kernels.choosing.texture import LINE
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import character
@@ -33,6 +34,25 @@ def _read(known: Matrix, values: Matrix, at: Matrix) -> Matrix:
 
 def _column(numbers: PerSeries) -> Matrix:
     return np.array(numbers, float).reshape(-1, 1)
+
+
+def _keeping_seasons(
+    chosen: PerSeries, record: Selection, seasonal: Mask
+) -> tuple[PerSeries, Selection]:
+    """A search shuns the rough end, but that is where a quick season with little noise is kept."""
+    lams, scores = np.atleast_2d(record.lams, record.scores)
+    best = lams[np.arange(len(lams)), np.fmin(scores, np.inf).argmin(axis=1)]
+    taken = seasonal & record.passed_over
+    lam, at_bound = (
+        np.where(taken, best, chosen),
+        np.where(taken, best == lams[:, 0], record.at_bound),
+    )
+    passed = ~seasonal & record.passed_over
+    if isinstance(chosen, np.ndarray):
+        return lam, dataclasses.replace(record, at_bound=at_bound, passed_over=passed)
+    return lam.item(), dataclasses.replace(
+        record, at_bound=at_bound.item(), passed_over=passed.item()
+    )
 
 
 def choose_by_risk(
@@ -65,6 +85,8 @@ def choose_by_risk(
         return found
 
     chosen, record = search(subject._replace(measure=measure))
+    if np.count_nonzero(record.passed_over):
+        chosen, record = _keeping_seasons(chosen, record, noise.traits[:, LINE] > character.SEASON)
     lam, spectrum, at_bound = _column(chosen), noise.spectrum, record.at_bound
     log_edf, observed = _read(scan[0], scan[1], np.log(lam)), block.totals.observed
     noise.traits[:, character.ROUGHNESS] = character.roughness(log_edf[:, 0], observed)
