@@ -95,8 +95,9 @@ def _example(rng: Generator) -> tuple[object, ...] | None:
         error(smooth(y, Edf(edf), order=order, weights=weights).values) if kind != WANDERING else 0
         for edf in (loose, min(math.sqrt(observed), loose))
     ]
+    traits = asked.call_args.args[0][0, :ROUGHNESS]
     edfs, errors = np.log(free.edf).reshape(2, -1), error(free.values).reshape(2, -1)
-    return kind, observed, asked.call_args.args[0][0], edfs, errors, held
+    return kind, observed, traits, edfs, errors, held
 
 
 def examples(seed: int, count: int = EACH) -> Examples:
@@ -165,7 +166,7 @@ def fit_correction(known: Examples, which: int, steps: int) -> Network:
 
     # From a random start that loss may settle on no correction at all.
     worth = _logistic(-costs[:, -2:].mean(axis=1, keepdims=True), 4.0, 0.5)
-    return _train(known.traits[:, :ROUGHNESS], 12, 1, [worth, loss], steps)
+    return _train(known.traits, 12, 1, [worth, loss], steps)
 
 
 def fit_holding(known: Examples, correcting: Network, steps: int) -> Network:
@@ -174,7 +175,7 @@ def fit_holding(known: Examples, correcting: Network, steps: int) -> Network:
     log_edf, error = (
         (near * own).sum(axis=(1, 2)) - own[:, 0, 0] for own in (known.edfs, known.errors)
     )
-    traits = np.c_[known.traits[:, :ROUGHNESS], character.roughness(log_edf, known.observed)]
+    traits = np.c_[known.traits, character.roughness(log_edf, known.observed)]
     bites = np.c_[traits[:, -1] > 0, log_edf > 0.5 * np.log(known.observed)]
     harms = bites * np.clip(known.held_errors - error[:, None], 0, 1.5)
     # A trend is promised, so a wanderer weighs much, unless it is too short to be sure of.

@@ -108,7 +108,7 @@ def test_the_textures_are_what_their_definitions_say(rng):
 def test_the_networks_can_be_fitted_again():
     known, written = fit_auto.examples(0, 150), {}
     exec(fit_auto.fit(known, steps=60), written)
-    traits = np.c_[known.traits[:, :-1], character.roughness(known.edfs[:, 0, 0], known.observed)]
+    traits = np.c_[known.traits, character.roughness(known.edfs[:, 0, 0], known.observed)]
     held = character._network(written["HOLDING"], character.TRAITS, 2)(traits)[0] > 0
     assert held[known.kind == fit_auto.WANDERING].mean() > 0.9
     assert held[known.kind == fit_auto.SEASON].mean() < 0.2

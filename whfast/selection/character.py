@@ -62,15 +62,15 @@ def roughness(log_edf: Vector, observed: Vector) -> Vector:
     return np.maximum(log_edf - np.log(observed / POINTS_FOR_EACH), 0.0)
 
 
-def most_edf(traits: Matrix, observed: Vector) -> Vector | None:
-    """Infinite for a series that does not wander, and None if none does."""
+def most_edf(traits: Matrix, observed: Vector, log_edf: Vector) -> Vector | None:
+    """Infinite for a series that does not wander. None if no fit, of `log_edf`, needs a hold."""
+    loose = observed / POINTS_FOR_EACH
+    tight = np.minimum(np.sqrt(observed), loose)
+    if not np.count_nonzero(np.exp(log_edf) > tight):
+        return None
+    traits[:, ROUGHNESS] = roughness(log_edf, observed)
     held, tightened = _HOLDING(traits)
     if max(held.tolist()) <= _SUSPECTED:
         return None
-    loose, belief = (
-        observed / POINTS_FOR_EACH,
-        np.minimum(np.maximum(tightened / _CERTAIN, 0.0), 1.0),
-    )
-    return np.where(
-        held > _SUSPECTED, loose * np.minimum(np.sqrt(observed) / loose, 1.0) ** belief, np.inf
-    )
+    belief = np.minimum(np.maximum(tightened / _CERTAIN, 0.0), 1.0)
+    return np.where(held > _SUSPECTED, loose * (tight / loose) ** belief, np.inf)

@@ -8,23 +8,22 @@ import numpy as np
 
 from whfast.codegen import LANES
 from whfast.engine import (
-    NOTHING,
     Block,
     Problem,
     Runner,
     block_units,
     score,
-    solved,
     survey_batch,
 )
 from whfast.hints import Array, Matrix, Vector
-from whfast.kernels.choosing.evening import ACTIVE, GAIN, even_out, level_rows
-from whfast.kernels.choosing.formulas import EDF, MISFIT
+from whfast.kernels.choosing.evening import level_rows
+from whfast.kernels.choosing.formulas import MISFIT
 from whfast.kernels.choosing.spectra import COUNT, HIGH, band_powers, weigh_shapes
 from whfast.kernels.choosing.texture import LINE, describe
 from whfast.kernels.choosing.weighing import average_shapes
 from whfast.selection import character
 from whfast.selection.colours import PLATEAU, STATIONARY, Colours, colours
+from whfast.selection.pilot import Scorer, even_rows
 
 _LONGEST = 1 << 17  # a longer series is judged by a stretch of this length
 
@@ -47,60 +46,6 @@ def _handy_length(n: int) -> int:
     while n > 500 and next_fast_len(n) != n:
         n -= 1
     return n
-
-
-def _places(problem: Problem) -> tuple[Vector, int]:
-    """The positions on a grid of about their usual spacing, and its length."""
-    n, p = problem.n, problem.order
-    if problem.steps is None:
-        return NOTHING, n
-    steps = problem.steps[p : p + n - 1]
-    places = np.zeros(n)
-    np.cumsum(steps, out=places[1:])
-    usual = float(np.median(steps[:: 1 + n // 512]))
-    cells = n if 2 * usual * n > places[-1] else min(round(places[-1] / usual) + 1, 4 * n)
-    return places * ((cells - 1) / places[-1]), cells
-
-
-@functools.lru_cache(maxsize=64)
-def _ladder(lower: float, upper: float, n: int) -> Vector:
-    count = 8 if n < 1000 else 16
-    return np.exp(lower + np.arange(count) * ((upper - lower) / (count - 1))) / n
-
-
-def _pilot(block: Block, runner: Runner) -> tuple[Vector, Vector]:
-    """The lam of each series by a coarse scan of GCV, and its edf."""
-    n, p, totals = block.problem.n, block.problem.order, block.totals
-    lowest = 0.5 / 4**p * block.problem.usual_step() ** (2 * p)
-    ends = [
-        min(max(end, -200), 200)
-        for end in (math.log(lowest), 2 * p * math.log(block.problem.length() / 8))
-    ]
-    lams = totals.weight[:, None] * _ladder(*ends, n)
-    found = score(block, lams, runner)
-    spare = totals.observed[:, None] - found[EDF]
-    within = 0.0 if block.repeats is None else block.observed - totals.observed[:, None]
-    scores = np.where(spare > 1.0, found[MISFIT] / np.maximum(spare + within, 1.0) ** 2, np.inf)
-    best = np.arange(len(lams)), scores.argmin(axis=1)
-    return lams[best], found[EDF][best]
-
-
-def _even_rows(block: Block, weight_units: Vector, runner: Runner) -> tuple[Matrix, Vector, Vector]:
-    """Even series with equal weights, their noise's variance for a unit one, and their coverage."""
-    problem, totals = block.problem, block.totals
-    y, rows = np.require(problem.y, float, ["C", "W", "A"]), len(problem.y)
-    complete = problem.steps is None and min(totals.observed.tolist()) == problem.n
-    if complete and totals.lightest.tolist() == totals.heaviest.tolist():
-        return y, 1.0 / (totals.heaviest * weight_units), np.ones(rows)
-    lam, edf = _pilot(block, runner)
-    u = solved(problem.pick(0), lam[0], runner)[None] if rows == 1 else solved(problem, lam, runner)
-    weights = np.where(problem.seen(), 1.0 if problem.weights is None else problem.weights, 0.0)
-    weights = np.multiply(weights, weight_units[:, None], dtype=float, order="C")
-    places, cells = _places(problem)
-    out, notes = np.empty((rows, cells)), np.empty((2, rows))
-    reaches = np.maximum(2.0 * cells / edf, 5.0 * cells / totals.observed)
-    even_out((y, weights, u), places, reaches, np.empty((2, cells + 1)), out, notes)
-    return out, notes[GAIN], notes[ACTIVE]
 
 
 def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Matrix, Array, Vector]:
@@ -138,10 +83,12 @@ def _ceiling(cosines: Matrix, known: Colours) -> Matrix:
     return logs / count + (1.27 + 0.3 + 3 * 2.2 / np.sqrt(count))
 
 
-def _estimate(block: Block, y_units: Vector, weight_units: Vector, runner: Runner) -> Noise:
+def _estimate(
+    block: Block, y_units: Vector, weight_units: Vector, ready: Scorer | None, runner: Runner
+) -> Noise:
     import scipy.fft
 
-    rows, gain, active = _even_rows(block, weight_units, runner)
+    rows, gain, active = even_rows(block, weight_units, ready, runner)
     count, cells = len(rows), _handy_length(rows.shape[1])
     known, levelled = colours(cells), np.empty((count, cells))
     level_rows(rows, y_units, levelled)
@@ -149,7 +96,7 @@ def _estimate(block: Block, y_units: Vector, weight_units: Vector, runner: Runne
     traits, white = np.empty((count, character.TRAITS)), np.empty((count, 1))
     describe(levelled, cosines, np.empty((2, cells)), traits, white)
     powers, spectra, odds = _spectra(cosines, traits[:, LINE], known)
-    colour, (plateau, below) = spectra[0] - white, np.log(powers @ known.slow_means).T
+    colour, (plateau, below) = spectra[0] - white, np.log(powers.dot(known.slow_means)).T
     above = plateau - spectra[0, :, known.corner]
     some = [odds / 3, colour[:, known.corner], colour[:, -1], above, below - plateau]
     traits[:, character.ODDS : character.SHORTNESS] = np.arcsinh(some).T
@@ -181,15 +128,24 @@ def _roughest_misfit(block: Block, lam: float, runner: Runner) -> float:
     return float((np.sqrt(each) / units.y).item())
 
 
-def estimate_noise(block: Block, y_units: Vector, weight_units: Vector, runner: Runner) -> Noise:
-    """A long series is alone in its block. A stretch of it gives the shape, and all the level."""
-    block = block._replace(problem=block.problem._replace(periodic=False, growth=0.0))
+def estimate_noise(
+    block: Block, y_units: Vector, weight_units: Vector, ready: Scorer | None, runner: Runner
+) -> Noise:
+    """A long series is alone in its block. A stretch of it gives the shape, and all the level.
+
+    `ready` may do for `score` on the block as it is, with less to prepare.
+    """
+    if block.problem.periodic or block.problem.growth:
+        block, ready = (
+            block._replace(problem=block.problem._replace(periodic=False, growth=0.0)),
+            None,
+        )
     problem, observed = block.problem, block.totals.observed
     if problem.n > _LONGEST:
         part = problem.part(*_fullest_stretch(problem))
         stretch = Block(part, survey_batch(part.pick(0), runner), None)
         if stretch.totals.observed[0] >= 1000:
-            noise = _estimate(stretch, y_units, weight_units, runner)
+            noise = _estimate(stretch, y_units, weight_units, None, runner)
             lam = float(block.totals.weight[0] / observed[0])
             whole, own = (_roughest_misfit(each, lam, runner) for each in (block, stretch))
             ratio = (whole / own) ** 2 if own > 0 else 1.0
@@ -198,4 +154,4 @@ def estimate_noise(block: Block, y_units: Vector, weight_units: Vector, runner: 
                 wandering=noise.wandering * ratio,
                 edf_share=noise.edf_share * stretch.totals.observed / observed,
             )
-    return _estimate(block, y_units, weight_units, runner)
+    return _estimate(block, y_units, weight_units, ready, runner)

@@ -24,6 +24,7 @@ from whfast.selection.noise import estimate_noise
 
 FEWEST_POINTS = 30  # with fewer, correlated noise cannot be told from signal
 FALLBACK: Criterion = "reml"
+_FIRST = np.zeros(1, np.int64)
 
 
 def _read(known: Matrix, values: Matrix, at: Matrix) -> Matrix:
@@ -64,15 +65,23 @@ def choose_by_risk(
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """Have `search` minimise the risk for a subject with the data of `block`, up to `largest`."""
-    y_units, weight_units = _column(subject.y_unit)[:, 0], _column(subject.weight_unit)[:, 0]
-    noise = estimate_noise(block, y_units, weight_units, runner)
+    y_units, weight_units = (
+        np.array(own, float).ravel() for own in (subject.y_unit, subject.weight_unit)
+    )
+
+    def ready(lams: Matrix) -> Array:
+        return np.asarray(subject.measure(_FIRST, lams, "edf"))
+
+    noise = estimate_noise(
+        block, y_units, weight_units, ready if subject.compiled else None, runner
+    )
     known = colours(noise.cells)
     if scale is not None:  # only the shape is left to estimate
         mean = noise.spectrum @ known.bands[:, COUNT] / (noise.cells - 1)
         raised = scale * y_units * weight_units * y_units / mean
         noise = noise._replace(spectrum=noise.spectrum * raised[:, None])
     log_edfs, shares = responses(noise.cells, max(block.problem.order, 1))
-    kept_noise, shift = noise.spectrum @ shares, np.log(noise.edf_share)[:, None]
+    kept_noise, shift = noise.spectrum.dot(shares), np.log(noise.edf_share)[:, None]
     scan: list[Matrix] = []
 
     def measure(rows: Array, lams: Array, _: Needs) -> Array:
@@ -89,14 +98,13 @@ def choose_by_risk(
         chosen, record = _keeping_seasons(chosen, record, noise.traits[:, LINE] > character.SEASON)
     lam, spectrum, at_bound = _column(chosen), noise.spectrum, record.at_bound
     log_edf, observed = _read(scan[0], scan[1], np.log(lam)), block.totals.observed
-    noise.traits[:, character.ROUGHNESS] = character.roughness(log_edf[:, 0], observed)
-    if (most := character.most_edf(noise.traits, observed)) is not None:
+    if (most := character.most_edf(noise.traits, observed, log_edf[:, 0])) is not None:
         least = np.minimum(np.exp(_read(-scan[1], scan[0], -np.log(most)[:, None])), largest)
         held = (lam < least) & (most < np.inf)[:, None]
         # All about the trend then counts as noise, up to the power of the slowest such waves.
         about = np.minimum(noise.wandering, noise.wandering[:, known.corner, None])
         spectrum, lam = np.maximum(spectrum, held * about), np.where(held, least, lam)
-        at_bound, kept_noise = at_bound & ~held.reshape(np.shape(at_bound)), spectrum @ shares
+        at_bound, kept_noise = np.greater(at_bound, held[:, 0]), spectrum.dot(shares)
         log_edf = _read(scan[0], scan[1], np.log(lam))
     variance = _read(log_edfs, kept_noise, log_edf + shift)[:, 0]
     counts = known.bands[:, COUNT]
