@@ -93,7 +93,7 @@ def test_filtered_noise_is_not_taken_for_signal(window, rng):
 
 def test_the_textures_are_what_their_definitions_say(rng):
     z = np.sin(np.arange(402)) + rng.normal(size=402) * np.linspace(0.01, 0.2, 402)
-    found, white = np.empty((1, TEXTURES)), np.empty((1, 1))
+    found, white = np.empty((1, TEXTURES)), np.empty(1)
     describe(z[None], dct(z[None], norm="ortho"), np.empty((2, 402)), found, white)
     squares = (np.diff(z, 2) ** 2).reshape(-1, 8).mean(axis=1)
     usual = np.log(squares).mean()

@@ -62,6 +62,7 @@ class Colours(NamedTuple):
     log_shapes: Matrix  # (shapes, bands)
     log_priors: Vector  # with each shape's own term of the log likelihood
     lag_one: Vector  # the mean cosine of each band
+    headroom: Vector  # from the mean log square of a band's cosines to the most that noise can have
     slow_means: Matrix  # two columns that average the bands of the plateau, and those below it
     corner: int  # the band that parts the trend of a wandering series from the rest
 
@@ -107,6 +108,8 @@ def _colours(n: int) -> Colours:
         np.log(shapes),
         np.array(priors) - 0.5 * TEMPER * np.log(shapes) @ freedom,
         np.cos(omega).mean(axis=1),
+        # The logarithm of a squared normal is low by 1.27 on average, with a deviation of 2.2.
+        1.27 + 0.3 + 3 * 2.2 / np.sqrt(count),
         ranges / ranges.sum(axis=0),
         int(quick.argmax()),
     )

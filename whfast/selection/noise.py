@@ -20,7 +20,15 @@ from whfast.kernels.choosing.evening import level_rows
 from whfast.kernels.choosing.formulas import MISFIT
 from whfast.kernels.choosing.spectra import COUNT, HIGH, band_powers, weigh_shapes
 from whfast.kernels.choosing.texture import LINE, describe
-from whfast.kernels.choosing.weighing import average_shapes
+from whfast.kernels.choosing.weighing import (
+    LOG_ODDS,
+    NOTES,
+    OBSERVED,
+    PLATEAU_POWER,
+    WHITE,
+    average_shapes,
+    spectral_traits,
+)
 from whfast.selection import character
 from whfast.selection.colours import PLATEAU, STATIONARY, Colours, colours
 from whfast.selection.pilot import Scorer, even_rows
@@ -48,10 +56,10 @@ def _handy_length(n: int) -> int:
     return n
 
 
-def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Matrix, Array, Vector]:
-    """The powers, the log spectra of stationary and wandering noise, and the latter's odds."""
+def _spectra(cosines: Matrix, traits: Matrix, known: Colours, odds: Vector) -> tuple[Matrix, Array]:
+    """The powers, and the log spectra of stationary and wandering noise. Fills their `odds`."""
     count, bands = len(cosines), len(known.bands)
-    powers, spectra, odds = np.empty((count, bands)), np.empty((2, count, bands)), np.empty(count)
+    powers, spectra = np.empty((count, bands)), np.empty((2, count, bands))
     band_powers(cosines, known.edges, known.kink, np.empty((bands, 6)), powers)
     found, trail = np.empty((2, count, known.opening.size)), np.empty((2 * bands, LANES))
     weigh_shapes(
@@ -59,9 +67,9 @@ def _spectra(cosines: Matrix, lines: Vector, known: Colours) -> tuple[Matrix, Ar
     )
     average_shapes(found, known.log_priors, known.log_shapes, STATIONARY, spectra, odds)
     if np.count_nonzero(blue := spectra[0, :, -1] - spectra[0, :, 0] > 0.7):
-        blue &= lines < character.SEASON  # or else it is a season's harmonics that rise
+        blue &= traits[:, LINE] < character.SEASON  # or else it is a season's harmonics that rise
         spectra[0, blue] = _raised(spectra[0, blue], np.log(powers[blue]), known)
-    return powers, spectra, odds
+    return powers, spectra
 
 
 def _raised(spectrum: Matrix, powers: Matrix, known: Colours) -> Matrix:
@@ -77,10 +85,8 @@ def _ceiling(cosines: Matrix, known: Colours) -> Matrix:
 
     A season's line can lift a wide band's power so far that no shape tells it from noise.
     """
-    count = known.bands[:, COUNT]
     logs = np.add.reduceat(np.log(cosines * cosines + 1e-40), known.edges[:-1], axis=1)
-    # The logarithm of a squared normal is low by 1.27 on average, with a deviation of 2.2.
-    return logs / count + (1.27 + 0.3 + 3 * 2.2 / np.sqrt(count))
+    return logs / known.bands[:, COUNT] + known.headroom
 
 
 def _estimate(
@@ -93,21 +99,22 @@ def _estimate(
     known, levelled = colours(cells), np.empty((count, cells))
     level_rows(rows, y_units, levelled)
     cosines = scipy.fft.dct(levelled, norm="ortho")
-    traits, white = np.empty((count, character.TRAITS)), np.empty((count, 1))
-    describe(levelled, cosines, np.empty((2, cells)), traits, white)
-    powers, spectra, odds = _spectra(cosines, traits[:, LINE], known)
-    colour, (plateau, below) = spectra[0] - white, np.log(powers.dot(known.slow_means)).T
-    above = plateau - spectra[0, :, known.corner]
-    some = [odds / 3, colour[:, known.corner], colour[:, -1], above, below - plateau]
-    traits[:, character.ODDS : character.SHORTNESS] = np.arcsinh(some).T
-    np.sqrt(100 / block.totals.observed, traits[:, character.SHORTNESS])
-    whiter, fuller = character.corrections(traits)[..., None]
-    if np.count_nonzero(fuller):
-        full = np.where(known.lag_one > math.cos(PLATEAU[1]), plateau[:, None], np.log(powers))
-        spectra[0] += fuller * np.maximum(full - spectra[0], 0.0)
-    spectra[0] -= whiter * colour
+    traits, notes = np.empty((count, character.TRAITS)), np.empty((NOTES, count))
+    notes[OBSERVED] = block.totals.observed
+    describe(levelled, cosines, np.empty((2, cells)), traits, notes[WHITE])
+    powers, spectra = _spectra(cosines, traits, known, notes[LOG_ODDS])
+    spectrum = spectra[0]
+    spectral_traits(
+        spectrum, powers, known.slow_means, known.corner, notes, traits[:, character.ODDS :]
+    )
+    shares = character.corrections(traits)
+    if np.count_nonzero(shares):
+        slow = known.lag_one > math.cos(PLATEAU[1])
+        excess = np.where(slow, notes[PLATEAU_POWER, :, None], np.log(powers)) - spectrum
+        whiter, fuller = shares[..., None]
+        spectrum += fuller * np.maximum(excess, 0.0) - whiter * (spectrum - notes[WHITE, :, None])
     if np.count_nonzero(lined := traits[:, LINE] > character.SEASON):
-        np.minimum(spectra[0], _ceiling(cosines, known), out=spectra[0], where=lined[:, None])
+        np.minimum(spectrum, _ceiling(cosines, known), out=spectrum, where=lined[:, None])
     spectrum, wandering = np.exp(spectra) / gain[:, None]
     return Noise(spectrum, wandering, traits, cells, cells / rows.shape[1] / active)
 

@@ -19,8 +19,7 @@ from whfast.engine import (
     solved,
 )
 from whfast.hints import Array, Matrix, Vector
-from whfast.kernels.choosing.evening import ACTIVE, GAIN, even_out
-from whfast.kernels.choosing.formulas import EDF, MISFIT
+from whfast.kernels.choosing.evening import ACTIVE, GAIN, best_pilots, even_out
 
 Scorer: TypeAlias = Callable[[Matrix], Array]
 
@@ -54,12 +53,10 @@ def _pilot(block: Block, ready: Scorer | None, runner: Runner) -> tuple[Vector, 
     ]
     lams = totals.weight[:, None] * _ladder(*ends, n)
     found = ready(lams) if ready else score(block, lams, runner)
-    spare = totals.observed[:, None] - found[EDF]
-    left = spare if block.repeats is None else block.observed - found[EDF]
-    scores = found[MISFIT] / np.maximum(left * left, 1.0)
-    scores[~(spare > 1.0)] = np.inf
-    best = scores.argmin(axis=1) + np.arange(0, lams.size, lams.shape[1])
-    return lams.take(best), found[EDF].take(best)
+    nodes, best = np.array(totals.observed, float), np.empty((2, len(lams)))
+    points = nodes if block.repeats is None else np.array(block.observed[:, 0], float)
+    best_pilots(found, lams, nodes, points, best)
+    return best[0], best[1]
 
 
 def _pilot_fit(problem: Problem, lam: Vector, runner: Runner) -> Matrix:
@@ -86,7 +83,11 @@ def even_rows(
         return y, 1.0 / (totals.heaviest * weight_units), np.ones(rows)
     lam, edf = _pilot(block, ready, runner)
     u = _pilot_fit(problem, lam, runner)
-    weights = np.where(problem.seen(), 1.0 if problem.weights is None else problem.weights, 0.0)
+    weights = (
+        problem.seen()
+        if problem.weights is None
+        else np.where(problem.seen(), problem.weights, 0.0)
+    )
     weights = np.multiply(weights, weight_units[:, None], dtype=float, order="C")
     places, cells = _places(problem)
     out, notes = np.empty((rows, cells)), np.empty((2, rows))

@@ -88,7 +88,9 @@ def choose_by_risk(
         found = np.ascontiguousarray(subject.measure(rows, lams, "edf"), float)
         at = np.log(np.fmax(found[EDF], 0.5))
         own, moved = (kept_noise, shift) if len(shift) == 1 else (kept_noise[rows], shift[rows])
-        np.multiply(found[EDF], _read(log_edfs, own, at + moved), found[COVARIANCE])
+        covariance = found[COVARIANCE]
+        read_off(log_edfs, own, at + moved, covariance)
+        covariance *= found[EDF]
         if not scan:
             scan.extend((np.log(lams), at))
         return found

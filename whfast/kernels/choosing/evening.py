@@ -4,8 +4,11 @@ With a pilot fit u, the series z = u + w (y - u) / w0 has that same fit under th
 and noise of the variance 1 / w0 at every frequency. Here w0 is a running mean of the weights.
 """
 
+import math
+
 from whfast.codegen import helper, kernel
-from whfast.hints import Matrix, Vector
+from whfast.hints import Array, Matrix, Vector
+from whfast.kernels.choosing.formulas import EDF, MISFIT
 
 GAIN, ACTIVE = range(2)
 
@@ -24,6 +27,18 @@ def _resample(places: Vector, u: Vector, out: Vector) -> None:
             if left > 1e-7 and right > 1e-7:
                 turn = (u[i + 2] - u[i + 1]) / right - (u[i] - u[i - 1]) / left
                 out[cell] -= before * after * turn / (left + right + 2.0 * (before + after))
+
+
+@kernel
+def best_pilots(found: Array, lams: Matrix, nodes: Vector, points: Vector, out: Matrix) -> None:
+    """Each series' lam with the least GCV, and its edf. Repeats make `points` exceed `nodes`."""
+    for r in range(len(lams)):
+        least, best = math.inf, 0
+        for k in range(lams.shape[1]):
+            left = points[r] - found[EDF, r, k]
+            if nodes[r] - found[EDF, r, k] > 1.0 and found[MISFIT, r, k] < least * left * left:
+                least, best = found[MISFIT, r, k] / (left * left), k
+        out[0, r], out[1, r] = lams[r, best], found[EDF, r, best]
 
 
 @kernel

@@ -8,7 +8,7 @@ burst or a peak counts only for the few stretches that it covers. A periodogram 
 import math
 
 from whfast.codegen import kernel
-from whfast.hints import Matrix
+from whfast.hints import Matrix, Vector
 
 SCALES = 8  # three bends at lag 1, two each at lags 2 and 4, and one at lag 8
 USUAL, BURSTS = 0, SCALES
@@ -18,13 +18,13 @@ _WHITE_BEND = 662.0  # the usual square of a third bend of white noise, whose me
 
 
 @kernel
-def describe(rows: Matrix, cosines: Matrix, work: Matrix, out: Matrix, white: Matrix) -> None:
+def describe(rows: Matrix, cosines: Matrix, work: Matrix, out: Matrix, white: Vector) -> None:
     """Fill `out` for rows of 24 points or more, which are less their lines. `work` has two rows.
 
     From `USUAL` on are the logarithms of the usual sizes, over the row's own root mean square. From
     `BURSTS` on is how far the bends' root mean squares exceed them. `LINE` is the share of the
     quick steps that one frequency holds, by the rows' `cosines`, and `VISIBLE` its share of the
-    row. The column `white` gets the log variance of white noise with the same usual finest bends.
+    row. `white` gets the log variance of white noise with the same usual finest bends.
     """
     n, bends, squares = rows.shape[1], work[0], work[1]
     for r in range(len(rows)):
@@ -57,7 +57,7 @@ def describe(rows: Matrix, cosines: Matrix, work: Matrix, out: Matrix, white: Ma
             out[r, USUAL + scale] = 0.5 * (math.log(mean * n / (_STRETCH * whole)) + logs)
             out[r, BURSTS + scale] = math.sqrt(abs(logs))
             if scale == 2:
-                white[r, 0] = math.log(mean / (_STRETCH * _WHITE_BEND)) + logs
+                white[r] = math.log(mean / (_STRETCH * _WHITE_BEND)) + logs
         total, most, seen = 1e-200, 0.0, 0.0
         a = b = c = 0.0
         for k in range(int(math.sqrt(n)), n):

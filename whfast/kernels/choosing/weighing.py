@@ -6,6 +6,7 @@ from whfast.codegen import kernel
 from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.spectra import LEVEL, LIKELIHOOD
 
+WHITE, LOG_ODDS, OBSERVED, PLATEAU_POWER, NOTES = range(5)
 TEMPER = 0.5  # the shapes are only approximations, so their evidence counts for half
 
 
@@ -34,6 +35,29 @@ def average_shapes(
             for b in range(spectra.shape[2]):
                 spectra[kind, r, b] /= total
             odds[r] = best + math.log(total) - (odds[r] if kind else 0.0)
+
+
+@kernel
+def spectral_traits(
+    spectrum: Matrix, powers: Matrix, slow_means: Matrix, corner: int, notes: Matrix, out: Matrix
+) -> None:
+    """The six traits from `character.ODDS` on. `notes` gives three rows, and gets the last."""
+    for r in range(len(out)):
+        plateau = below = 0.0
+        for b in range(len(slow_means)):
+            plateau += powers[r, b] * slow_means[b, 0]
+            below += powers[r, b] * slow_means[b, 1]
+        notes[PLATEAU_POWER, r] = plateau = math.log(plateau)
+        slow, quick = spectrum[r, corner], spectrum[r, len(slow_means) - 1]
+        out[r, 0], out[r, 1], out[r, 2] = (
+            notes[LOG_ODDS, r] / 3,
+            slow - notes[WHITE, r],
+            quick - notes[WHITE, r],
+        )
+        out[r, 3], out[r, 4] = plateau - slow, math.log(below) - plateau
+        for k in range(5):
+            out[r, k] = math.asinh(out[r, k])
+        out[r, 5] = 10 / math.sqrt(notes[OBSERVED, r])
 
 
 @kernel
