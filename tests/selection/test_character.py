@@ -91,6 +91,13 @@ def test_filtered_noise_is_not_taken_for_signal(window, rng):
     assert np.exp(np.mean([np.log(lam_choice.regret("auto", truth, y)) for y in ys])) < 1.25
 
 
+def test_constants_at_repeated_positions_are_fitted_quietly(rng):
+    for _ in range(40):
+        x, weights = rng.integers(64, size=64), np.exp(2 * rng.normal(size=64))
+        fit = smooth(np.full((2, 64), 3.0), "auto", x=x, weights=weights)
+        assert fit.values == pytest.approx(3)
+
+
 def test_the_textures_are_what_their_definitions_say(rng):
     z = np.sin(np.arange(402)) + rng.normal(size=402) * np.linspace(0.01, 0.2, 402)
     found, white = np.empty((1, TEXTURES)), np.empty(1)

@@ -52,7 +52,11 @@ def _pilot(block: Block, ready: Scorer | None, runner: Runner) -> tuple[Vector, 
         for end in (math.log(lowest), 2 * p * math.log(block.problem.length() / 8))
     ]
     lams = totals.weight[:, None] * _ladder(*ends, n)
-    found = ready(lams) if ready else score(block, lams, runner)
+    if ready:
+        found = ready(lams)
+    else:
+        with np.errstate(over="ignore"):  # of a constant only rounding is left, in a huge unit
+            found = score(block, lams, runner)
     nodes, best = np.array(totals.observed, float), np.empty((2, len(lams)))
     points = nodes if block.repeats is None else np.array(block.observed[:, 0], float)
     best_pilots(found, lams, nodes, points, best)
