@@ -7,14 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.codegen import LANES
-from whfast.engine import (
-    Block,
-    Problem,
-    Runner,
-    block_units,
-    score,
-    survey_batch,
-)
+from whfast.engine import Block, Problem, Runner, block_units, score, survey_batch
 from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.evening import level_rows
 from whfast.kernels.choosing.formulas import MISFIT
@@ -143,10 +136,8 @@ def estimate_noise(
     `ready` may do for `score` on the block as it is, with less to prepare.
     """
     if block.problem.periodic or block.problem.growth:
-        block, ready = (
-            block._replace(problem=block.problem._replace(periodic=False, growth=0.0)),
-            None,
-        )
+        block = block._replace(problem=block.problem._replace(periodic=False, growth=0.0))
+        ready = None
     problem, observed = block.problem, block.totals.observed
     if problem.n > _LONGEST:
         part = problem.part(*_fullest_stretch(problem))

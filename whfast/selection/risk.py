@@ -44,10 +44,8 @@ def _keeping_seasons(
     lams, scores = np.atleast_2d(record.lams, record.scores)
     best = lams[np.arange(len(lams)), np.fmin(scores, np.inf).argmin(axis=1)]
     taken = seasonal & record.passed_over
-    lam, at_bound = (
-        np.where(taken, best, chosen),
-        np.where(taken, best == lams[:, 0], record.at_bound),
-    )
+    lam = np.where(taken, best, chosen)
+    at_bound = np.where(taken, best == lams[:, 0], record.at_bound)
     passed = ~seasonal & record.passed_over
     if isinstance(chosen, np.ndarray):
         return lam, dataclasses.replace(record, at_bound=at_bound, passed_over=passed)
@@ -65,9 +63,7 @@ def choose_by_risk(
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """Have `search` minimise the risk for a subject with the data of `block`, up to `largest`."""
-    y_units, weight_units = (
-        np.array(own, float).ravel() for own in (subject.y_unit, subject.weight_unit)
-    )
+    y_units, weight_units = _column(subject.y_unit)[:, 0], _column(subject.weight_unit)[:, 0]
 
     def ready(lams: Matrix) -> Array:
         return np.asarray(subject.measure(_FIRST, lams, "edf"))
