@@ -5,7 +5,10 @@ It writes `tests/data/release-COMMIT.zip`, which holds
     interface.json     the public names, signatures and flags
     pickles/NAME       an object as a user would store it; a fit before and after it was read
     answers/NAME       what that object said when it was asked everything
+    streams/NAME       a stream's checkpoint, the rest of its input, and what it then gave
     source/            the modules that `whfast.jit` needs, to compile a user's function against
+
+`sample.py` records a release's results.
 """
 
 import argparse
@@ -18,8 +21,11 @@ import warnings
 import zipfile
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import xarray as xr
 
 import whfast as w
@@ -31,7 +37,9 @@ QUESTIONS = [
     *["norm", "tie_break", "sensitivity[:3]", "expected", "actual_to_expected", "deviance"],
     *["deviance_residuals", "breaks", "first", "knots", "n_parameters", "proven", "runs_test()"],
     *["selection.criterion", "selection.lams", "selection.scores", "selection.minima"],
-    *["selection.at_bound", "predict(where)", "note"],
+    *["selection.at_bound", "predict(where)", "note", "groups", "scale", "derivative()"],
+    *["covariance()[..., :2]", "tests()['runs'].statistic", "lam_range", "estimated"],
+    *["selection.correlation", "selection.deviation", "selection.passed_over"],
 ]
 
 
@@ -50,6 +58,7 @@ def fits():
     spoiled, noted = np.tile(y, 3300), w.smooth(y, 7)
     noted.note = "the user's own"
     matrix = np.linalg.inv(0.5 ** np.abs(t - t[:, None]))
+    keys = np.array(list("abab" * 7 + "c" * 12))
     made = {
         "short": w.smooth(y, 30),
         "noted": noted,
@@ -75,10 +84,50 @@ def fits():
         "counts": w.graduate_counts(pd.Series(events, t + 30), exposure),
         "counts in a table": w.graduate_counts(events.reshape(8, 5), exposure.reshape(8, 5), 10),
         "grid": w.smooth_grid(pd.DataFrame(table), "reml", order=(2, 1)),
+        "auto": w.smooth(y, "auto"),
+        "periodic": w.smooth(y, 9, periodic=True, max_gap=1, scale=0.04),
+        "spaced": w.smooth(y, w.Edf(5), x=x, spacing="median"),
+        "zoned": w.smooth(series, 30, x=months.tz_localize("Europe/Oslo")),
+        "baseline": w.smooth(batch, 1e3, reweight=w.Baseline()),
+        "polars": w.smooth(pl.DataFrame(batch.T), 30),
+        "arrow": w.smooth(pa.array(y), 30),
+        "dask": w.smooth(da.from_array(batch, (2, 20)), "gcv"),
+        "groups": w.smooth(pd.Series(y), 30, by=keys, x=t),
+        "groups, chosen": w.smooth(y, "reml", by=keys, reweight=w.Robust()),
+        "graduated groups": w.graduate(y, 3, by=keys, norm=(2, 1)),
+        "sprague's groups": w.sprague(y, 0, by=keys),
+        "extended": w.smooth(y, 30).extend(range(-3, 45)),
+        "extended growth": w.graduate(y, 30, growth=0.05).extend(range(45)),
+        "extended table": w.smooth_grid(table, 10).extend(range(30), range(-1, 4)),
+        "rising counts": w.graduate_counts(events, exposure, 1, constraints=[w.Increasing()]),
+        "counts at x": w.graduate_counts(events, exposure, x=x, scale="estimate"),
+        "grid of three axes": w.smooth_grid(batch.reshape(3, 8, 5), (1, 2, 3)),
     }
     return {
-        name: (fit, months[[3, 20]] if name == "dated" else places) for name, fit in made.items()
+        name: (fit, months[[3, 20]] if name in ("dated", "zoned") else places)
+        for name, fit in made.items()
     }
+
+
+def streams():
+    """Each kind of stream when part of its input has come, and the rest as `push` takes it."""
+    rng = np.random.default_rng(2007)
+    y, v = rng.normal(size=(900, 3)).cumsum(axis=0), rng.uniform(0.5, 2, 900)
+    y[rng.random(y.shape) < 0.03] = np.nan
+    stamps = np.datetime64("2020-01-01") + np.cumsum(rng.integers(1, 4, 900))
+    kinds = {
+        "adaptive lag": ({}, (y[:, 0], None, None)),
+        "fixed lag": ({"lag": 7}, (y[:, 0], v, None)),
+        "double-double": ({"lag": 3, "order": 4}, (y[:, 0], None, None)),
+        "channels": ({"channels": 3}, (y, v, None)),
+        "channels with a lag": ({"channels": 3, "lag": 5}, (y, None, None)),
+        "stamps": ({"spacing": np.timedelta64(2, "D")}, (y[:, 0], None, stamps)),
+        "stamps with a lag": ({"spacing": np.timedelta64(2, "D"), "lag": 4}, (y[:, 0], v, stamps)),
+    }
+    for name, (options, arrays) in kinds.items():
+        stream = w.Stream(20, **options)
+        stream.push(*(a if a is None else a[:700] for a in arrays))
+        yield name, stream, [a if a is None else a[700:] for a in arrays]
 
 
 def others():
@@ -94,10 +143,12 @@ def others():
             *(w.Robust(3), w.Envelope(0.2), w.Standard([1, 2], 0.5), w.MaxRoughness(1)),
             *(w.MaxMisfit(2), w.Bounds(0, 1), w.Increasing(1.1, where=slice(2)), w.Decreasing()),
             *(w.Convex(), w.Concave(), w.Moments(2), w.Linear([[1, 1]], 0, 1)),
+            *(w.Baseline("airpls"), w.Envelope(0.9, rechoose=True), w.Period(8), w.Edf(3)),
         ],
         "results": [
             *(w.hpfilter(y), full.runs_test(), full.f_test(simple), w.smooth(y).selection),
-            w.graduate(y, 1, norm=1).sensitivity,
+            *(w.graduate(y, 1, norm=1).sensitivity, w.smooth(y, 1).tests()["signs"]),
+            w.hpfilter(y, boost="bic"),
         ],
         "errors": [refusal, w.InfeasibleError("a"), w.ConvergenceError("b", y)],
         "functions": [getattr(w, name) for name in w.__all__ if callable(getattr(w, name))],
@@ -114,6 +165,8 @@ def plain(answer):
     if isinstance(answer, xr.DataArray):
         coords = [[name, answer[name].to_numpy()] for name in sorted(answer.coords)]
         return ["DataArray", list(answer.dims), coords, str(answer.attrs), answer.to_numpy()]
+    if isinstance(answer, pl.Series | pl.DataFrame | pa.Array | da.Array):
+        return [type(answer).__name__, np.asarray(answer)]
     return answer
 
 
@@ -176,6 +229,10 @@ def main(commit):
         for name, things in others().items():
             shown = [getattr(thing, "__name__", None) or repr(thing) for thing in things]
             archive.writestr(f"others/{name}", pickle.dumps((things, shown)))
+        for name, stream, rest in streams():
+            stored = pickle.dumps(stream)
+            values = np.concatenate((stream.push(*rest), stream.flush()))
+            archive.writestr(f"streams/{name}", pickle.dumps((stored, rest, values)))
         for name in needed:
             path = Path(sys.modules[name].__file__)
             archive.write(path, "source" / path.relative_to(Path(w.__file__).parents[1]))

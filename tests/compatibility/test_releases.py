@@ -15,12 +15,22 @@ from tests.compatibility import record
 from tests.helpers import DATA, ROOT, python, script
 from whfast import names
 
-RELEASE = zipfile.ZipFile(DATA / "release-4cc981a.zip")
-PICKLES = [name.removeprefix("pickles/") for name in RELEASE.namelist() if "pickles/" in name]
+RELEASES = {path.stem[-7:]: zipfile.ZipFile(path) for path in sorted(DATA.glob("release-*.zip"))}
+every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+
+
+def every_entry(folder):
+    cases = [
+        pytest.param(release, name.removeprefix(folder), id=f"{commit}-{name}")
+        for commit, release in RELEASES.items()
+        for name in release.namelist()
+        if name.startswith(folder)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def assert_same(found, wanted, place):
-    if isinstance(wanted, list):
+    if isinstance(wanted, list | tuple) or getattr(wanted, "dtype", None) == np.dtype(object):
         assert len(found) == len(wanted), place
         for pair in zip(found, wanted, strict=True):
             assert_same(*pair, place)
@@ -33,18 +43,22 @@ def assert_same(found, wanted, place):
 
 
 class PublicOnly(pickle.Unpickler):
+    """The graph of a Dask array also names the functions that read its blocks."""
+
     def find_class(self, module, name):
-        assert not module.startswith("whfast") or (module == "whfast" and name in whfast.__all__)
+        public = module == "whfast" and name in whfast.__all__
+        in_a_graph = module == "whfast.inputs.holders" and name in ("_plain_block", "without")
+        assert public or in_a_graph or not module.startswith("whfast")
         return super().find_class(module, name)
 
 
 @pytest.mark.filterwarnings("ignore:these positions count points")
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_stored_fit_gives_every_answer_that_it_gave(name):
-    if b"DatetimeIndex" in RELEASE.read(f"pickles/{name}"):
+@every_entry("pickles/")
+def test_a_stored_fit_gives_every_answer_that_it_gave(release, name):
+    if b"DatetimeIndex" in release.read(f"pickles/{name}"):
         pytest.importorskip("pandas", "3.1")  # which wrote it; an older one cannot read its dates
-    where, answers = pickle.loads(RELEASE.read(f"answers/{name.removesuffix(', read')}"))
-    fit = pickle.loads(RELEASE.read(f"pickles/{name}"))
+    where, answers = pickle.loads(release.read(f"answers/{name.removesuffix(', read')}"))
+    fit = pickle.loads(release.read(f"pickles/{name}"))
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
     for opened in (fit, again):
         assert type(opened) is getattr(whfast, type(fit).__name__)
@@ -72,9 +86,16 @@ def test_a_fit_from_a_later_release_is_refused_by_name():
         object.__new__(whfast.Fit).__setstate__({**fit.__getstate__(), "version": 99})
 
 
-@pytest.mark.parametrize("name", ["options", "results", "errors", "functions"])
-def test_other_stored_objects_open(name):
-    things, shown = pickle.loads(RELEASE.read(f"others/{name}"))
+@every_entry("streams/")
+def test_a_stored_stream_goes_on_as_it_did(release, name):
+    stored, rest, values = pickle.loads(release.read(f"streams/{name}"))
+    stream = pickle.loads(stored)
+    assert_allclose(np.concatenate((stream.push(*rest), stream.flush())), values, 0, 1e-10)
+
+
+@every_entry("others/")
+def test_other_stored_objects_open(release, name):
+    things, shown = pickle.loads(release.read(f"others/{name}"))
     assert [getattr(thing, "__name__", None) or repr(thing) for thing in things] == shown
     if name == "functions":
         assert all(thing is getattr(whfast, thing.__name__) for thing in things)
@@ -82,8 +103,9 @@ def test_other_stored_objects_open(name):
         PublicOnly(io.BytesIO(pickle.dumps(things))).load()
 
 
-def test_a_stored_fit_opens_in_a_process_that_has_imported_nothing(tmp_path):
-    (tmp_path / "fit").write_bytes(RELEASE.read("pickles/counts in a table"))
+@every_release
+def test_a_stored_fit_opens_in_a_process_that_has_imported_nothing(release, tmp_path):
+    (tmp_path / "fit").write_bytes(release.read("pickles/counts in a table"))
     code = f"import pickle; print(pickle.load(open({str(tmp_path / 'fit')!r}, 'rb')).se.shape)"
     assert script(code) == "(8, 5)\n"
 
@@ -94,8 +116,9 @@ def test_no_retired_name_belongs_to_a_real_module():
         assert not (path.with_suffix(".py").exists() or (path / "__init__.py").exists()), name
 
 
-def test_every_name_parameter_flag_and_status_remains():
-    old, new = json.loads(RELEASE.read("interface.json")), record.interface()
+@every_release
+def test_every_name_parameter_flag_and_status_remains(release):
+    old, new = json.loads(release.read("interface.json")), record.interface()
     for name, parameters in old["names"].items():
         assert name in new["names"]
         if parameters is not None:
@@ -134,15 +157,29 @@ for order, lam, gap in ((2, 10.0, 3), (2, 1e14, 3), (4, 1.0, 2000)):
 np.save("found", found)
 print(len(everything.stats.cache_hits), whfast.__file__)
 """
+# For the releases that have a search.
+SEARCHING_CALLER = """
+@numba.njit(cache=True)
+def search(y, w):
+    out, work = np.empty(len(y)), np.empty(whfast.jit.workspace_size(len(y), 2))
+    return whfast.jit.smooth_gcv(y, w, 2, out, work), out
+
+np.save("searched", search(y + 0.01 * np.cos(y * 1e4), np.ones(2600))[1])
+assert len(search.stats.cache_hits) == len(everything.stats.cache_hits)
+"""
 
 
-def test_a_caller_that_was_cached_under_the_release_runs_from_its_cache(tmp_path):
-    RELEASE.extractall(tmp_path, [name for name in RELEASE.namelist() if "source/" in name])
-    (tmp_path / "user.py").write_text(CALLER)
-    results = []
+@every_release
+def test_a_caller_that_was_cached_under_a_release_runs_from_its_cache(release, tmp_path):
+    release.extractall(tmp_path, [name for name in release.namelist() if "source/" in name])
+    searches = "whfast.jit.smooth_gcv" in json.loads(release.read("interface.json"))["names"]
+    (tmp_path / "user.py").write_text(CALLER + SEARCHING_CALLER * searches)
+    results, searched = [], []
     for hits, home in enumerate((tmp_path / "source", ROOT)):
         done = python("user.py", cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(home)})
         assert done.stdout == f"{hits} {home / 'whfast' / '__init__.py'}\n", done.stderr
         results.append(np.load(tmp_path / "found.npy"))
+        searched.append(np.load(tmp_path / "searched.npy") if searches else 0)
     assert not results[1][:, 0].any()
     assert_allclose(results[1], results[0], 1e-7, 1e-9)
+    assert_allclose(searched[1], searched[0], 1e-7, 1e-9)
