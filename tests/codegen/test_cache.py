@@ -1,5 +1,6 @@
 """The disk cache, under damage, full disks, crowds, forks and zip files."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 from tests.helpers import ROOT, python, script
+from whfast.codegen import cache
 
 # Two small kernels, of which one calls a helper. They keep a cold start short.
 USE = """
@@ -73,6 +75,24 @@ def test_a_change_deep_in_the_imports_renews_the_cache_and_clears_the_old(enviro
     source.write_text(source.read_text().replace("where(a > b, a, b)", "where(a < b, a, b)"))
     assert script(USE, env=environment, cwd=tmp_path) == "2.0 0.0 0\n"
     assert len(files(tmp_path)) == 2
+
+
+def test_a_stamp_covers_every_module_that_is_imported():
+    def named(path):
+        return ".".join(path.relative_to(ROOT / "whfast").with_suffix("").parts)
+
+    paths = {named(path).removesuffix(".__init__"): path for path in ROOT.glob("whfast/**/*.py")}
+    for name, path in paths.items():
+        wanted = set()
+        for node in ast.parse(path.read_bytes()).body:
+            if isinstance(node, ast.ImportFrom):
+                children = (f"{node.module}.{alias.name}" for alias in node.names)
+                wanted |= {own if own[7:] in paths else node.module for own in children}
+            elif isinstance(node, ast.Import):
+                wanted |= {alias.name for alias in node.names}
+        ours = {own.removeprefix("whfast.") for own in wanted if own.startswith("whfast.")}
+        assert set(cache._imported(path.read_bytes())) == ours, name
+    assert "embedding.searching" in cache._imported(paths["embedding.c_entry"].read_bytes())
 
 
 def test_it_imports_from_a_zip_file_and_still_caches(tmp_path):

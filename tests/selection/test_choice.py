@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from tests.helpers import sine, table, with_gaps
 from tests.oracles import Dense, error
-from whfast import smooth
+from whfast import ConvergenceError, WhfastError, WhfastWarning, smooth
 
 CRITERIA = ["gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 SERIES = table("nocon-scott-2012")["series"]
@@ -141,3 +141,36 @@ def test_independent_noise_is_not(n):
     fit = smooth(sine(n, n / 1.5))
     assert fit.selection.warning is None
     assert "warning" not in repr(fit)
+
+
+@pytest.mark.parametrize("criterion", ["reml", "auto"])
+@pytest.mark.parametrize("n", [5, 12, 29])
+def test_a_short_series_is_scored_by_reml(criterion, n):
+    y = sine(n, 19)
+    record = smooth(y, criterion).selection
+    assert_allclose(record.scores, [Dense(y, lam).reml for lam in record.lams], atol=1e-6)
+
+
+@pytest.mark.parametrize(("criterion", "row"), [("reml", 3), ("gcv", 2), ("bic", 2), ("vcurve", 1)])
+def test_a_score_that_is_nan_is_an_error(criterion, row, monkeypatch):
+    def spoiled(order, sizes, rows, lams, evidence):
+        evidence[row], evidence[4] = np.nan, 0.0
+
+    monkeypatch.setattr("whfast.selection.series.add_blur", spoiled)
+    for y in (sine(20), sine((3, 20))):
+        with pytest.raises(WhfastError, match=f"the {criterion} score of a fit is NaN"):
+            smooth(y, criterion)
+
+
+def test_a_trial_without_a_fit_is_never_taken(monkeypatch):
+    def failing(order, sizes, rows, lams, evidence):
+        evidence[4] = 0.0
+        evidence[0][lams > largest] = np.nan
+
+    monkeypatch.setattr("whfast.selection.series.add_blur", failing)
+    y, largest = np.resize([1.0, -1.0], 20), 10.0
+    with pytest.warns(WhfastWarning, match="failed at some values"):
+        assert 5 < smooth(y, lam_bounds=(1, 1e4)).lam <= largest
+    largest = 0.0
+    with pytest.raises(ConvergenceError, match="search for lam failed"):
+        smooth(y)

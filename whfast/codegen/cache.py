@@ -25,7 +25,10 @@ from numba.core.compiler import CompileResult
 from numba.misc.appdirs import AppDirs
 
 _PACKAGE = Path(__file__).absolute().parents[1]
-_IMPORTS = re.compile(rb"^from whfast\.([\w.]+) import \(?\s*(\w+)", re.MULTILINE)
+# Parsing the sources would cost every process a tenth of a second. A test holds this to `ast`.
+_IMPORTS = re.compile(
+    r"^(?:from|import) whfast\b\.?([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE
+)
 # Numba's settings that change the code that it makes.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _DIGEST = hashlib.sha256().digest_size
@@ -41,15 +44,24 @@ def _source(module: str) -> bytes | None:
     return None
 
 
+def _imported(source: bytes) -> list[str]:
+    """The package's modules that a source imports at its top level."""
+    found = []
+    for parent, names in _IMPORTS.findall(source.decode()):
+        for name in re.findall(r"(\w+)(?: as \w+)?", re.sub("#.*", "", names)) or [""]:
+            child = f"{parent}.{name}".strip(".")
+            found.append(child if name.islower() and _source(child) is not None else parent)
+    return list(dict.fromkeys(filter(None, found)))
+
+
 @functools.cache
 def _stamp(module: str) -> str | None:
     """A hash of a module and of all that it imports, however deep; None without their sources."""
     source = _source(module)
     if source is None:
         return None
-    imported = [(name.decode(), first.decode()) for name, first in _IMPORTS.findall(source)]
-    names = [f"{a}.{b}" if b.islower() and _source(f"{a}.{b}") else a for a, b in imported]
-    return hashlib.sha256(source + repr([_stamp(name) for name in names]).encode()).hexdigest()[:12]
+    stamps = [_stamp(name) for name in _imported(source)]
+    return hashlib.sha256(source + repr(stamps).encode()).hexdigest()[:12]
 
 
 @functools.cache

@@ -102,7 +102,8 @@ class Ring:
         """Those of `kernels.smoother.scores`."""
         y, lam = y - weights @ y / weights.sum(), min(lam, 1e300)
         if math.isnan(kept := self._kept(lam, weights)):
-            return [float(weights @ y**2), 0.0, 1.0, math.nan] if lam == 1e300 else [math.nan] * 4
+            flat = slopes and lam == 1e300
+            return [float(weights @ y**2), 0.0, 1.0, math.nan] if flat else [math.nan] * 4
         factor = self._factor(kept, weights)
         u, rows = self._solution(factor, y, weights), np.empty(2 * self._n, factor.dtype)
         multiply(self._narrow, self._typed(factor.dtype.type), u, rows)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from whfast.errors import warn
+from whfast.errors import ConvergenceError, warn
 from whfast.hints import Array
 from whfast.kernels.choosing.formulas import REFEREE, SCORE
 from whfast.kernels.choosing.valleys import AT_BOUND, BEST, PASSED_OVER
@@ -18,13 +18,16 @@ from whfast.selection.search import Range, minimise
 
 LamBounds: TypeAlias = tuple[float, float] | None
 
+_AT_AN_END = 1e-12  # the rounding of exp(log(lam))
 
-def _report(failed: list[Array]) -> None:
+
+def _report(failed: list[Array], found: bool) -> None:
+    """Tell of the trials that had no fit. It is an error unless the search `found` a lam."""
     lams = np.concatenate(failed)
-    warn(
-        f"the search for lam failed at some values from {lams.min():.3g} to {lams.max():.3g}, "
-        "so a better lam may lie there; give lam as a number to see why"
-    )
+    span, cure = f"from {lams.min():.3g} to {lams.max():.3g}", "give lam as a number to see why"
+    if not found:
+        raise ConvergenceError(f"the search for lam failed at the values {span}; {cure}")
+    warn(f"the search for lam failed at some values {span}, so a better lam may lie there; {cure}")
 
 
 def _search(
@@ -44,7 +47,7 @@ def _search(
         trial, span, width, sinking, margin(criterion, subject)
     )
     if failed:
-        _report(failed)
+        _report(failed, not np.isnan(outcome[BEST]).any())
     lams = np.exp(grid)
     if bounds is not None and isinstance(span.points, int):
         lams[0, 0], lams[0, -1] = bounds  # exactly
@@ -60,8 +63,9 @@ def choose_each(
     outcome, *curves = _search(criterion, subject, span, width, bounds)
     lam, at_bound = np.exp(outcome[BEST]), outcome[AT_BOUND] > 0
     if bounds is not None:  # exactly the caller's bound, where it is one
-        end = np.where(outcome[BEST] > np.log(bounds).mean(), bounds[1], bounds[0])
-        lam = np.where(at_bound, end, np.clip(lam, *bounds))
+        lam = np.clip(lam, *bounds)
+        for end in bounds:
+            lam[np.abs(lam / end - 1.0) < _AT_AN_END] = end
     lams, scores, minima = curves
     passed = outcome[PASSED_OVER] > 0
     return lam, Selection(criterion, lams, scores, minima, at_bound, passed_over=passed)
@@ -75,9 +79,8 @@ def choose_one(
     best, at_bound, passed, _ = outcome[:, 0].tolist()
     lam = math.exp(best)
     if bounds is not None:
-        lower, upper = bounds
-        end = upper if 2 * best > math.log(lower) + math.log(upper) else lower
-        lam = end if at_bound else min(max(lam, lower), upper)
+        lam = min(max(lam, bounds[0]), bounds[1])
+        lam = next((end for end in bounds if abs(lam / end - 1.0) < _AT_AN_END), lam)
     return lam, Selection(
         criterion, lams[0], scores[0], minima[0], at_bound > 0, False, False, None, passed > 0
     )
@@ -115,7 +118,7 @@ def choose_for_axes(
     lams, tried = lams_at(at), np.array(sorted(known))
     found = np.array([known[lams] for lams in sorted(known)]).T
     if failed:
-        _report([lams[:, free].ravel() for lams in failed])
+        _report([lams[:, free].ravel() for lams in failed], not np.isnan(known[lams][SCORE]).any())
     minima = np.empty((0, len(lams))) if at_bound else np.array([lams])
     scores, rivals = shown(criterion, subject, found[SCORE])[0], found[REFEREE]
     passed = bool((rivals[np.isfinite(rivals)] + doubt < own).any())

@@ -21,6 +21,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
+from whfast.errors import WhfastError
 from whfast.hints import Array, PerSeries, Vector
 from whfast.kernels.choosing import formulas
 from whfast.kinds import Criterion, TableCriterion
@@ -116,10 +117,16 @@ def evaluate(
         else _quietly(subject, rows, tried, rule.needs)
     )
     assert isinstance(found, np.ndarray)
-    if formulas.judge(
+    status = formulas.judge(
         rule.code, subject.known_scale, subject.free, subject.observed, rows, found, trials
-    ):
-        failed.append(lams[np.isnan(found[0, :, :: tried.shape[1] // lams.shape[1]])])
+    )
+    if status == formulas.NO_SCORE:
+        raise WhfastError(
+            f"the {criterion} score of a fit is NaN. This is a fault in whfast, not in the data; "
+            "please report it, and meanwhile give lam as a number"
+        )
+    if status == formulas.NO_FIT:
+        failed.append(lams[np.isnan(trials[formulas.SCORE])])
     return trials
 
 

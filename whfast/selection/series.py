@@ -112,8 +112,7 @@ def _choose_for_series(
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
         if repeats is not None or problem.periodic or needs == "leverages":
             return _measure(block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
-        # Slopes cost a short series little, and its edf then has no second kernel to compile.
-        found = scorer(lams[0], needs != "logdet" or problem.n < FEWEST_POINTS or None)
+        found = scorer(lams[0], needs != "logdet" or None)
         add_blur(problem.order, sizes, rows, lams, found)
         return found
 

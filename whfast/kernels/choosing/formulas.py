@@ -18,6 +18,7 @@ GCV, REML, LOOCV, AIC, BIC, VCURVE, RISK = ((0,) * k for k in range(1, 8))
 MISFIT, PENALTY, EDF, LOGDET, BLUR = range(5)
 COVARIANCE = LOGDET  # for the risk: that of the fit with the noise, summed over the points
 SCORE, NOISE, REFEREE = range(3)
+SCORED, NO_FIT, NO_SCORE = range(3)  # the status of a trial
 
 
 def _formula(
@@ -52,6 +53,17 @@ def _formula(
     return score, noise, where(known, score, gcv)
 
 
+def _slack(rule: Code, spare: Symbol, m: Symbol, own: list[Symbol], after: list[Symbol]) -> Symbol:
+    """Positive unless the fit is exact, so that a formula would divide zero by zero."""
+    parts = [own[MISFIT], 1.0 / own[MISFIT], spare]
+    parts += [m - own[EDF]] * (rule == GCV)
+    parts += [own[PENALTY], after[MISFIT], after[PENALTY]] * (rule == VCURVE)
+    slack = 1.0 + 0.0 * m
+    for part in parts:
+        slack = where(part <= 0.0, 0.0, slack)
+    return slack
+
+
 @staged
 def _judge_trial(
     code: tuple[Symbol, ...],
@@ -61,7 +73,7 @@ def _judge_trial(
     size: Symbol,
     k: Symbol,
 ) -> Symbol:
-    """Judge trial k of all `size`, and tell whether it had a fit."""
+    """Judge trial k of all `size`, and give its status."""
     rule, evidence, trials = (0,) * len(code), evidence.flat(), trials.flat()
     each = 2 if rule == VCURVE else 1
     own, after = (
@@ -69,9 +81,12 @@ def _judge_trial(
         for j in (0, each - 1)
     )
     score, noise, referee = _formula(rule, *subject, own, after)
+    unscored = where(_slack(rule, *subject[1:], own, after) > 0.0, score, -math.inf)
+    fitted = abs(own[MISFIT] + after[MISFIT]) >= 0.0
+    score = where(abs(score) >= 0.0, score, where(fitted, unscored, math.nan))
     trials[k], trials[size * REFEREE + k] = score, referee
     trials[size * NOISE + k] = where(abs(score) + noise < math.inf, noise, math.inf)
-    return abs(own[MISFIT]) >= 0.0
+    return where(fitted, where(abs(score) >= 0.0, 0.0 * subject[2], NO_SCORE), NO_FIT)
 
 
 @kernel
@@ -83,16 +98,18 @@ def judge(
     rows: Integers,
     evidence: Array,
     trials: Array,
-) -> bool:
-    """Fill `trials` for the series numbered `rows`, and tell whether some had no fit to score.
+) -> int:
+    """Fill `trials` for the series numbered `rows`, and give the worst status among them.
 
-    A score that cannot be computed gets an infinite noise.
+    An exact fit scores minus infinity, with an infinite noise. Only a trial without a fit may score
+    NaN: for one that has a fit, that is `NO_SCORE`, and a fault in whoever gave the evidence.
     """
-    fitted, (_, count, width) = True, trials.shape
+    worst, (_, count, width) = 0.0, trials.shape
     for k in range(count * width):
         m = observed[rows[k // width]]
-        fitted &= _judge_trial(rule, (known_scale, m - free, m), evidence, trials, count * width, k)
-    return not fitted
+        status = _judge_trial(rule, (known_scale, m - free, m), evidence, trials, count * width, k)
+        worst = status if status > worst else worst
+    return int(worst)
 
 
 @staged

@@ -126,20 +126,23 @@ def conclude(
 ) -> int:
     """Fill `outcome`, and the start of each row of `minima` with lams; return the most in a row.
 
-    `fresh` has the trials of each valley. The grid and the scores are made fit to be shown.
+    `fresh` has the trials of each valley. The grid and the scores are made fit to be shown. The
+    smooth end is the last trial that had a fit; if none had, the best log lam is NaN.
     """
-    v, most, last = 0, 0, grid.shape[1] - 2
+    v, most, width = 0, 0, grid.shape[1]
     for r in range(len(grid)):
-        first, margin, count = 1, margins[r], 0
+        first, last, margin, count = 1, width - 2, margins[r], 0
         while grid[r, first] == grid[r, 0] and first < last:
             first += 1
+        while trials[SCORE, r, last] != trials[SCORE, r, last] and first < last:
+            last -= 1
         doubt = margin if sinks and outcome[FALLING, r] else 0.0
         column = first if _rough_end_wins(trials, r, first, last, doubt) else last
         best, lowest = grid[r, column], trials[SCORE, r, last] + trials[NOISE, r, last]
-        outcome[AT_BOUND, r] = 1.0
+        outcome[AT_BOUND, r], scored = 1.0, trials[SCORE, r, last] == trials[SCORE, r, last]
         while v < fresh.shape[1] and valleys[0, v] == r:
             k = valleys[1, v]
-            offset, depth = _lowest_point(fresh, v, trials, r * (last + 2) + k)
+            offset, depth = _lowest_point(fresh, v, trials, r * width + k)
             place, v = grid[r, k] + offset * (grid[r, k + 1] - grid[r, k]), v + 1
             if grid[r, first] < place < grid[r, last]:
                 if not count:
@@ -157,7 +160,7 @@ def conclude(
                 trials[SCORE, r, k] = math.nan
             elif grid[r, k] < best and noise < 0.1 * margin:
                 passed |= trials[REFEREE, r, k] + margin < trials[REFEREE, r, column]
-        outcome[BEST, r], outcome[PASSED_OVER, r] = best, passed
+        outcome[BEST, r], outcome[PASSED_OVER, r] = best if scored else math.nan, passed
     return most
 
 
