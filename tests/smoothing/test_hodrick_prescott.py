@@ -42,3 +42,9 @@ def test_the_one_sided_trend_is_the_end_of_each_expanding_fit():
 def test_both_names_of_an_argument_are_refused():
     with pytest.raises(InputError, match="not both"):
         hpfilter(Y, 10, lamb=20)
+
+
+def test_a_one_sided_trend_is_not_moved_by_sparser_later_rows():
+    y, x = sine(60), np.r_[np.arange(40), 40 + 3 * np.arange(20)]
+    late = hpfilter(y, x=x, one_sided=True).trend
+    assert_allclose(late[:40], hpfilter(y[:40], one_sided=True).trend, atol=1e-11)

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from pybaselines import Baseline as Peer
 
-from tests.helpers import ROOT, sine, with_gaps
+from tests.helpers import ROOT, sine, wave, with_gaps
 from tests.oracles import Dense, error
-from whfast import Baseline, Envelope, InputError, Robust, WhfastWarning, smooth
+from whfast import Baseline, Edf, Envelope, InputError, Robust, WhfastWarning, smooth
 
 
 def spoiled(shape, rng):
@@ -121,7 +121,8 @@ def test_a_real_peak_is_kept_and_a_run_of_outliers_is_not(lam, width, rng):
 
 def test_growing_noise_and_readings_that_tie_are_no_outliers(rng):
     rate = pd.read_csv(ROOT / "examples" / "us_mortality.csv")["rate"]
-    assert (smooth(rate, reweight=Robust()).weights == 0).sum() <= 8
+    with pytest.warns(WhfastWarning, match="did not settle"):  # age 106 comes and goes
+        assert (smooth(rate, reweight=Robust()).weights == 0).sum() <= 8
     y = np.round(0.45 * sine(600, 300, 0) + 0.2 * rng.normal(size=600))
     assert smooth(y, 100, reweight=Robust()).weights.all()
 
@@ -137,7 +138,8 @@ def spectra(count, rng):
 @pytest.mark.parametrize("rule", ["arpls", "airpls"])
 def test_a_baseline_is_that_of_pybaselines(rule, rng):
     y = spectra(21, rng)[0]
-    truth = np.array([getattr(Peer(), rule)(row, 1e5)[0] for row in y])
+    lows = y.min(axis=1, keepdims=True)  # the peer's airPLS measures the data from zero
+    truth = lows + [getattr(Peer(), rule)(row, 1e5)[0] for row in y - lows]
     assert error(smooth(y, 1e5, reweight=Baseline(rule)).values, truth) < 1e-6
     assert error(smooth(y[4], 1e5, reweight=Baseline(rule)).values, truth[4]) < 1e-6
 
@@ -159,3 +161,49 @@ def test_rechoosing_takes_the_v_curve_of_the_envelopes(rng):
     assert 3 < smooth(y, "reml", reweight=Envelope(0.9, rechoose=True)).edf < 100
     with pytest.raises(InputError, match="rechoose"):
         smooth(y, 5, reweight=Envelope(0.9, rechoose=True))
+
+
+def test_a_step_in_a_short_series_is_no_run_of_outliers():
+    y = [10.1, 10.3, 10.2, 10.4, 15.2, 15.1, 15.3, 15.4]
+    assert smooth(y, 10, reweight=Robust()).weights.all()
+
+
+@pytest.mark.filterwarnings("ignore:lam did not settle", "ignore:the weights had not converged")
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("lam", [10, "gcv"])
+@pytest.mark.parametrize("n", [5, 6, 7, 8, 12])
+def test_most_of_every_short_series_is_kept(n, lam, order, rng):
+    y = np.linspace(0, 2, n) + rng.standard_t(3, (2000, n))
+    fit = smooth(y, lam, order=order, reweight=Robust())
+    assert np.isfinite(fit.values).all()
+    assert np.count_nonzero(fit.weights, axis=1).min() >= max(n / 2, order)
+
+
+def test_airpls_keeps_enough_distinct_positions(rng):
+    y, x = rng.normal(size=(500, 12)), np.arange(12) // 3
+    assert np.isfinite(smooth(y, 1, order=3, x=x, reweight=Baseline("airpls")).values).all()
+
+
+def test_a_lam_that_cycles_has_not_converged():
+    y = wave(100, 0) + 0.2 * np.random.default_rng(386).standard_t(2, 100)
+    with pytest.warns(WhfastWarning, match="lam did not settle in 1 of 2"):
+        fit = smooth([y, wave(100)], reweight=Robust())
+    again = smooth([y, wave(100)], weights=fit.weights > 0).lam
+    assert fit.converged.tolist() == np.isclose(again, fit.lam).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("scheme", [Robust(), Envelope(0.05), Envelope(0.9), Baseline()])
+def test_an_edf_is_that_of_the_final_fit(scheme):
+    y = wave(200) + 5 * (np.arange(200) % 10 == 0) + sine((12, 200), noise=0.1)
+    fit = smooth(y, Edf(10), reweight=scheme)
+    edfs = [Dense(*row, 2, w).edf for *row, w in zip(y, fit.lam, fit.weights, strict=True)]
+    assert_allclose(edfs, 10, 1e-7)
+    assert np.abs(smooth(y, fit.lam, reweight=scheme).values - fit.values).max() < 0.01
+
+
+def test_the_lam_of_an_upper_envelope_does_not_depend_on_its_batch(rng):
+    dip = 1 - 0.5 * np.exp(-0.5 * ((np.arange(300) - 150) / 18) ** 2) + rng.normal(0, 0.02, 300)
+    rows = [dip, *[wave(300, 0.02) - (rng.random(300) < 0.1)] * 2]
+    alone = [smooth(row, "auto", reweight=Envelope(0.99)).lam for row in rows]
+    assert alone[0] > 1e4 * alone[1]
+    assert_allclose(smooth(rows, "auto", reweight=Envelope(0.99)).lam, alone, 1e-6)

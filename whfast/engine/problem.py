@@ -54,6 +54,8 @@ class Problem(NamedTuple):
         if self.steps is None or self.n < 2:
             return 1.0
         starts = np.arange(self.order, self.order + self.n - 1, 1 + self.n // 512)
+        if self.n >= 512:  # a sample that is the same from either end
+            starts = np.concatenate((starts, 2 * self.order + self.n - 2 - starts))
         sample = self.steps[starts]
         if run > 1:
             sample = np.exp(np.log(self.steps[starts[:, None] + np.arange(run)]).mean(axis=1))

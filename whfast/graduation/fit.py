@@ -120,7 +120,7 @@ class Graduated:
         return self.leverage().sum()
 
     def selection(self) -> Selection | None:
-        return self._chosen and examined(self.task.squares, self.lam, self._chosen)
+        return self._chosen and examined(self.task.squares, self.lam, self._chosen, self.scale)
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         u, positions, limits = self.outcome.values, self.table.positions, self.task.limits

@@ -1,6 +1,5 @@
 """The choice of a grid's lams."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -13,7 +12,7 @@ from whfast.grid.sheets import sheet_for
 from whfast.grid.surface import Pair, Surface
 from whfast.hints import Array
 from whfast.results import Selection
-from whfast.selection import Evidence, Needs, Subject, choose_for_axes, knowing_scale
+from whfast.selection import Evidence, Needs, Subject, choose_for_axes, with_scale
 
 
 def freedom(surface: Surface, given: Pair) -> int:
@@ -60,8 +59,5 @@ def choose_lams(
 ) -> tuple[Pair, Selection]:
     assert wanted.criterion is not None
     subject = _subject(surface, y, weights, freedom(surface, wanted.given), runner)
-    used, subject = knowing_scale(wanted.criterion, subject, scale)
-    lams, record = choose_for_axes(
-        used, subject, wanted.given, surface.search_range(weights), wanted.bounds
-    )
-    return lams, dataclasses.replace(record, criterion=wanted.criterion)
+    subject, ranges = with_scale(wanted.criterion, subject, scale), surface.search_range(weights)
+    return choose_for_axes(wanted.criterion, subject, wanted.given, ranges, wanted.bounds)

@@ -175,7 +175,8 @@ class Tabulated:
             found = findings(
                 residuals[sequence], seen[sequence], self.free_edf, free, int(seen.sum())
             )
-        return with_findings(self._chosen, *found, _CURE)
+        given = None if self.log and self.scale == 1.0 else self.scale  # Poisson's is the default
+        return with_findings(self._chosen, *found, given, _CURE)
 
     def _sequence(self) -> Array:
         """The cells in the order of their positions; for a grid, down each column in turn."""

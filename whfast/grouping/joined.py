@@ -1,7 +1,6 @@
 """The model of a fit by groups. What is one number for a series has the groups as its last axis."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from whfast.hints import Array, Integers, PerSeries, Saved
 from whfast.inputs import PLAIN, Clock, Groups, Keys, Layout, Positions, Taken, restored_layout
 from whfast.kinds import Places
 from whfast.results import Fit, Linear, Pads, Selection
-from whfast.selection import with_findings
+from whfast.selection import gathered, with_findings
 
 
 class Part(NamedTuple):
@@ -107,39 +106,16 @@ class Joined:
     def deviation(self) -> Array:
         return self.each(lambda fit: _or_nan(fit._model.deviation()))
 
-    def _curves(self, name: str, records: Sequence[Selection]) -> Array:
-        width = max(getattr(record, name).shape[-1] for record in records)
-        out = np.full((*self.lam.shape, width), np.nan)
-        for part, record in zip(self.parts, records, strict=True):
-            own = getattr(record, name)
-            out[..., part.numbers, : own.shape[-1]] = own
-        return out
-
     def selection(self) -> Selection | None:
-        records = [record for part in self.parts if (record := part.fit.selection)]
+        places = np.arange(self.lam.size).reshape(self.lam.shape)
+        records = [(places[..., n], own) for n, _, fit in self.parts if (own := fit.selection)]
         if not records:
             return None
-
-        def field(name: str) -> Array:
-            return self.each(lambda fit: getattr(fit.selection, name))
-
-        automatic = records[0].correlation is not None
-        lams, scores, minima = (
-            self._curves(name, records) for name in ("lams", "scores", "minima")
-        )
-        record = Selection(
-            "auto" if automatic else records[0].criterion,
-            lams,
-            scores,
-            minima,
-            field("at_bound"),
-            passed_over=field("passed_over"),
-        )
-        if automatic:
-            record = dataclasses.replace(
-                record, correlation=field("correlation"), deviation=self.deviation()
-            )
-        return with_findings(record, field("nearly_interpolates"), field("correlated"))
+        first = records[0][1]
+        automatic = first.correlation is not None
+        whole = gathered("auto" if automatic else first.criterion, places.shape, records, automatic)
+        found = np.asarray(whole.nearly_interpolates), np.asarray(whole.correlated)
+        return with_findings(whole, *found, self.scale)
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         """With new positions, the groups are the last axis but one."""

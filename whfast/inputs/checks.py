@@ -98,12 +98,12 @@ def one_number(name: str, value: object) -> float:
     return float(array)
 
 
-def lam_values(lam: object) -> Array:
-    """One lam or several, as float64."""
+def lam_values(lam: object, unknown: bool = False) -> Array:
+    """One lam or several, as float64. With `unknown`, some of several may be NaN."""
     if dataclasses.is_dataclass(lam):
         raise InputError(f"lam={lam!r:.40} has no meaning here; give numbers or a criterion")
     values = real_array("lam", lam).astype(float)
-    wrong = ~(values >= 0)
+    wrong = values < 0 if unknown and values.ndim else ~(values >= 0)
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), wrong.shape)
         raise InputError(f"{place('lam', index)} is {values[index]}; lam must be zero or positive")

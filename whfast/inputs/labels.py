@@ -4,7 +4,7 @@ Neither library is imported here unless the caller's data already came from it. 
 series runs along the last axis; a `Layout` remembers where it ran for the caller.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -58,6 +58,25 @@ class Layout:
     def like_series(self, name: str, other: object) -> object:
         """`other`, which has a value for each series, in their order."""
         return other
+
+    def like_groups(self, lam: Any, keys: "Keys") -> object:
+        """The reverse of `groups`: a lam for each key, from a mapping or by its labels."""
+        axis, others = self.axis, getattr(self, "others", ())
+        if is_a(lam, "xarray", "DataArray"):
+            dim = next((dim for dim in lam.indexes if dim not in others), None)
+            if dim is not None:
+                lam = {key: lam.isel({dim: k}) for k, key in enumerate(lam.indexes[dim])}
+        elif is_a(lam, "pandas", "Series", "DataFrame"):
+            lam = dict(lam.items() if lam.ndim == 1 or axis == 1 else lam.iterrows())
+        if not isinstance(lam, Mapping):
+            return lam
+        try:
+            each = [lam[key] for key in keys.values]
+        except KeyError as error:
+            raise InputError(f"lam has no entry for the group {error}") from None
+        if not any(map(np.ndim, each)):
+            return each
+        return np.stack([np.asarray(self.like_series("lam", own)) for own in each], axis)
 
     def groups(self, array: Array, keys: "Keys") -> AnyValues:
         """A result with a value for each group, which are along the last axis."""

@@ -7,10 +7,11 @@ from whfast.selection.criteria import (
     Evidence,
     Needs,
     Subject,
-    knowing_scale,
+    with_scale,
 )
 from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.ranges import search_range, table_range
+from whfast.selection.records import gathered
 from whfast.selection.search import Range
 from whfast.selection.series import (
     block_of,
@@ -19,7 +20,18 @@ from whfast.selection.series import (
     examine,
     scores_at,
 )
-from whfast.selection.targets import TARGETS, Edf, Period, Target, aim, check_edf, lams_with_edf
+from whfast.selection.targets import (
+    TARGETS,
+    Edf,
+    Period,
+    Target,
+    aim,
+    check_edf,
+    lams_with_edf,
+    period_lam,
+    period_points,
+    period_reach,
+)
 from whfast.selection.wishes import Wish, fulfil
 
 __all__ = [
@@ -44,11 +56,15 @@ __all__ = [
     "examine",
     "findings",
     "fulfil",
-    "knowing_scale",
+    "gathered",
     "lams_with_edf",
+    "period_lam",
+    "period_points",
+    "period_reach",
     "scores_at",
     "search_range",
     "table_findings",
     "table_range",
     "with_findings",
+    "with_scale",
 ]

@@ -9,7 +9,9 @@
     vcurve   the speed of (log F, log S) along log lam (Frasso and Eilers 2015)
 
 For counts F is the deviance, whose scale is known. Then F + lam S and F themselves take the places
-of the first terms of REML (which is Laplace's approximation), AIC and BIC.
+of the first terms of REML (which is Laplace's approximation), AIC and BIC. A given `scale` does the
+same for least squares, with F and lam S divided by it. GCV, LOOCV and the V-curve have no such
+form.
 
 Each is searched in a form that changes like log F, and in units that bring y and w near 1. So
 it comes with an estimate of its rounding, and is converted only to be shown.
@@ -62,18 +64,21 @@ class Rule(NamedTuple):
     form: Literal["square", "sum", "restricted", "plain"]  # how the searched form is shown
     # AIC and BIC fall without limit as a fit interpolates, and the V-curve ends level.
     sinks: bool = False
+    takes_scale: bool = False  # whether its formula has a form for a known variance
 
 
 _RULES: dict[Criterion, Rule] = {
     "auto": Rule("edf", formulas.RISK, "square"),
     "gcv": Rule("edf", formulas.GCV, "square"),
-    "reml": Rule("logdet", formulas.REML, "restricted"),
+    "reml": Rule("logdet", formulas.REML, "restricted", takes_scale=True),
     "loocv": Rule("leverages", formulas.LOOCV, "square"),
-    "aic": Rule("edf", formulas.AIC, "sum", True),
-    "bic": Rule("edf", formulas.BIC, "sum", True),
+    "aic": Rule("edf", formulas.AIC, "sum", True, True),
+    "bic": Rule("edf", formulas.BIC, "sum", True, True),
     "vcurve": Rule("sums", formulas.VCURVE, "plain", True),
 }
 CRITERIA = tuple(_RULES)
+# "auto" takes a known variance as the level of its noise's spectrum.
+SCALE_FREE = tuple(name for name in CRITERIA if name != "auto" and not _RULES[name].takes_scale)
 TABLE_CRITERIA: tuple[TableCriterion, ...] = get_args(TableCriterion)
 
 
@@ -145,12 +150,10 @@ def shown(criterion: Criterion, subject: Subject, searched: Array) -> Array:
         return np.asarray(np.exp(searched + unit))
 
 
-def knowing_scale(
-    criterion: Criterion, subject: Subject, scale: float | None
-) -> tuple[Criterion, Subject]:
-    """The search for noise of a known variance. GCV then gives way to what it estimates, AIC."""
-    if scale is None or criterion not in ("gcv", "reml", "aic", "bic"):
-        return criterion, subject
+def with_scale(criterion: Criterion, subject: Subject, scale: float | None) -> Subject:
+    """The subject for noise of a known variance, if the criterion has a place for one."""
+    if scale is None or not _RULES[criterion].takes_scale:
+        return subject
     roots = np.reshape(math.sqrt(scale) * subject.y_unit * np.sqrt(subject.weight_unit), (-1, 1))
 
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
@@ -160,5 +163,4 @@ def knowing_scale(
         return found
 
     cancelling = np.asarray(subject.weight_unit) ** -0.5
-    known = subject._replace(measure=measure, y_unit=cancelling, known_scale=True, compiled=False)
-    return "aic" if criterion == "gcv" else criterion, known
+    return subject._replace(measure=measure, y_unit=cancelling, known_scale=True, compiled=False)

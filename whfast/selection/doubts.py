@@ -6,6 +6,7 @@ import numpy as np
 
 from whfast.hints import Array, PerSeries
 from whfast.results import Selection
+from whfast.selection.criteria import SCALE_FREE
 
 
 def _are_alike(residuals: Array, seen: Array, expected: PerSeries, over: int | None = -1) -> Array:
@@ -47,9 +48,10 @@ def with_findings(
     selection: Selection,
     tight: Array,
     correlated: Array,
+    scale: float | None,
     cure: str = 'try lam="auto", or a Period (see response.lam_for_period)',
 ) -> Selection:
-    """`selection`, with the findings and a warning that words them."""
+    """`selection`, with the findings and a warning that words them. `scale` is the caller's."""
 
     def words(found: Array, text: str) -> list[str]:
         some = f" in {found.sum()} of {found.size} series" * bool(found.ndim)
@@ -67,6 +69,9 @@ def with_findings(
             cures.append("REML chose lam, for independent noise")
     if flat := words(np.asarray(selection.passed_over), "a much smaller lam scores far better"):
         cures.append("if the quick waves in the residuals are signal, give a small lam")
+    if scale is not None and selection.criterion in SCALE_FREE:
+        flat.append(f"{selection.criterion} makes no use of scale")
+        cures.append('scale sets only se, unless lam is "reml", "aic" or "bic"')
     return dataclasses.replace(
         selection,
         nearly_interpolates=tight if tight.ndim else bool(tight),

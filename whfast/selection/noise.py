@@ -41,11 +41,14 @@ class Noise(NamedTuple):
 
 @functools.lru_cache(maxsize=512)
 def _handy_length(n: int) -> int:
-    """A transform of a length with a large prime factor takes many times as long."""
+    """A transform of a length with a large prime factor takes many times as long.
+
+    As many points are left out at each end.
+    """
     from scipy.fft import next_fast_len
 
     while n > 500 and next_fast_len(n) != n:
-        n -= 1
+        n -= 2
     return n
 
 
@@ -113,11 +116,14 @@ def _estimate(
 
 
 def _fullest_stretch(problem: Problem) -> tuple[int, int]:
-    starts = np.linspace(0, problem.n - _LONGEST, 2 * (problem.n // _LONGEST) + 1).astype(int)
-    starts = starts[np.argsort(np.abs(starts - starts.mean()), kind="stable")]
-    counts = np.array([problem.part(a, a + _LONGEST).seen()[:, ::17].sum() for a in starts])
-    start = int(starts[(counts >= 0.9 * counts.max()).argmax()])
-    return start, start + _LONGEST
+    """The most central of those that are about as full as any. They lie alike from both ends."""
+    length = _LONGEST + problem.n % 2
+    middle, count = (problem.n - length) // 2, problem.n // _LONGEST
+    offsets = np.arange(-count, count + 1) * middle / count
+    starts = middle + np.trunc(offsets).astype(int)
+    seen = np.array([np.count_nonzero(problem.part(a, a + length).seen()) for a in starts])
+    start = int(starts[np.lexsort((-seen, np.abs(offsets), seen < 0.9 * seen.max()))[0]])
+    return start, start + length
 
 
 def _roughest_misfit(block: Block, lam: float, runner: Runner) -> float:

@@ -32,8 +32,8 @@ def _places(problem: Problem) -> tuple[Vector, int]:
     steps = problem.steps[p : p + n - 1]
     places = np.zeros(n)
     np.cumsum(steps, out=places[1:])
-    usual = float(np.median(steps[:: 1 + n // 512]))
-    cells = n if 2 * usual * n > places[-1] else min(round(places[-1] / usual) + 1, 4 * n)
+    usual_steps = places[-1] / float(np.median(steps)) + 1e-6  # whole-number positions often tie
+    cells = n if usual_steps < 2 * n else min(round(usual_steps) + 1, 4 * n)
     return places * ((cells - 1) / places[-1]), cells
 
 

@@ -1,7 +1,5 @@
 """The choice of lam for the engine's problems: one series or a batch."""
 
-import dataclasses
-
 import numpy as np
 
 from whfast.engine import (
@@ -25,10 +23,11 @@ from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE,
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.criteria import Evidence, Needs, Subject, evaluate, shown
+from whfast.selection.criteria import Evidence, Needs, Subject, evaluate, shown, with_scale
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
+from whfast.selection.records import gathered
 from whfast.selection.risk import FEWEST_POINTS
 from whfast.selection.search import Range
 from whfast.selection.wishes import Wish, fulfil
@@ -175,10 +174,7 @@ def choose(
     shape, size = problem.y.shape[:-1], len(totals.observed)
     span = search_range(problem, totals, wish.bounds)
     width = int(np.max(span.points))
-    lam, (at_bound, passed) = np.full(size, np.nan), np.zeros((2, size), bool)
-    lams, scores = np.full((2, size, width), np.nan)
-    noise = np.full((2, size), np.nan)
-    minima: list[tuple[Array, Array]] = []
+    lam, records = np.full(size, np.nan), list[tuple[Array, Selection]]()
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
         short = block.totals.observed < FEWEST_POINTS
@@ -188,33 +184,23 @@ def choose(
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
         lam[numbers], found, dwarfed = _choose_for_block(wish, block, own, width, inner)
-        lams[numbers], scores[numbers], at_bound[numbers] = found.lams, found.scores, found.at_bound
-        passed[numbers] = found.passed_over
-        if wish.criterion == "auto":
-            noise[:, numbers] = found.correlation, found.deviation
-        minima.append((numbers, found.minima))
+        records.append((numbers, found))
         if again and dwarfed.any():
             part = block if dwarfed.all() else block.pick(dwarfed)
             task(numbers[dwarfed], levelled(part, inner), inner, False)
 
     runner.stage("scoring", problem.y.size)
     each_block(problem, totals, repeats, task, runner)
-    places = np.full((size, max((part.shape[1] for _, part in minima), default=0)), np.nan)
-    for numbers, part in minima:
-        places[numbers] = np.nan
-        places[numbers, : part.shape[1]] = part
-    places = places[:, ~np.isnan(places).all(axis=0)]
-    lams, scores, places = (a.reshape(*shape, a.shape[1]) for a in (lams, scores, places))
-    at_bound, passed = at_bound.reshape(shape), passed.reshape(shape)
-    record = Selection(wish.criterion, lams, scores, places, at_bound, passed_over=passed)
-    if wish.criterion == "auto":
-        correlation, deviation = noise.reshape(2, *shape)
-        record = dataclasses.replace(record, correlation=correlation, deviation=deviation)
-    return lam.reshape(shape), record
+    return lam.reshape(shape), gathered(wish.criterion, shape, records, wish.criterion == "auto")
 
 
 def examine(
-    selection: Selection, problem: Problem, lam: PerSeries, merged: float, runner: Runner
+    selection: Selection,
+    problem: Problem,
+    lam: PerSeries,
+    merged: float,
+    scale: float | None,
+    runner: Runner,
 ) -> Selection:
     """Add the findings for each series. `merged` is the mean number of points at a position."""
     start = 0 if problem.periodic else max(problem.n - _MOST_EXAMINED, 0) // 2
@@ -225,19 +211,21 @@ def examine(
         y, weights = block.problem[:2]
         lams, totals, seen = np.ravel(lam)[numbers], block.totals, block.problem.seen()
         values = solved(block.problem, lams, inner)
-        scale = np.sqrt((1.0 if weights is None else weights) / totals.heaviest[:, None])
+        roots = np.sqrt((1.0 if weights is None else weights) / totals.heaviest[:, None])
         with np.errstate(all="ignore"):
-            residuals = np.where(seen, (y - values) / totals.peak[:, None] * scale, 0.0)
+            residuals = np.where(seen, (y - values) / totals.peak[:, None] * roots, 0.0)
         edf = score(block, lams[:, None], inner)[EDF, :, 0]
         flags[:, numbers] = findings(residuals, seen, edf, part.free, merged * totals.observed)
 
     each_block(part, survey_batch(part, runner), None, task, runner)
     tight, correlated = (found.reshape(np.shape(lam)) for found in flags)
-    return with_findings(selection, tight, correlated)
+    return with_findings(selection, tight, correlated, scale)
 
 
-def scores_at(criterion: Criterion, block: Block, lams: Array, runner: Runner) -> Array:
+def scores_at(
+    criterion: Criterion, block: Block, lams: Array, scale: float | None, runner: Runner
+) -> Array:
     """The criterion of each series at its one lam, as a `Selection` shows it."""
-    subject, _ = _block_subject(block, runner)
+    subject = with_scale(criterion, _block_subject(block, runner)[0], scale)
     trials = evaluate(criterion, subject, np.arange(len(lams)), lams.reshape(-1, 1), [])
     return shown(criterion, subject, trials[SCORE])[:, 0]

@@ -88,7 +88,7 @@ Target: TypeAlias = Period | Edf
 TARGETS = (Period, Edf)
 
 
-def _covered(problem: Problem, reach: int) -> Vector:
+def _covered(problem: Problem, reach: PerSeries) -> Vector:
     """For each row, the points that lie among its data. A gap longer than `reach` is left out."""
     count, last = np.zeros(len(problem.y)), np.full((len(problem.y), 1), -np.inf)
     for start, stop in spans(0, problem.n, PIECE):
@@ -99,18 +99,25 @@ def _covered(problem: Problem, reach: int) -> Vector:
     return count
 
 
-def _period_lam(period: Period, order: int, positions: Positions | None) -> tuple[float, float]:
-    """The lam for unit weights, and the period in points."""
-    usual = 1.0 if positions is None else positions.median_step()
+def period_points(period: Period, positions: Positions | None, usual: float) -> float:
+    """The period in points that are `usual` unit steps apart."""
     if not isinstance(period.p, datetime.timedelta | np.timedelta64):
-        points = float(period.p)
-    elif positions is None or not positions.timed:
+        return float(period.p)
+    if positions is None or not positions.timed:
         raise InputError(
             "a Period that is a timedelta needs dates or durations as x, such as x=y.index"
         )
-    else:
-        points = seconds_in(period.p) / (usual * positions.unit())
-    return lam_at_period(points, order, period.kind) * usual ** (2 * order), points
+    return seconds_in(period.p) / (usual * positions.unit())
+
+
+def period_reach(points: PerSeries) -> PerSeries:
+    """The longest gap, in points, that counts as thinning the data rather than parting them."""
+    return np.maximum(np.round(points / 2 + 1e-9), 4)
+
+
+def period_lam(period: Period, order: int, points: float, usual: float) -> float:
+    """The lam for unit weights at such points."""
+    return lam_at_period(points, order, period.kind) * usual ** (2 * order)
 
 
 def lams_with_edf(
@@ -150,7 +157,9 @@ def aim(target: Target, problem: Problem, positions: Positions | None, runner: R
     if not shape and totals.observed[0] < problem.free:
         raise TooFewPointsError.of(totals.observed[0], problem.free)
     if isinstance(target, Period):
-        plain, points = _period_lam(target, problem.order, positions)
+        usual = 1.0 if positions is None else positions.median_step()
+        points = period_points(target, positions, usual)
+        plain = period_lam(target, problem.order, points, usual)
     else:
         k = float(target.k)
         check_edf(k, problem.free, math.inf if shape else totals.observed[0])
@@ -159,7 +168,7 @@ def aim(target: Target, problem: Problem, positions: Positions | None, runner: R
 
     def by_period(numbers: Array, block: Block, _: Runner) -> None:
         complete = block.totals.observed.min() == problem.n
-        covered = problem.n if complete else _covered(block.problem, max(round(points / 2), 4))
+        covered = problem.n if complete else _covered(block.problem, period_reach(points))
         lam[numbers] = plain * (block.totals.weight / covered)
 
     def by_edf(numbers: Array, block: Block, inner: Runner) -> None:

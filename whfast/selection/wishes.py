@@ -1,6 +1,5 @@
 """One search for lam, by any criterion, for the series of a block."""
 
-import dataclasses
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from whfast.hints import PerSeries
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection.choice import LamBounds, choose_each, choose_one
-from whfast.selection.criteria import Subject, knowing_scale
+from whfast.selection.criteria import Subject, with_scale
 from whfast.selection.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
 from whfast.selection.search import Range
 
@@ -35,15 +34,10 @@ def fulfil(
     """`block` has the subject's data, which only "auto" needs. One series has no `width`."""
 
     def search(criterion: Criterion, subject: Subject) -> tuple[PerSeries, Selection]:
-        used, subject = knowing_scale(criterion, subject, wish.scale)
-        lam, record = (
-            choose_one(used, subject, span, wish.bounds)
-            if width is None
-            else choose_each(used, subject, span, width, wish.bounds)
-        )
-        return lam, record if used == criterion else dataclasses.replace(
-            record, criterion=criterion
-        )
+        subject = with_scale(criterion, subject, wish.scale)
+        if width is None:
+            return choose_one(criterion, subject, span, wish.bounds)
+        return choose_each(criterion, subject, span, width, wish.bounds)
 
     if block is None or wish.criterion != "auto":
         return search(wish.criterion, subject)

@@ -1,6 +1,7 @@
 """`smooth(..., by=...)`. Groups that are alike in length and spacing are smoothed as one batch."""
 
 from collections.abc import Hashable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -184,7 +185,7 @@ def grouped_fit(
     try:
         if plain and call.numeric and known.simple and fits_lanes(np.diff(groups.starts).max()):
             lams = np.broadcast_to(call.lam, (*call.y.shape[:-1], len(groups.starts) - 1)).copy()  # type: ignore[arg-type]
-            found = (_all_at_once(call, known, lams, progress), lams) if lams.all() else None
+            found = (_all_at_once(call, known, lams, progress), lams) if lams.min() > 0 else None
         model = Joined(
             call.layout,
             groups,
@@ -198,7 +199,8 @@ def grouped_fit(
         raise
     fit = GroupedFit(model, call.order, "state_space") if found else GroupedFit.of_parts(model)
     if scheme is not None:
-        warn_unless_settled(model.each(lambda part: part.converged), scheme)  # type: ignore[attr-defined]
+        converged, counts = (model.each(attrgetter(name)) for name in ("converged", "iterations"))
+        warn_unless_settled(converged, counts, scheme)
     if np.isnan(model.values.min()):
         in_order = model.values if groups.rows is None else model.values[..., groups.rows]
         empty = np.logical_and.reduceat(np.isnan(in_order), groups.starts[:-1], axis=-1)

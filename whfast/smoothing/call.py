@@ -1,11 +1,10 @@
 """The arguments of `smooth`, checked and laid out with the series along the last axis."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from whfast.engine import Problem
+from whfast.engine import Problem, Runner, survey_batch
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries
 from whfast.inputs import (
@@ -20,6 +19,7 @@ from whfast.inputs import (
     flag,
     lam_values,
     one_of,
+    place,
     result_type,
     whole_number,
 )
@@ -55,16 +55,6 @@ class Call(NamedTuple):
         return Problem.of(y, weights, self.order, self.periodic)
 
 
-def _by_key(lam: Any, groups: Groups) -> object:
-    """A mapping or a labelled table with a lam for each group, in their order."""
-    if not (isinstance(lam, Mapping) or hasattr(lam, "loc")):
-        return lam
-    try:
-        return [(lam if isinstance(lam, Mapping) else lam.loc)[key] for key in groups.keys.values]
-    except KeyError as error:
-        raise InputError(f"lam has no entry for the group {error}") from None
-
-
 def _check_lam(
     lam: object, layout: Layout, batch: tuple[int, ...], groups: Groups | None
 ) -> Criterion | Target | PerSeries:
@@ -78,9 +68,10 @@ def _check_lam(
     if lam is None:
         raise InputError("lam must be a number or a criterion such as 'gcv', not None")
     if groups is None:
-        values = lam_values(layout.like_series("lam", lam))
+        values = lam_values(layout.like_series("lam", lam), bool(batch))
     else:
-        values, batch = lam_values(_by_key(lam, groups)), (*batch, len(groups.keys.values))
+        values = lam_values(layout.like_groups(lam, groups.keys), True)
+        batch = (*batch, len(groups.keys.values))
         values = np.moveaxis(values, layout.axis, -1) if values.ndim == len(batch) > 1 else values
     if values.ndim == 0:
         return float(values)
@@ -126,6 +117,17 @@ def check_call(
     if lam_bounds is not None and not isinstance(lam, str):
         raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
     return call
+
+
+def check_unknown_lams(call: Call, problem: Problem, runner: Runner) -> None:
+    """A fit gives NaN as the lam of a series with too few points, and only such may have one."""
+    if isinstance(call.lam, np.ndarray) and np.isnan(call.lam).any():
+        enough = survey_batch(problem, runner).observed.reshape(call.lam.shape) >= problem.free
+        if (wrong := np.isnan(call.lam) & enough).any():
+            raise InputError(
+                f"{place('lam', np.argwhere(wrong)[0].tolist())} is nan; lam must be zero or "
+                "positive, except for a series that has too few points to smooth"
+            )
 
 
 def check_out(out: object, call: Call) -> Array:

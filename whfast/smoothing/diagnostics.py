@@ -214,7 +214,8 @@ class Smoothed:
         if chosen is None or self._setting.examined or self._loss():  # the record is still good
             return chosen
         problem = self._merged()[0]
-        return examine(chosen, problem, self.lam, self.values.shape[-1] / problem.n, self._runner())
+        merged = self.values.shape[-1] / problem.n
+        return examine(chosen, problem, self.lam, merged, self.scale, self._runner())
 
     def selection(self) -> Selection | None:
         return self._examined

@@ -20,7 +20,7 @@ from whfast.kinds import AnyValues
 from whfast.results import Selection
 from whfast.selection import TARGETS, Wish, aim, choose, examine
 from whfast.smoothing.aliasing import file_of, overlap
-from whfast.smoothing.call import Call, check_out
+from whfast.smoothing.call import Call, check_out, check_unknown_lams
 from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
 from whfast.smoothing.long_gaps import long_gaps
 
@@ -72,10 +72,12 @@ def run(
             lam, chosen = choose(Wish(lam, call.bounds, call.scale), problem, repeats, runner)
             examined, silent = overwrites, runner.inner(runner.workers)
             if overwrites:  # work out what is cheap to keep, while there is still a y
-                chosen = examine(chosen, problem, lam, points.n / problem.n, silent)
+                chosen = examine(chosen, problem, lam, points.n / problem.n, call.scale, silent)
                 known["scored"] = measure(problem, repeats, lam, silent)
         elif isinstance(lam, TARGETS):
             lam = aim(lam, problem, positions, runner)
+        else:
+            check_unknown_lams(call, problem, runner)
         hidden = None if call.max_gap is None else long_gaps(problem, call.max_gap)
         at_nodes = np.empty(problem.y.shape) if shuffled else values
         method, empty = solve(problem, lam, at_nodes, options, runner)

@@ -1,10 +1,10 @@
 """The Hodrick-Prescott filter: order 2, with the economists' names."""
 
-from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, cast, overload
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
-from whfast.engine import Lagging, Piece, Problem, Runner, checked_piece, merge
+from whfast.engine import Runner, merge
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import (
@@ -44,12 +44,13 @@ from whfast.kinds import (
     Whole,
 )
 from whfast.names import public
-from whfast.selection import Edf, Period, Target, aim
+from whfast.selection import Target
 from whfast.smoothing.api import fit_call
 from whfast.smoothing.boosting import boosted, rounds_by_bic
 from whfast.smoothing.by_group import batches, ordered
 from whfast.smoothing.call import Call, check_call
 from whfast.smoothing.eager import run
+from whfast.smoothing.one_sided import one_sided_trend
 from whfast.smoothing.quick import NUMBERS, quick_split
 
 _QUARTERLY = 1600
@@ -132,7 +133,8 @@ def hpfilter(
     lam : float, str, Period or Edf
         As for `smooth`. 1600 suits quarterly data, and is close to `Period(32)`.
     one_sided : bool
-        Give each point the trend that was known at its time, from no later data.
+        Give each point the trend that was known at its time, from no later data. With uneven `x`,
+        lam goes by the spacing up to that time.
     boost : int or "bic"
         Filter the cycle again, up to this many rounds in all, and move what is found to the trend
         (Phillips and Shi, 2021). "bic" stops by their criterion.
@@ -232,7 +234,7 @@ def _trend(call: Call, spacing: object, rounds: int | str | None) -> tuple[Array
     )
     problem, runner = merge(call.points(call.y, None), positions)[0], Runner()
     if rounds is None:
-        trend, counts = _one_sided(call, problem), ones
+        trend, counts = one_sided_trend(call, problem, spacing), ones
     else:
         first = run(call._replace(y=call.y.astype(float)), None, False)
         counts = (
@@ -243,28 +245,6 @@ def _trend(call: Call, spacing: object, rounds: int | str | None) -> tuple[Array
     return (trend if positions is None else positions.spread(trend)).astype(
         result_type(call.y)
     ), np.asarray(counts)
-
-
-def _one_sided(call: Call, problem: Problem) -> Array:
-    if isinstance(call.lam, str | Edf):
-        raise InputError(
-            "one_sided=True needs lam as a number or a Period, which later data cannot change"
-        )
-    lam = (
-        aim(call.lam, problem, call.positions, Runner())
-        if isinstance(call.lam, Period)
-        else call.lam
-    )
-    shape, n = problem.y.shape[:-1], problem.n
-    lams = np.nan_to_num(np.broadcast_to(lam, shape).ravel(), nan=1.0, posinf=np.inf)
-    y, weights = (None if a is None else a.reshape(-1, n).T for a in problem[:2])
-    steps = None if problem.steps is None else problem.steps[: n + 1]
-    if not shape:
-        return Lagging(lams.item(), 2, 0, steps is not None).take(
-            Piece(*checked_piece(problem.y, problem.weights), steps)
-        )
-    engine = Lagging(lams, 2, 0, steps is not None)
-    return engine.take(Piece(*checked_piece(cast(Array, y), weights), steps)).T.reshape(*shape, n)
 
 
 def _labelled(cycle: Array, trend: Array, layout: Layout) -> CycleAndTrend:

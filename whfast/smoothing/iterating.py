@@ -56,8 +56,13 @@ class Rows:
         solve(problem.pick(alone), lams[alone], u[alone], self._options, self.runner)
         return u if positions is None else np.ascontiguousarray(positions.spread(u))
 
+    def suffices(self, weights: Matrix) -> Mask:
+        """For each row, whether enough positions have a weight to determine a fit."""
+        problem = self.merged(weights, weights)
+        return np.count_nonzero(problem.weights, axis=1) >= problem.free
+
     def bisquare(self, scheme: Robust) -> Bisquare:
-        return Bisquare(self.y, self.base, self.sequence, float(scheme.cutoff))
+        return Bisquare(self.y, self.base, self.sequence, float(scheme.cutoff), self.suffices)
 
     def settle(self, scheme: Scheme, lams: Vector) -> tuple[Matrix, Integers]:
         """The final weights, and the fits that each series took (negative if it did not settle)."""
@@ -93,10 +98,14 @@ class Rows:
         lams: Vector,
         most: int,
     ) -> tuple[Matrix, Integers]:
+        """A series stops short of weights that would not determine a fit."""
         final, counts, rows = weights.copy(), np.full(len(lams), -most), np.arange(len(lams))
         y = self.y
         for step in range(1, most + 1):
+            before = weights.copy()
             moving = update(rows, self.fit(y, weights, lams), weights, step)
+            if (few := ~self.suffices(weights)).any():
+                weights[few], moving[few] = before[few], False
             if not moving.all():
                 final[rows[~moving]], counts[rows[~moving]] = weights[~moving], step
                 rows, y, weights, lams = rows[moving], y[moving], weights[moving], lams[moving]

@@ -1,8 +1,11 @@
 """The scale and the start of `Robust`.
 
 A residual is judged by the median one of the series, or by that of its neighbourhood where that is
-much larger: around a peak that the curve cannot quite follow, and where the noise is greater.
+much larger: around a peak that the curve cannot quite follow, and where the noise is greater. Every
+rule looks both ways, so that a series and its reverse get the same weights.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,12 +41,17 @@ def _quantile(values: Matrix, among: Matrix, share: float) -> Vector:
 
 
 def _changes(y: Matrix, base: Matrix, sequence: Integers) -> Matrix:
-    """Each observed point less the one before."""
+    """Each observed point less the one before it in `sequence`."""
     seen, moves = base[:, sequence] > 0, np.zeros(y.shape)
     latest = np.where(seen, np.arange(y.shape[1]), seen.argmax(axis=1)[:, None])
     held = np.take_along_axis(y[:, sequence], np.maximum.accumulate(latest, axis=1), axis=1)
     moves[:, sequence[1:]] = np.diff(held)
     return moves
+
+
+def _both_changes(y: Matrix, base: Matrix, sequence: Integers) -> tuple[Matrix, Matrix]:
+    """Each observed point less the one before, and less the one after; zero where there is none."""
+    return _changes(y, base, sequence), _changes(y, base, sequence[::-1])
 
 
 def _resolution(moves: Matrix, base: Matrix) -> Vector:
@@ -56,21 +64,33 @@ def _resolution(moves: Matrix, base: Matrix) -> Vector:
 class Bisquare:
     """Tukey's weights for the rows of y, which are zero where `base` is. They begin as `start`."""
 
-    def __init__(self, y: Matrix, base: Matrix, sequence: Integers, cutoff: float) -> None:
+    def __init__(
+        self,
+        y: Matrix,
+        base: Matrix,
+        sequence: Integers,
+        cutoff: float,
+        suffices: Callable[[Matrix], Mask],
+    ) -> None:
+        """`suffices` tells which rows of some weights determine a fit."""
         self._y, self._base, self._sequence, self._cutoff = y, base, sequence, cutoff
         self._root = np.sqrt(base / base.max(axis=1, keepdims=True))
-        least = 1e-9 * _quantile(np.abs(y), base, 0.9) + 1e-12 * np.abs(y).max(axis=1) + 1e-300
+        spread = _quantile(np.abs(y - _quantile(y, base, 0.5)[:, None]), base, 0.9)
+        least = 1e-9 * spread + 1e-12 * np.abs(y).max(axis=1) + 1e-300
         moves, every = np.abs(_changes(y, base, sequence)), np.arange(len(y))
         self._floor = np.maximum(_resolution(moves, base), least)[:, None] * self._root + 1e-300
         self.start, crowded = base, np.ones((len(y), 1), bool)
         for _ in range(4):  # where outliers crowd, some show only once the others are out
             suspects = self._suspects(self.start) & crowded
-            self.start = np.where(suspects, 0.0, self.start)
+            rest = np.where(suspects, 0.0, self.start)
+            majority = 2 * np.count_nonzero(rest, axis=1) > np.count_nonzero(base, axis=1)
+            crowded &= (majority & suffices(rest))[:, None]  # or else they are no outliers
+            self.start = np.where(crowded, rest, self.start)
             crowded &= suspects.sum(axis=1, keepdims=True) > 0.01 * y.shape[1]
             if not crowded.any():
                 break
         # A curve that all but interpolates leaves residuals far smaller than the noise.
-        bends = np.abs(_changes(_changes(y, self.start, sequence), self.start, sequence))
+        bends = np.abs(np.add(*_both_changes(y, self.start, sequence)))
         self._least, self._scale = self._scales(0.3 * bends * self._root, every), np.empty(y.shape)
 
     def _scales(self, sizes: Matrix, rows: Integers) -> Matrix:
@@ -91,16 +111,19 @@ class Bisquare:
         far from the median, but is reached by steps that are much alike.
         """
         y, sequence = self._y, self._sequence
-        moves = np.abs(_changes(y, base, sequence)) * self._root
+        moves = [np.abs(own) * self._root for own in _both_changes(y, base, sequence)]
         sizes = np.abs(y - _running(y, base, sequence, _START_REACH, True)) * self._root
-        steady = np.maximum(
-            _running(moves, base, sequence, _SCALE_REACH, False, 0.25),
-            _quantile(moves, base, 0.25)[:, None],
-        )
+
+        def quartiles(reach: int, whole: bool) -> Matrix:
+            return 0.5 * np.add(*(_running(m, base, sequence, reach, whole, 0.25) for m in moves))
+
+        overall = 0.5 * np.add(*(_quantile(own, base, 0.25) for own in moves))
+        steady = np.maximum(quartiles(_SCALE_REACH, False), overall[:, None])
         reach = self._cutoff * np.maximum(2.2 * steady, self._floor)  # 2.2 makes that a deviation
         sizes *= (sizes > reach) & (base > 0)
-        moves *= moves > np.maximum(reach, 4.0 * _running(moves, base, sequence, 4, True, 0.25))
-        spare_gradual_runs(sizes, moves, base, sequence)
+        jumps = np.maximum(*moves)
+        jumps *= jumps > np.maximum(reach, 4.0 * quartiles(4, True))
+        spare_gradual_runs(sizes, jumps, base, sequence)
         return sizes > 0
 
     def update(self, rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:

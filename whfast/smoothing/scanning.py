@@ -10,6 +10,7 @@ import numpy as np
 from whfast.engine import Block, measure, merge, spans, survey_batch
 from whfast.hints import Array, Mask, Matrix, Vector
 from whfast.kinds import Criterion
+from whfast.results import Selection
 from whfast.selection import scores_at, search_range
 from whfast.smoothing.iterating import Rows
 from whfast.smoothing.schemes import Baseline, Envelope
@@ -23,11 +24,21 @@ _TRIALS = 24
 
 
 class Scan(NamedTuple):
-    """A row for each series."""
+    """A row for each series. A shorter one is padded with NaN."""
 
     lams: Matrix
     scores: Matrix
     best: Array  # the column that is chosen
+
+    @property
+    def lam(self) -> Vector:
+        return self.lams[np.arange(len(self.lams)), self.best]
+
+    def record(self, criterion: Criterion) -> Selection:
+        minima = np.sort(np.where(_valleys(self.scores), self.lams, np.nan))
+        last = np.count_nonzero(self.lams > 0, axis=1) - 1
+        ends = (self.best == 0) | (self.best == last)
+        return Selection(criterion, self.lams, self.scores, minima, ends)
 
 
 def _scan(
@@ -46,12 +57,15 @@ def _scan(
 
 
 def _noise(rows: Rows) -> Vector:
-    """From the median second difference, which peaks hardly move."""
+    """From any given scale, or else from the median second difference, which peaks hardly move."""
     y = np.where(rows.base > 0, rows.y, np.nan)[:, rows.sequence]
     y = np.take_along_axis(y, np.argsort(np.isnan(y), axis=1, kind="stable"), axis=1)
     bends = np.sort(np.abs(np.diff(y, 2, append=np.full((len(y), 3), np.nan))))
     middle = bends[np.arange(len(y)), np.count_nonzero(bends >= 0, axis=1) // 2]
-    return np.fmax(0.6 * middle, 2e-3 * (np.nanmax(y, axis=1) - np.nanmin(y, axis=1))) + 1e-300
+    noise = 0.6 * middle
+    if rows.call.scale is not None:
+        noise = np.sqrt(rows.call.scale * rows.totals.observed / rows.totals.weight)
+    return np.fmax(noise, 2e-3 * (np.nanmax(y, axis=1) - np.nanmin(y, axis=1))) + 1e-300
 
 
 def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
@@ -77,7 +91,7 @@ def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
     return Scan(lams, scores, scores.argmin(axis=1))
 
 
-def valleys(scores: Matrix) -> Mask:
+def _valleys(scores: Matrix) -> Mask:
     """Where a score is below both its neighbours."""
     found = np.zeros(scores.shape, bool)
     found[:, 1:-1] = (scores[:, 1:-1] < scores[:, :-2]) & (scores[:, 1:-1] <= scores[:, 2:])
@@ -99,8 +113,9 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
     lower, upper, _ = map(
         np.asarray, search_range(rows.merged(rows.y, rows.base), rows.totals, call.bounds)
     )
-    count = max(math.ceil(float(np.max(upper - lower)) / _V_STEP - 1e-6), 4)
-    grid = np.linspace(lower, upper, count + 1, axis=1)
+    counts = np.maximum(np.ceil((upper - lower) / _V_STEP - 1e-6), 4).astype(int)
+    steps, ticks = (upper - lower) / counts, np.arange(counts.max() + 1)
+    grid = lower[:, None] + steps[:, None] * np.minimum(ticks, counts[:, None])
 
     def scored(trials: Rows, weights: Matrix, lams: Vector) -> Vector:
         """The weights are scaled so that fits with different ones can be compared."""
@@ -112,16 +127,17 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
             mean = (shares * seen).sum(axis=1) / seen.sum(axis=1)
         problem, repeats = merge(call.points(trials.y, weights / mean[:, None]), call.positions)
         block = Block(problem, survey_batch(problem, trials.runner), repeats)
-        return scores_at(criterion, block, lams / mean, trials.runner)
+        return scores_at(criterion, block, lams / mean, call.scale, trials.runner)
 
     if criterion == "vcurve":
         moves = np.diff(_scan(rows, scheme, np.exp(grid), _v_point))
-        scores, grid = np.hypot(*moves) / np.diff(grid), 0.5 * (grid[:, 1:] + grid[:, :-1])
+        scores, grid = np.hypot(*moves) / steps[:, None], 0.5 * (grid[:, 1:] + grid[:, :-1])
+        counts = counts - 1
     else:
         scores = _scan(rows, scheme, np.exp(grid), scored)
-    allowed = valleys(scores) & (call.bounds is None)
-    allowed[:, -1] |= criterion != "vcurve" and call.bounds is None
+    ticks = ticks[: grid.shape[1]]
+    scores, lams = np.where(ticks > counts[:, None], np.nan, [scores, np.exp(grid)])
+    allowed = _valleys(scores) & (call.bounds is None)
+    allowed |= (ticks == counts[:, None]) & (criterion != "vcurve" and call.bounds is None)
     allowed |= ~allowed.any(axis=1, keepdims=True)
-    return Scan(
-        np.exp(grid), scores, np.where(allowed & (scores == scores), scores, np.inf).argmin(1)
-    )
+    return Scan(lams, scores, np.where(allowed & (scores == scores), scores, np.inf).argmin(1))

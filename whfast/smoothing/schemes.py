@@ -66,7 +66,7 @@ class Baseline:
         (Zhang, Chen and Liang, 2010) runs along its lower edge.
     tolerance : float
         arPLS stops when the weights change by less than this share, and airPLS when what lies below
-        the curve is less than this share of the data.
+        the curve is less than this share of the data, measured from their lowest point.
     max_iterations : int
         The default is that of pybaselines. Beyond it, a few arPLS baselines go on drifting.
     """

@@ -112,11 +112,11 @@ def choose_lam(
     return float(lam), selection
 
 
-def examined(squares: Squares, lam: float, chosen: Selection) -> Selection:
+def examined(squares: Squares, lam: float, chosen: Selection, scale: float | None) -> Selection:
     """The record of the search, with the doubts about its outcome."""
     weights, edf = squares.weights, squares.weights @ squares.variances(lam)
     residuals = np.sqrt(weights / weights.max()) * (squares.y - squares.solve(lam))
     residuals /= np.abs(squares.y).max() or 1.0
     return with_findings(
-        chosen, *findings(residuals, weights > 0, edf, squares.free, squares.observed)
+        chosen, *findings(residuals, weights > 0, edf, squares.free, squares.observed), scale
     )

@@ -11,6 +11,7 @@ from whfast.hints import Array, Matrix, Vector
 from whfast.kernels.choosing.formulas import EDF, MISFIT
 
 GAIN, ACTIVE = range(2)
+_MIDWAY = 0.01  # of a cell
 
 
 @helper
@@ -62,10 +63,14 @@ def even_out(
         for cell in range(cells + 1):
             force[cell] = mass[cell] = 0.0
         for t in range(len(y)):
-            cell = min(int(places[t] + 0.5), cells - 1) if len(places) else t
+            place = places[t] if len(places) else float(t)
+            cell = min(int(place), cells - 2)
+            # A point goes to its nearest cell. One midway is shared, so that rounding has no say.
+            beyond = min(max(0.5 + (place - cell - 0.5) / _MIDWAY, 0.0), 1.0)
             if weights[t] > 0.0:
-                force[cell] += weights[t] * (y[t] - u[t])
-                mass[cell + 1] += weights[t]
+                for own, share in ((cell, 1.0 - beyond), (cell + 1, beyond)):
+                    force[own] += share * weights[t] * (y[t] - u[t])
+                    mass[own + 1] += share * weights[t]
         for cell in range(cells):
             mass[cell + 1] += mass[cell]
         if len(places):
@@ -83,10 +88,10 @@ def even_out(
 
 @kernel
 def level_rows(rows: Matrix, units: Vector, out: Matrix) -> None:
-    """Scale each row and take out its line. `out` may be shorter, and then takes their starts."""
+    """Scale each row and take out its line. `out` may be shorter, and then takes their middles."""
     n = out.shape[1]
     for r in range(len(rows)):
-        y, z, unit, middle = rows[r], out[r], units[r], 0.5 * (n - 1)
+        y, z, unit, middle = rows[r, (rows.shape[1] - n) // 2 :], out[r], units[r], 0.5 * (n - 1)
         first, level, slope = y[0] * unit, 0.0, 0.0
         for t in range(n):
             z[t] = y[t] * unit - first

@@ -43,9 +43,11 @@ def describe(rows: Matrix, cosines: Matrix, work: Matrix, out: Matrix, white: Ve
                 squares[t] = bends[t] - 2.0 * middle[t] + last[t]
             for t in range(count):
                 bends[t] = squares[t]
-            stretches, mean = (count + _STRETCH - 1) // _STRETCH, 0.0
-            for k in range(stretches):
-                some, size = bends[min(k * _STRETCH, count - _STRETCH) :], 1e-24 * whole / n
+            stretches, mean = 2 * ((count + _STRETCH - 1) // _STRETCH), 0.0
+            for k in range(stretches):  # laid from both ends, so that time has no direction
+                start = min((k >> 1) * _STRETCH, count - _STRETCH)
+                start = count - _STRETCH - start if k & 1 else start
+                some, size = bends[start:], 1e-24 * whole / n
                 for t in range(_STRETCH):
                     size += some[t] * some[t]
                 squares[k], mean = size, mean + size

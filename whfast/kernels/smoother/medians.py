@@ -16,9 +16,9 @@ def running_medians(
 ) -> None:
     """For each point with a weight, a quantile of it and `reach` such points on each side.
 
-    Any other point gets that of the one before. `sequence` puts a row's points in order. `window`
-    is the reach; whether near an end the window stays whole; and the quantile, 0.5 for the median.
-    `work` holds 2 reach + 2 numbers, and `seen` one more than a row.
+    Any other point gets the larger of its neighbours'. `sequence` puts a row's points in order.
+    `window` is the reach; whether near an end the window stays whole; and the quantile, 0.5 for the
+    median. `work` holds 2 reach + 2 numbers, and `seen` one more than a row.
     """
     reach, whole, share = window
     for r in range(len(values)):
@@ -41,23 +41,25 @@ def running_medians(
         for i in range(reach if whole and count > 2 * reach else 0):
             out[r, seen[i]] = out[r, seen[reach]]
             out[r, seen[count - 1 - i]] = out[r, seen[count - 1 - reach]]
-        latest = out[r, seen[0]]
+        i = 0
         for t in sequence:
-            out[r, t] = latest = out[r, t] if weights[r, t] > 0.0 else latest
+            if weights[r, t] > 0.0:
+                i += 1
+            elif count:
+                out[r, t] = max(out[r, seen[max(i - 1, 0)]], out[r, seen[min(i, count - 1)]])
 
 
 @kernel
 def spare_gradual_runs(sizes: Matrix, jumps: Matrix, weights: Matrix, sequence: Integers) -> None:
-    """Clear each run of positive `sizes` unless a jump at or in it is nearly its height."""
+    """Clear each run of positive `sizes` unless one of its `jumps` is nearly its height."""
     for r in range(len(sizes)):
         start, jump, height = 0, 0.0, 0.0
         for i in range(len(sequence) + 1):
             t, inside = sequence[i % len(sequence)], i < len(sequence)
             if inside and not weights[r, t] > 0.0:
                 continue
-            jump = max(jump, jumps[r, t] * inside)
             if inside and sizes[r, t] > 0.0:
-                height = max(height, sizes[r, t])
+                height, jump = max(height, sizes[r, t]), max(jump, jumps[r, t])
                 continue
             for k in range(start, i):
                 sizes[r, sequence[k]] *= jump > 0.6 * height

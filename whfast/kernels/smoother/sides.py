@@ -6,8 +6,12 @@
     AIRPLS   0 where d >= 0, else exp(t |d| / sum |negative d|) at step t (Zhang and others 2010)
 
 Each multiplies the point's base weight. A rule is told by the length of a tuple.
+
+airPLS stops when the sum of the negative d is a small share of the sum of y. The paper measures y
+from zero; here it is measured from its least value, so that an offset changes nothing.
 """
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from whfast.codegen import LANES, Cells, Symbol, helper, kernel, quick_exp, smaller, staged, where
@@ -27,27 +31,35 @@ Lines: TypeAlias = tuple[Cells, Cells, Cells, Cells]  # y, the base weights, u a
 
 
 class Sums(NamedTuple):
-    """Over the negative d, their number, sum and sum of squares; and the sum of |y|."""
+    """The number, sum and sum of squares of the negative d; y's number, sum and least."""
 
     below: Symbol
     total: Symbol
     squares: Symbol
+    count: Symbol
     size: Symbol
+    least: Symbol
 
 
 @staged
 def _no_sums(like: Cells) -> Sums:
-    return Sums(*(like.cast(0.0),) * 4)
+    return Sums(*(like.cast(0.0),) * 5, like.cast(math.inf))
 
 
 @staged
 def _add_point(sums: Sums, lines: Lines, units: Units[Symbol], t: Symbol) -> Sums:
     y, base, u, _ = lines
-    d = (y[t] - u[t]) * units.y
-    below = (d < -_ROUNDING) & (base[t] > 0.0)
+    d, seen, height = (y[t] - u[t]) * units.y, base[t] > 0.0, y[t] * units.y
+    below = (d < -_ROUNDING) & seen
     d = where(below, d, 0.0)
-    count, size = where(below, 1.0, 0.0), abs(y[t]) * units.y
-    return Sums(sums.below + count, sums.total + d, sums.squares + d * d, sums.size + size)
+    return Sums(
+        sums.below + where(below, 1.0, 0.0),
+        sums.total + d,
+        sums.squares + d * d,
+        sums.count + where(seen, 1.0, 0.0),
+        sums.size + height,
+        where(seen, smaller(height, sums.least), sums.least),
+    )
 
 
 @staged
@@ -96,7 +108,7 @@ def _is_moving(
     if len(rule) == len(ARPLS):
         going = change[0] >= tolerance * tolerance * change[1]
     else:
-        going = -sums.total >= tolerance * sums.size
+        going = -sums.total >= tolerance * (sums.size - sums.count * sums.least)
     return where(going & (sums.below >= fewest), 1.0, 0.0)
 
 
