@@ -19,7 +19,7 @@ LAYERS = [
     "extras",
     "pictures",
     "codegen",
-    "kernels.orders kernels.vectors kernels.text kernels.numbering",
+    "kernels.orders kernels.vectors kernels.text kernels.numbering kernels.interpolation",
     "kernels.smoother kernels.banded kernels.shape kernels.choosing",
     "kernels.optimise",
     "inputs",

@@ -18,6 +18,9 @@ from whfast import names
 RELEASES = {path.stem[-7:]: zipfile.ZipFile(path) for path in sorted(DATA.glob("release-*.zip"))}
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
+# What a stored fit now answers better; `test_results.py` has the reasons.
+CORRECTED = {"chosen": ["derivative()"], "cube": []}
+
 
 def every_entry(folder):
     cases = [
@@ -59,6 +62,8 @@ def test_a_stored_fit_gives_every_answer_that_it_gave(release, name):
         pytest.importorskip("pandas", "3.1")  # which wrote it; an older one cannot read its dates
     where, answers = pickle.loads(release.read(f"answers/{name.removesuffix(', read')}"))
     fit = pickle.loads(release.read(f"pickles/{name}"))
+    for question in CORRECTED.get(name.removesuffix(", read"), ()):
+        answers.pop(question, None)
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
     for opened in (fit, again):
         assert type(opened) is getattr(whfast, type(fit).__name__)

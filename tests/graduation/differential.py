@@ -238,9 +238,10 @@ def verdict(seed, long=False, solver="auto"):
     rival = sums(case, curve, -1e-15)
     budgeted = case.goal != "lam"
     # Clarabel's curve is a witness only if it really meets the constraints and the budget.
-    witness = breach(case, curve) < 1e-9 and not (
-        budgeted and rival[case.goal] > case.amount * (1 + 1e-8)
-    )
+    # Between positions that nearly tie, a kink that hardly shows in the values can save much.
+    kinks = [-(rows @ curve).min() for kind, _, rows, *_ in case.limits if kind.startswith("con")]
+    overspent = budgeted and rival[case.goal] > case.amount * (1 + 1e-8)
+    witness = breach(case, curve) < 1e-9 and max(kinks, default=0) < 1e-7 and not overspent
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")

@@ -7,6 +7,7 @@ import pytest
 from numpy import inf, nan
 from numpy.random import default_rng
 from pytest import approx
+from scipy.optimize import linprog
 
 from tests.graduation.differential import verdict
 from tests.graduation.reference import minimise, size
@@ -19,6 +20,7 @@ from whfast import (
     Decreasing,
     Increasing,
     InfeasibleError,
+    MaxMisfit,
     MaxRoughness,
     Moments,
     graduate,
@@ -28,6 +30,7 @@ from whfast import (
 # Degenerate vertices, positions 1e-12 apart, and budgets at which F is steep in lam.
 AWKWARD = [737, 1155, 1603, 2030, 3131, 3900, 4115, 4198, 4607, 4903, 10259, 10990, 11827]
 AWKWARD += [12002, 13206, 20496, 22119, 22984, 23386, 32194]
+AWKWARD += [30031, 30226, 31465, 31513, 31761, 71827, 74295, 75099, 76243]
 
 
 def polynomial_misfit(y, degree):
@@ -165,3 +168,22 @@ def test_a_huge_lam_at_a_high_order_gives_the_best_polynomial(order, norm):
     p = np.ravel(norm)[0]
     best = minimise(order, lambda c: size(basis @ c - y, np.ones(60), p))
     assert graduate(y, 1e30, order=order, norm=norm).misfit == approx(best[0], rel=1e-6)
+
+
+def nearly_tied(n, tie):
+    return np.cumsum(np.where(np.arange(n) % 4 == 1, tie, 1))
+
+
+def test_a_budget_in_the_largest_norm_when_positions_nearly_tie():
+    fit = graduate(wave(200), MaxMisfit(0.6), order=4, x=nearly_tied(200, 1e-12), norm=np.inf)
+    assert fit.roughness == pytest.approx(1.3018194e-5, rel=1e-5)  # HiGHS, on the differences
+
+
+@pytest.mark.parametrize("lam", [1e12, 1e17, np.inf])
+@pytest.mark.parametrize(("order", "tie"), [(2, 1e-12), (3, 1e-9), (4, 1e-12)])
+def test_a_huge_lam_gives_the_minimax_polynomial_when_positions_nearly_tie(order, tie, lam):
+    x, y, ones = nearly_tied(300, tie), wave(300), np.ones((300, 1))
+    powers = np.vander(x / 300, order)
+    rows = np.block([[powers, -ones], [-powers, -ones]])
+    least = linprog(np.eye(order + 1)[-1], rows, np.r_[y, -y], bounds=(None, None)).fun
+    assert graduate(y, lam, order=order, x=x, norm=(np.inf, 1)).misfit == pytest.approx(least)

@@ -79,7 +79,7 @@ def test_what_cannot_be_extended_or_held_is_refused():
             call()
 
 
-@pytest.mark.parametrize("criterion", ["reml", "aic", "gcv"])
+@pytest.mark.parametrize("criterion", ["reml", "aic", "gcv", "loocv"])
 def test_a_known_scale_enters_the_criterion(criterion):
     y = 50 * sine(80)
 
@@ -89,12 +89,16 @@ def test_a_known_scale_enters_the_criterion(criterion):
             d.objective / 90 + d.reml - 78 * np.log(d.objective)
             if criterion == "reml"
             else d.misfit / 90 + 2 * d.edf
+            if criterion == "aic"
+            else getattr(d, criterion)
         )
 
     for fit in (w.smooth(y, criterion, scale=90), w.graduate(y, criterion, scale=90)):
         assert score(fit.lam) < min(score(0.98 * fit.lam), score(1.02 * fit.lam))
         assert_allclose(fit.se**2, 90 * Dense(y, fit.lam).variances)
-        assert fit.scale == 90
+        assert (fit.scale, fit.selection.criterion) == (90, criterion)
+        unused = f"{criterion} makes no use of scale" in (fit.selection.warning or "")
+        assert unused == (criterion in ("gcv", "loocv"))
 
 
 @pytest.mark.parametrize("shape", [(300,), (25, 12)])

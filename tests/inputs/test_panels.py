@@ -79,7 +79,7 @@ def test_the_filter_takes_groups_and_positions(more, rng):
         assert_allclose(trend[key], w.hpfilter(own.v, 50, x=own.t, **more).trend, atol=1e-9)
     own = own.sort_values("t")
     if more == {"one_sided": True}:
-        truth = w.smooth(own.v[:9], 50, x=own.t[:9], spacing=np.diff(own.t).mean()).values.iloc[-1]
+        truth = w.smooth(own.v[:9], 50, x=own.t[:9]).values.iloc[-1]
         assert trend[key][own.t.iloc[8]] == pytest.approx(truth)
 
 

@@ -192,21 +192,22 @@ def graduate_counts(
         if wanted.criterion is not None:
             lams, selection = choose_lams(poisson, trials, wanted, known)
         u, penalty, steps = poisson.fit(np.array(lams), 1e-8)
-        bound = limits is not None and limits.breach(u) > 0
+        bound = limits is not None and limits.violation(u) > 0
         if limits is not None and bound:
             known = known or trials.dispersion(lams)
             u, steps = fit_within(poisson, np.array(lams), limits, u)
     u = u if nodes is None else u[nodes]
     expected, each = at_risk * np.exp(np.minimum(u, 300.0)), deviances(counts, at_risk, u)
     crude = np.where(seen, counts, np.nan) / np.where(seen, at_risk, 1.0)
+    layout = layout.of_quantity("other")  # the rates are not the events
     cells = Cells(
         layout, crude, np.where(seen, np.maximum(expected, 1e-300), 0.0), positions, at_risk
     )
     if len(shape) > 1:
-        model = Tabulated(cells, u, lams, orders, each.sum(), selection, known, None, bound)
+        model = Tabulated(cells, u, lams, orders, each.sum(), selection, known, None, bound, limits)
     else:
         roughness = penalty / lams[0] if lams[0] and not bound else None
         model = Tabulated(
-            cells, u, lams[0], orders[0], each.sum(), selection, known, roughness, bound
+            cells, u, lams[0], orders[0], each.sum(), selection, known, roughness, bound, limits
         )
     return CountsFit(model, counts, expected, each, steps)

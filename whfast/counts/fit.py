@@ -1,5 +1,7 @@
 """The result of `graduate_counts`."""
 
+from functools import partial
+
 import numpy as np
 
 from whfast.grid import TableFit, Tabulated
@@ -30,7 +32,7 @@ class CountsFit(TableFit[Values]):
         self, model: Tabulated, events: Array, expected: Array, deviances: Array, iterations: int
     ) -> None:
         super().__init__(model)
-        points, seen = self._points, model.weights > 0
+        points, seen = partial(self._points, quantity="other"), model.weights > 0
         self.expected, self.deviance, self.iterations = points(expected), self.misfit, iterations
         self.actual_to_expected = points(
             np.where(seen, events / np.maximum(expected, 1e-300), np.nan)

@@ -2,9 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Literal, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from whfast.inputs import (
     check_order,
     check_scale,
     dimensions,
+    lam_values,
     one_lam,
     one_number,
     one_of,
@@ -59,6 +60,7 @@ from whfast.selection import CRITERIA, TARGETS, Target
 _MOST_ROUNDS = 20
 
 _Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
+_Lams: TypeAlias = Data | Mapping[Any, float]  # one for each group
 
 
 class _Keywords(TypedDict, total=False):
@@ -134,7 +136,9 @@ def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float 
 
 
 @overload
-def graduate(y: Data, lam: _Lam = ..., *, by: By, **more: Unpack[_Keywords]) -> GroupedFit: ...
+def graduate(
+    y: Data, lam: _Lam | _Lams = ..., *, by: By, **more: Unpack[_Keywords]
+) -> GroupedFit: ...
 @overload
 def graduate(
     y: DataArrayLike, lam: _Lam = ..., **more: Unpack[_Keywords]
@@ -145,7 +149,7 @@ def graduate(y: SeriesLike, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Gradu
 def graduate(y: Unlabelled, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Floats]: ...
 def graduate(
     y: Data,
-    lam: _Lam = "gcv",
+    lam: _Lam | _Lams = "gcv",
     *,
     order: Whole = 2,
     weights: Data | str | None = None,
@@ -167,7 +171,7 @@ def graduate(
     ----------
     y, order, weights, x, by, scale, spacing
         As for `smooth`. With `by`, a standard and bounds have a value for each of all the points,
-        and other constraints apply to each group.
+        and other constraints apply to each group. lam may then have a number for each.
     lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
         A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` need
         `norm=2`, and go by the fit without its constraints.
@@ -205,19 +209,26 @@ def graduate(
     array([1. , 2.5, 2.5, 4. ])
     """
     norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
-    wanted = _check_lam(lam, norms)
+    for_each = by is not None and (isinstance(lam, Mapping) or dimensions(lam) > 0)
+    wanted = 1.0 if for_each else _check_lam(lam, norms)
     terms = _check_penalty(order, growth, penalty, wanted)
     noise = check_scale(scale)
     taken, groups = take_grouped(y, weights, x, LAST_AXIS, by)
     taken = one_series(taken)
 
-    def fit(own: Taken, standard: object, constraints: object) -> Graduation:
+    def fit(
+        own: Taken,
+        number: float | Criterion | Target | Budget,
+        standard: object,
+        constraints: object,
+    ) -> Graduation:
         own = own._replace(positions=spaced(own.positions, spacing, len(own.y)))
         table = observe(own, standard, bool(log))
         terms.check_spacing(table)
         limits = gather_limits(constraints, table)
         check_solver(solver, norms, bool(limits))
-        task, selection, number = Task(Squares(table, terms), limits, norms, solver), None, wanted
+        task, selection = Task(Squares(table, terms), limits, norms, solver), None
+        number = one_lam(number) if isinstance(number, float) else number
         if isinstance(growth, str) and not isinstance(number, Budget):
             task = _with_best_growth(task, number, noise)
         if isinstance(number, (str, *TARGETS)):
@@ -226,12 +237,22 @@ def graduate(
         return Graduation(Graduated(task, outcome, selection, noise), tie_break)
 
     if groups is None:
-        return fit(taken, standard, constraints)
+        return fit(taken, wanted, standard, constraints)
     listed = [constraints] if isinstance(constraints, Constraint) else constraints or ()
+    lams = lam_values(taken.layout.like_groups(lam, groups.keys), True) if for_each else None
+    if lams is not None and lams.shape != (count := len(groups.keys.values),):
+        raise InputError(
+            f"lam has the shape {lams.shape}; give one number, or {count}: one for each group"
+        )
 
-    def fit_group(own: Taken, rows: Integers) -> Graduation:
+    def fit_group(own: Taken, group: int, rows: Integers) -> Graduation:
         part = partial(_part_of, layout=taken.layout, rows=rows, n=len(taken.y))
-        return fit(own, part(standard), list(map(part, listed)))
+        return fit(
+            own,
+            wanted if lams is None else float(lams[group]),
+            part(standard),
+            list(map(part, listed)),
+        )
 
     return GroupedFit.of_parts(one_by_one(taken, groups, fit_group))
 

@@ -16,10 +16,9 @@ from whfast.graduation.model.equalities import (
     impose,
 )
 from whfast.graduation.model.judging import examined
-from whfast.graduation.model.limits import Limits
+from whfast.graduation.model.limits import Limits, shape_constraints
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.shaping import differenced, keep_shape
 from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.standing import standing_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
@@ -33,6 +32,7 @@ from whfast.results import (
     Linear,
     Pads,
     Selection,
+    ShapeConstraints,
     Widened,
     continued,
     interpolate,
@@ -122,26 +122,14 @@ class Graduated:
     def selection(self) -> Selection | None:
         return self._chosen and examined(self.task.squares, self.lam, self._chosen, self.scale)
 
+    @cached_property
+    def _constraints(self) -> ShapeConstraints | None:
+        return shape_constraints(self.task.limits, self.table.n) if self.task.limits else None
+
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        u, positions, limits = self.outcome.values, self.table.positions, self.task.limits
-        values, order = self.table.spread(u), max(self.task.squares.free, 1)
-        curve = interpolate(positions, values, x, order, derivative, log=self.log)
-        if not limits:
-            return curve
-        positions = positions or Positions(np.arange(float(self.table.n)))
-        nodes, places = positions.locate(x)
-
-        def shaped(at: Array) -> Array:
-            plain = interpolate(Positions(nodes), u, at, order)
-            mended = keep_shape(plain, nodes, at, u, limits)
-            return np.exp(mended) if self.log else mended
-
-        if not derivative:
-            return shaped(places)
-        free = interpolate(Positions(nodes), u, places, order, log=self.log)
-        if not any(own.form for own in limits) and np.array_equal(shaped(places), free):
-            return curve
-        return differenced(shaped, nodes, places, derivative) * positions.pace(x) ** derivative
+        values, order = self.table.spread(self.outcome.values), max(self.task.squares.free, 1)
+        curve = interpolate if self._constraints is None else self._constraints.interpolate
+        return curve(self.table.positions, values, x, order, derivative, log=self.log)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         """Where inequalities bind, the smoother is taken to be the one without them."""
@@ -179,6 +167,10 @@ class Graduated:
         return [self.table.positions]
 
     def widened(self, pads: Pads) -> Widened:
+        free = self._continued(pads)
+        return free if self._constraints is None else self._constraints.carried_on(free, pads)
+
+    def _continued(self, pads: Pads) -> Widened:
         squares, u, table, (before, after) = (
             self.task.squares,
             self.outcome.values,
@@ -281,7 +273,8 @@ class Graduation(Fit[Values, float]):
         Constraints and the standard are held fixed. At a kink these are subgradients.
         """
         by_lam, *arrays = self._model.sensitivity()
-        return Sensitivity(by_lam, *(cast(Values, self._model.layout.points(a)) for a in arrays))
+        layout = self._model.layout.of_quantity("other")
+        return Sensitivity(by_lam, *(cast(Values, layout.points(own)) for own in arrays))
 
     @cached_property
     def lam_range(self) -> tuple[float, float]:

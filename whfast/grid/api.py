@@ -121,6 +121,9 @@ def smooth_grid(
         rest /= size or 1.0
         u = sheet_for(surface, w, lams, runner).smooth(rest)
     misfit = float(np.sum(w * (rest - u) ** 2)) * size * size
-    values = (u * size + surface.polynomial(data, seen)).astype(result_type(given), copy=False)
-    cells = Cells(layout, data, w, positions)
-    return TableFit(Tabulated(cells, values, lams, surface.orders, misfit, selection, known))
+    values = u * size + surface.polynomial(data, seen)
+    del u, rest
+    cells, kind = Cells(layout, data, w, positions), result_type(given)
+    return TableFit(
+        Tabulated(cells, values, lams, surface.orders, misfit, selection, known, kind=kind)
+    )

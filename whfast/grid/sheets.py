@@ -17,7 +17,7 @@ from whfast.grid.axes import along
 from whfast.grid.multigrid import Multigrid
 from whfast.grid.surface import Pair, Surface
 from whfast.grid.systems import Factor, System
-from whfast.hints import Array, PerSeries
+from whfast.hints import Array, Integers, Matrix, PerSeries
 from whfast.selection import Needs
 
 _DRAWS = 100  # for the variances of a large grid, whose se is then right to about 7%
@@ -137,6 +137,9 @@ class Sheet:
     def variances(self) -> Array:
         return self._factor.variances()
 
+    def covariance(self, cells: Integers) -> Matrix:
+        return self._factor.covariance(cells)
+
 
 class IteratedSheet(Sheet):
     """For a large grid. Its edf, determinant and variances are estimates, from seeded draws."""
@@ -185,22 +188,32 @@ class IteratedSheet(Sheet):
         )
         return self.edf(1) - even.edf(1)
 
+    def _draws(self) -> Iterator[tuple[Array, Array]]:
+        """Forces whose covariance is the matrix, with their solutions: draws from the posterior."""
+        surface, rng, ndim = self.surface, np.random.default_rng(0), self.weights.ndim
+        for _ in range(_DRAWS):
+            force = np.sqrt(self.weights) * rng.standard_normal(self.weights.shape)
+            for k in surface.axes:
+                shape = [n - surface.orders[k] * (j == k) for j, n in enumerate(surface.shape)]
+                force += surface.lines[k].pull(
+                    along(np.sqrt(self._row_lams[k]), k, ndim) * rng.standard_normal(shape), k
+                )
+            yield force, self._solve(force, 1e-3, 0.0)
+
+    def covariance(self, cells: Integers) -> Matrix:
+        draws = np.array([draw.ravel()[cells] for _, draw in self._draws()])
+        return draws.T @ draws / _DRAWS
+
     def variances(self) -> Array:
         """The mean square of draws from the posterior, less the part that each cell's neighbours
         leave to it alone, which is known exactly."""
-        surface, rng, total = self.surface, np.random.default_rng(0), np.zeros(self.weights.shape)
+        surface, total = self.surface, np.zeros(self.weights.shape)
         masses = [np.ones(line.n) for line in surface.lines]
         system, own = System(self.weights, [], masses), self.weights.copy()
         for k in surface.axes:
             own += system.spread(k, surface.lines[k].diagonals(self._row_lams[k])[0])
-        for _ in range(_DRAWS):
-            force = np.sqrt(self.weights) * rng.standard_normal(total.shape)
-            for k in surface.axes:
-                shape = [n - surface.orders[k] * (j == k) for j, n in enumerate(surface.shape)]
-                force += surface.lines[k].pull(
-                    along(np.sqrt(self._row_lams[k]), k, total.ndim) * rng.standard_normal(shape), k
-                )
-            total += np.square(self._solve(force, 1e-3, 0.0) - force / own)
+        for force, draw in self._draws():
+            total += np.square(draw - force / own)
         return total / _DRAWS + 1.0 / own
 
 

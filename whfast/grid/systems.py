@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array, Matrix, Vector
+from whfast.hints import Array, Integers, Matrix, Vector
 from whfast.kernels.banded.cholesky import (
     PADDING,
     PANEL,
@@ -72,7 +72,7 @@ class Factor:
     def _flat(self, table: Array) -> Vector:
         return table.transpose(self._axes).ravel()
 
-    def _table(self, flat: Vector) -> Array:
+    def _table(self, flat: Array) -> Array:
         return flat.reshape([self._shape[k] for k in self._axes]).transpose(np.argsort(self._axes))
 
     def solve(self, right: Array) -> Array:
@@ -88,3 +88,22 @@ class Factor:
         out, width = np.empty(math.prod(self._shape)), self._width
         selected_diagonal(self._lines, np.zeros((width, width)), np.empty(width), out)
         return self._table(out)
+
+    def covariance(self, cells: Integers) -> Matrix:
+        """The inverse among some cells: Y'Y, for the forward solves Y of all their unit vectors."""
+        n, width = math.prod(self._shape), self._width
+        places = self._table(np.arange(n)).ravel()[cells]
+        order, size = np.argsort(places), max(width // 2, 32)
+        found, right = np.zeros((len(cells),) * 2), np.zeros((size + width, len(cells)))
+        for start in range(int(places.min(initial=n)), n, size):
+            own, begun = min(size, n - start), int(np.count_nonzero(places < start + size))
+            skewed = np.zeros((own, own + width + 1))  # read with a shorter row, it is L'
+            skewed[:, :width] = self._lines[start : start + own, :width]
+            columns = skewed.ravel()[: own * (own + width)].reshape(own, -1).T
+            fresh = np.flatnonzero(places[order[:begun]] >= start)
+            right[places[order[fresh]] - start, fresh] += 1.0
+            y = np.linalg.solve(columns[:own], right[:own, :begun])
+            found[:begun, :begun] += y.T @ y
+            right[:width, :begun] = right[own : own + width, :begun] - columns[own:] @ y
+            right[width:] = 0.0
+        return found[np.ix_(np.argsort(order), np.argsort(order))]

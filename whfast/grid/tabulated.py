@@ -3,6 +3,7 @@
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from whfast.engine import Problem, Runner, merge, padded, respond, solved
 from whfast.errors import WhfastError
@@ -17,6 +18,7 @@ from whfast.results import (
     Linear,
     Pads,
     Selection,
+    ShapeConstraints,
     Widened,
     continued,
     interpolate,
@@ -43,7 +45,7 @@ class Cells(NamedTuple):
 
 
 class Tabulated:
-    """For counts, `smooth` is the logarithms of the values.
+    """For counts, `smooth` is the logarithms of the values, which are of the type `kind`.
 
     `scale` is None if it is to be estimated. The `roughness` is given where it is known to more
     digits than the differences have. `bound` says that constraints have moved the values.
@@ -62,12 +64,15 @@ class Tabulated:
         scale: float | None,
         roughness: float | None = None,
         bound: bool = False,
+        constraints: ShapeConstraints | None = None,
+        kind: DTypeLike = float,
     ) -> None:
         self.layout, self.y, self.weights, self.positions, self.exposure = cells
         self.lam, self.order, self.scale, self.log = lam, order, scale, cells.exposure is not None
-        self.values = np.exp(np.minimum(smooth, 700.0)) if self.log else smooth
+        self.values = (np.exp(np.minimum(smooth, 700.0)) if self.log else smooth).astype(kind)
+        self._constraints = constraints
         self._misfit, self._roughness, self._chosen, self._bound = misfit, roughness, chosen, bound
-        self.smooth = smooth.astype(float)  # the caller may change the values
+        self.smooth = smooth.astype(float, copy=False)
         self.surface = None
         if isinstance(order, tuple):
             self.surface = Surface(smooth.shape, order, list(map(steps_of, self.positions)))
@@ -207,6 +212,10 @@ class Tabulated:
         return self.positions
 
     def widened(self, pads: Pads) -> Widened:
+        free = self._continued(pads)
+        return free if self._constraints is None else self._constraints.carried_on(free, pads)
+
+    def _continued(self, pads: Pads) -> Widened:
         if self.surface is None:
             lam, wider = float(np.asarray(self.lam)), padded(self._series(), *pads[0])
             return widened_series(
@@ -218,12 +227,15 @@ class Tabulated:
             )
         shape = tuple(n + sum(pad) for n, pad in zip(self.y.shape, pads, strict=True))
         rows = Surface(shape, self.surface.orders).rows(self._sheet().held)
-        return continued(self.smooth, pads, rows, self.linear(()).covariance, self.variances)
+        return continued(
+            self.smooth, pads, rows, lambda cells: self._sheet().covariance(cells), self.variances
+        )
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if isinstance(self.order, tuple):
             raise WhfastError("predict and derivative have no meaning for a table; see extend")
-        return interpolate(self.positions[0], self.smooth, x, self.order, derivative, log=self.log)
+        curve = interpolate if self._constraints is None else self._constraints.interpolate
+        return curve(self.positions[0], self.smooth, x, self.order, derivative, log=self.log)
 
     def saved(self) -> Saved:
         own = {
@@ -231,7 +243,9 @@ class Tabulated:
         }
         return {
             **own,
-            "smooth": self.smooth if self.log else self.values,
+            "smooth": self.smooth,
+            "kind": self.values.dtype.name,
+            "constraints": self._constraints and self._constraints.saved(),
             "layout": self.layout.saved(),
             "positions": [positions and positions.saved() for positions in self.positions],
             "selection": saved_selection(self._chosen),
@@ -254,4 +268,6 @@ class Tabulated:
             saved.get("scale", None if exposure is None else 1.0),
             saved["roughness"],
             saved.get("bound", False),
+            ShapeConstraints.restored(saved.get("constraints")),
+            saved.get("kind", saved["smooth"].dtype),
         )

@@ -84,10 +84,14 @@ class GroupedFit(Fit[Values, Each]):
         if not (known and hasattr(self._model.parts[0].fit, name)):
             raise AttributeError(f"this fit has no attribute {name!r}")
         if name in _FOR_POINTS:
-            return self._model.layout.points(self._model.points(lambda fit: getattr(fit, name)))
+            points = self._model.points(lambda fit: getattr(fit, name))
+            return self._model.layout.of_quantity("other").points(points)
         if name in _NUMBERS:
             return self._series(self._model.each(lambda fit: getattr(fit, name)))
-        return self._series(np.fromiter((getattr(p.fit, name) for p in self._model.parts), object))
+        each = np.full(self._model.count, None, object)
+        for number, _, fit in self._model.parts:
+            each[int(number)] = getattr(fit, name)
+        return self._series(each)
 
     def _shown_weights(self) -> Array:
         return self._model.points(lambda fit: fit._shown_weights())

@@ -1,14 +1,25 @@
 """The model of a fit by groups. What is one number for a series has the groups as its last axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
-from whfast.errors import InputError, WhfastError
+from whfast.errors import InputError, TooFewPointsError, WhfastError, warn
 from whfast.forking import cached_property
 from whfast.hints import Array, Integers, PerSeries, Saved
-from whfast.inputs import PLAIN, Clock, Groups, Keys, Layout, Positions, Taken, restored_layout
+from whfast.inputs import (
+    PLAIN,
+    Clock,
+    Groups,
+    Keys,
+    Layout,
+    Positions,
+    Taken,
+    first_seen,
+    restored_layout,
+    sorted_by,
+)
 from whfast.kinds import Places
 from whfast.results import Fit, Linear, Pads, Selection
 from whfast.selection import gathered, with_findings
@@ -56,7 +67,11 @@ class Joined:
     def _gathered(self, read: Callable[[Fit], Any], places: list[Integers], size: int) -> Array:
         found = [np.asarray(read(part.fit)) for part in self.parts]
         lead = found[0].shape[: found[0].ndim - places[0].ndim]
-        out = np.empty((*lead, size), np.result_type(*{own.dtype for own in found}))
+        kind = np.result_type(*{own.dtype for own in found})
+        if sum(place.size for place in places) == size:
+            out = np.empty((*lead, size), kind)
+        else:  # some groups had too few points for a fit
+            out = np.full((*lead, size), np.nan if kind.kind == "f" else 0, kind)
         for own, place in zip(found, places, strict=True):
             out[..., place] = own
         return out
@@ -120,18 +135,38 @@ class Joined:
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         """With new positions, the groups are the last axis but one."""
         if x is None:
-            out = np.empty(self.values.shape)
+            out = np.full(self.values.shape, np.nan)
         else:
-            out = np.empty((*self.lam.shape, len(np.asarray(x))))
+            out = np.full((*self.lam.shape, len(np.asarray(x))), np.nan)
         for numbers, rows, fit in self.parts:
-            for row, (group, own) in enumerate(zip(numbers.flat, np.atleast_2d(rows), strict=True)):
-                if numbers.ndim:
-                    positions = self.positions and self.positions.among(own)
-                    curve = fit._model.predict_from(positions, row, x, derivative)  # type: ignore[attr-defined]
-                else:
-                    curve = fit._model.predict(x, derivative)
-                out[(..., own) if x is None else (..., group, slice(None))] = curve
+            model: Any = fit._model
+            if not numbers.ndim:
+                out[(..., rows) if x is None else (..., numbers, slice(None))] = model.predict(
+                    x, derivative
+                )
+                continue
+            for among, positions in self._alike(rows, model.own_positions()[0], x is None):
+                place = (..., rows[among]) if x is None else (..., numbers[among], slice(None))
+                out[place] = model.predict_from(positions, among, x, derivative)
         return out
+
+    def _alike(
+        self, rows: Integers, first: Positions | None, anywhere: bool
+    ) -> Iterator[tuple[Integers | slice, Positions | None]]:
+        """Sets of a part's groups that have the same positions, with those.
+
+        All have the steps of the `first`, which is enough if they may start `anywhere`. Months are
+        not, for their lengths differ.
+        """
+        if self.positions is None or first is None or (anywhere and not first.in_months):
+            yield slice(None), first
+            return
+        given = self.positions.given[rows]
+        codes, leaders = first_seen(given[:, 0])
+        members, starts = sorted_by(codes, len(leaders))
+        for k, leader in enumerate(leaders.tolist()):
+            own = first if not leader else first.moved(given[leader])
+            yield members[starts[k] : starts[k + 1]], own
 
     def located(self, index: tuple[int, ...]) -> tuple[Linear, Integers]:
         """The series whose index ends in the number of its group, and its points."""
@@ -174,19 +209,30 @@ def _or_nan(numbers: PerSeries | None) -> PerSeries:
     return np.nan if numbers is None else numbers
 
 
-def one_by_one(taken: Taken, groups: Groups, method: Callable[[Taken, Integers], Fit]) -> Joined:
-    """For a method of single series, which is also told the group's points among all."""
+def one_by_one(
+    taken: Taken, groups: Groups, method: Callable[[Taken, int, Integers], Fit]
+) -> Joined:
+    """For a method of single series, which is also told the group's number and points."""
     y, weights, positions, layout = taken
-    parts = []
+    parts, short = [], list[TooFewPointsError]()
     for number, key in enumerate(groups.keys.values):
         rows = groups.members(number)
         own = None if weights is None else weights[rows], positions and positions.among(rows)
         try:
-            parts.append(Part(np.array(number), rows, method(Taken(y[rows], *own, PLAIN), rows)))
+            parts.append(
+                Part(np.array(number), rows, method(Taken(y[rows], *own, PLAIN), number, rows))
+            )
         except WhfastError as error:
             counting = ", counting its own points" * (
                 isinstance(error, InputError) and "[" in str(error)
             )
             error.args = (f"in the group {key!r}{counting}: {error}",)
-            raise
+            if not isinstance(error, TooFewPointsError):
+                raise
+            short.append(error)
+    if not parts:
+        raise short[0]
+    if short:
+        count = len(groups.keys.values)
+        warn(f"{len(short)} of the {count} groups are left as NaN for want of points; {short[0]}")
     return Joined(layout, groups, positions, lambda: parts)

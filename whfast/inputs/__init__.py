@@ -1,5 +1,6 @@
 """From anything that a user holds to plain arrays, and the way back."""
 
+from whfast.inputs.attributes import Quantity
 from whfast.inputs.checks import (
     check_digits,
     check_lam_bounds,
@@ -17,8 +18,10 @@ from whfast.inputs.checks import (
     whole_number,
 )
 from whfast.inputs.clocks import Clock
+from whfast.inputs.disk import reserve, temporary_array
 from whfast.inputs.door import (
     Taken,
+    channel_labels,
     one_series,
     spaced,
     take_beside,
@@ -55,8 +58,10 @@ __all__ = [
     "Layout",
     "Names",
     "Positions",
+    "Quantity",
     "Stamps",
     "Taken",
+    "channel_labels",
     "check_digits",
     "check_entries",
     "check_lam_bounds",
@@ -76,6 +81,7 @@ __all__ = [
     "one_series",
     "place",
     "real_array",
+    "reserve",
     "restored_layout",
     "restored_positions",
     "result_type",
@@ -94,5 +100,6 @@ __all__ = [
     "take_table",
     "take_vector",
     "take_weights",
+    "temporary_array",
     "whole_number",
 ]

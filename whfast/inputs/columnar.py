@@ -1,29 +1,34 @@
 """Give results back as the series and frames of polars and Arrow, with nulls for NaN."""
 
 import importlib
+import json
 from typing import Any, cast
 
 import numpy as np
 
 from whfast.hints import Array, Saved
-from whfast.inputs.holders import columns_of, is_a, is_column
+from whfast.inputs.holders import columns_of, is_a, is_column, stored_index
 from whfast.inputs.keys import Keys
 from whfast.inputs.labels import Layout
 from whfast.kinds import AnyValues, Places
 
 
 class ColumnarLayout(Layout):
-    """`holder` is the class, as "polars.Series". What is one for each series is a plain array."""
+    """`holder` is the class, as "polars.Series". What is one for each series is a plain array.
 
-    def __init__(self, axis: int, holder: str, names: list[str]) -> None:
+    `index` is an Arrow table of the columns that label the rows, if the data had any.
+    """
+
+    def __init__(self, axis: int, holder: str, names: list[str], index: Any = None) -> None:
         super().__init__(axis)
-        self.holder, self.names = holder, names
+        self.holder, self.names, self.index = holder, names, index
 
     @classmethod
     def of(cls, data: Any, axis: int) -> "ColumnarLayout | None":
         library = "polars" if is_a(data, "polars", "Series", "DataFrame") else "pyarrow"
         if (columns := columns_of(data)) is not None:
-            return cls(axis, f"{library}.{type(data).__name__}", [name for name, _ in columns])
+            index = data.select(labels) if (labels := stored_index(data)) else None
+            return cls(axis, f"{library}.{type(data).__name__}", [n for n, _ in columns], index)
         if not is_column(data):
             return None
         if library == "polars":
@@ -35,9 +40,22 @@ class ColumnarLayout(Layout):
         names = (
             self.names if len(columns) == len(self.names) else list(map(str, range(len(columns))))
         )
-        return cast(AnyValues, self._built(names, columns))
+        built = self._built(names, columns)
+        if self.index is not None and new_x is None and len(built) == len(self.index):
+            built = self._with_index(built)
+        return cast(AnyValues, built)
 
-    def _built(self, names: list[str], columns: Array) -> object:
+    def _with_index(self, table: Any) -> object:
+        """The old types of the data columns would have pandas round the results."""
+        for field, column in zip(self.index.schema, self.index.columns, strict=True):
+            table = table.append_column(field, column)
+        about = self.index.schema.pandas_metadata
+        about["columns"] = [
+            c for c in about["columns"] if c["field_name"] in self.index.schema.names
+        ]
+        return table.replace_schema_metadata({"pandas": json.dumps(about)})
+
+    def _built(self, names: list[str], columns: Array) -> Any:
         library, kind = self.holder.split(".")
         module = importlib.import_module(library)
         if library == "polars":
@@ -66,4 +84,4 @@ class ColumnarLayout(Layout):
         return ColumnarLayout(self.axis, self.holder, [f"{self.names[0]}_{suffix}".lstrip("_")])
 
     def saved(self) -> Saved:
-        return {"kind": "columnar", "axis": self.axis, "holder": self.holder, "names": self.names}
+        return {"kind": "columnar", **vars(self)}

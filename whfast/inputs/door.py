@@ -10,7 +10,7 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Vector
 from whfast.inputs.checks import dimensions
-from whfast.inputs.holders import bare, forgiven, missing_codes, without
+from whfast.inputs.holders import bare, collected, columns_of, forgiven, is_a, missing_codes
 from whfast.inputs.keys import Groups, take_groups
 from whfast.inputs.labels import PLAIN, Layout, PandasLayout
 from whfast.inputs.opening import Names, take_apart
@@ -74,13 +74,14 @@ def take_grouped(
     unchosen = isinstance(axis, DefaultAxis)
     if unchosen and names.dimension is not None:
         axis, unchosen = names.dimension, False
-    array, layout = take_apart(names.rest, axis)
+    array, layout = take_apart(
+        names.rest, axis, "y", () if missing is None else missing_codes(missing)
+    )
     if any(math.isnan(size) for size in array.shape):
         raise InputError("y has chunks of unknown size; call its compute_chunk_sizes() first")
     if array.size == 0:
         raise InputError(f"y is empty: its shape is {array.shape}")
     shape, n = array.shape, array.shape[layout.axis]
-    array = array if missing is None else without(array, missing_codes(missing))
     if array.ndim > 1:
         array = np.moveaxis(array, layout.axis, -1)
     matched = None if weights is None else take_weights("weights", weights, layout, shape)
@@ -136,9 +137,37 @@ def take_piece(y: object, weights: object) -> tuple[Array, Array | None]:
     return np.asarray(values), None if matched is None else forgiven(matched, values)
 
 
-def take_samples(y: object, weights: object, channels: int) -> tuple[Array, Array | None]:
+def channel_labels(data: Any) -> list[Hashable] | None:
+    """Those along the last axis, unless they only count from 0."""
+    data = collected(data)
+    if (columns := columns_of(data)) is not None:
+        return [name for name, _ in columns]
+    labels = None
+    if is_a(data, "pandas", "Series", "DataFrame"):
+        labels = data.axes[-1]
+    elif is_a(data, "xarray", "DataArray") and data.ndim:
+        labels = data.indexes.get(data.dims[-1])
+    return None if labels is None or list(labels) == list(range(len(labels))) else list(labels)
+
+
+def _by_channel(name: str, data: object, labels: list[Hashable] | None) -> Array:
+    """The numbers in `data`. Labelled channels are put in the order of the stream's `labels`."""
+    array, own = np.asarray(bare(name, data)), labels and channel_labels(data)
+    if not (labels and own) or own == labels or len(own) != len(labels):
+        return array
+    if set(own) != set(labels) or len(set(own)) < len(own):
+        raise InputError(
+            f"the labels of {name}, {own!r:.80}, are not those of the stream's channels, "
+            f"{labels!r:.80}; pass a plain array to match by position"
+        )
+    return array[..., [own.index(label) for label in labels]]
+
+
+def take_samples(
+    y: object, weights: object, channels: int, labels: list[Hashable] | None
+) -> tuple[Array, Array | None]:
     """A row for each sample, and weights: one for all, or for each sample or value."""
-    given = np.asarray(bare("y", y))
+    given = _by_channel("y", y, labels)
     values = given.reshape(-1, channels) if given.shape in ((channels,), (0,)) else given
     if values.ndim != 2 or values.shape[1] != channels:
         raise InputError(
@@ -147,8 +176,9 @@ def take_samples(y: object, weights: object, channels: int) -> tuple[Array, Arra
         )
     if weights is None:
         return values, None
-    matched = np.asarray(bare("weights", weights))
-    if given.ndim == 2 and matched.shape == (len(values),):
+    for_each_sample = given.ndim == 2 and np.shape(bare("weights", weights)) == (len(values),)
+    matched = _by_channel("weights", weights, None if for_each_sample else labels)
+    if for_each_sample:
         matched = matched[:, None]
     elif matched.shape not in ((), (channels,), values.shape):
         raise InputError(

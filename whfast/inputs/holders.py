@@ -4,16 +4,19 @@ No library is imported here unless the caller's data already came from it.
 """
 
 import sys
-import tempfile
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from whfast.errors import InputError
 from whfast.hints import Array
+from whfast.inputs.attributes import Attributes, of_decoded, unsigned_type
 from whfast.inputs.checks import real_array, result_type
+from whfast.inputs.disk import temporary_array
+
+Codes: TypeAlias = Sequence[float] | Array  # values that mean not observed
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
 _MOST_IN_MEMORY = 1 << 24  # a larger copy of a memmap is kept on disk
@@ -34,17 +37,33 @@ def is_column(data: object) -> bool:
     return is_a(data, "polars", "Series") or is_a(data, "pyarrow", "Array", "ChunkedArray")
 
 
+def stored_index(data: Any) -> list[str]:
+    """The columns of an Arrow table that hold the index of the pandas frame it was made from."""
+    if not is_a(data, "pyarrow", "Table", "RecordBatch"):
+        return []
+    listed = (data.schema.pandas_metadata or {}).get("index_columns", ())
+    return [name for name in listed if name in data.schema.names]
+
+
 def columns_of(data: Any) -> list[tuple[str, Any]] | None:
-    """The named columns of a frame of polars' or Arrow's; None for anything else."""
+    """The named columns of data in a frame of polars' or Arrow's; None for anything else."""
     if is_a(data, "polars", "DataFrame"):
         return [(column.name, column) for column in data.get_columns()]
     if is_a(data, "pyarrow", "Table", "RecordBatch"):
-        return list(zip(data.schema.names, data.columns, strict=True))
+        index = stored_index(data)
+        return [
+            own for own in zip(data.schema.names, data.columns, strict=True) if own[0] not in index
+        ]
     return None
 
 
 def collected(data: Any) -> Any:
-    """A lazy frame, computed: its series run down all of its rows. Anything else is as it was."""
+    """A lazy frame, computed: its series run down all of its rows. Anything else is as it was.
+
+    One of narwhals' is the frame or series that it wraps.
+    """
+    if is_a(data, "narwhals", "DataFrame", "LazyFrame", "Series"):
+        data = (data.collect() if hasattr(data, "collect") else data).to_native()
     if is_a(data, "polars", "LazyFrame"):
         return data.collect()
     if is_a(data, "dask.dataframe", "DataFrame", "Series", "Index"):
@@ -68,12 +87,17 @@ def _is_nullable(data: object) -> bool:
 
 
 def _plain_block(block: Array, name: str, kind: DTypeLike) -> Array:
-    """A Dask array does not always know that its blocks have masks."""
+    """A Dask array does not always know that its blocks have masks.
+
+    The graphs of stored fits name this function and `without`, so both must stay here.
+    """
     return real_array(name, block).astype(kind, copy=False)
 
 
-def without(array: Array, codes: Sequence[float] | Array) -> Array:
+def without(array: Array, codes: Codes) -> Array:
     """`array` with NaN for those codes, as its own type would hold them."""
+    if not len(codes):
+        return array
     kind, wanted = result_type(array), np.array(codes, float)
     with np.errstate(over="ignore"):
         wanted = wanted.astype(array.dtype) if array.dtype.kind == "f" else wanted
@@ -84,8 +108,7 @@ def without(array: Array, codes: Sequence[float] | Array) -> Array:
     if not (isinstance(array, np.memmap) and array.size > _MOST_IN_MEMORY):
         found = np.isin(array, wanted)
         return np.where(found, kind(np.nan), array) if found.any() else array
-    with tempfile.TemporaryFile() as file:
-        copy = np.memmap(file, kind, "w+", shape=array.shape)
+    copy = temporary_array(array.shape, kind)
     rows = max(1, (1 << 20) * len(array) // array.size)
     for start in range(0, len(array), rows):
         copy[start : start + rows] = without(np.asarray(array[start : start + rows]), wanted)
@@ -97,7 +120,7 @@ def missing_codes(missing: object) -> Array:
     return real_array("missing", listed).astype(float).ravel()
 
 
-def _declared(attributes: dict[object, object]) -> list[float]:
+def _declared(attributes: Attributes) -> list[float]:
     found = (np.ravel(np.asarray(attributes.get(name, ()))) for name in _FILL_ATTRIBUTES)
     return [float(code) for codes in found if codes.dtype.kind in "fiu" for code in codes]
 
@@ -112,6 +135,10 @@ def _holds_holders(data: object) -> bool:
     )
 
 
+def _holds_arrays(data: object) -> bool:
+    return isinstance(data, list | tuple) and bool(data) and isinstance(data[0], np.ndarray)
+
+
 def _may_hide_gaps(item: object) -> bool:
     return type(item) is not np.ndarray and hasattr(item, "__array__") and not np.isscalar(item)
 
@@ -123,32 +150,79 @@ def _stacked(name: str, parts: list[Array]) -> Array:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
 
 
-def bare(name: str, data: Any) -> Array:
-    """The numbers in `data`, without labels: a NumPy array, or a Dask one, which acts as such."""
-    if type(data) is np.ndarray:
-        return real_array(name, data)
-    data = collected(data)
-    if is_a(data, "xarray", "DataArray", "Variable"):
-        return without(bare(name, data.data), _declared(data.attrs))
-    if is_a(data, "pandas", "DataFrame"):
-        if all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in data.dtypes):
-            return data.to_numpy()
-        return _stacked(name, [bare(f"{name}[{k!r}]", column) for k, column in data.items()]).T
-    if (columns := columns_of(data)) is not None:
-        return _stacked(name, [bare(f"{name}[{k!r}]", column) for k, column in columns]).T
+def _from_xarray(name: str, data: Any, codes: Codes) -> Array:
+    """netCDF-3 has no unsigned types, so an attribute says how the bits are to be read."""
+    array = data.data
+    if (kind := unsigned_type(data.attrs, data.dtype)) is not None:
+        array = array.astype(kind)
+    return bare(name, array, [*_declared(of_decoded(data.attrs, data.dtype)), *codes])
+
+
+def _from_column(name: str, column: Any) -> Array:
+    kind = column.dtype if is_a(column, "polars", "Series") else column.type
+    if kind.is_nested() if hasattr(kind, "is_nested") else kind.num_fields:
+        raise InputError(
+            f"{name} must hold real numbers, but each of its entries is a {kind!s:.60}; give a 2-D "
+            "array, or a frame with a column for each series"
+        )
+    return real_array(name, column_array(column))
+
+
+def _refuse_unknown(name: str, data: object) -> None:
+    """NumPy would lose the columns of a frame, or take the absent entries of these for zeros."""
+    kind = f"{type(data).__module__.partition('.')[0]} {type(data).__name__}"
+    if any(hasattr(type(data), mark) for mark in ("columns", "__dataframe__", "data_vars")):
+        raise InputError(
+            f"{name} is a {kind}, which whfast cannot read; give an array, a DataArray, or a frame "
+            "of pandas, polars or Arrow"
+        )
+    if hasattr(type(data), "todense"):
+        raise InputError(
+            f"{name} is a sparse {kind}; make it dense, with NaN for what was not observed"
+        )
+
+
+def _numbers(name: str, data: Any) -> Array:
+    """For a holder whose numbers have one type."""
     if is_column(data):
-        return real_array(name, column_array(data))
+        return _from_column(name, data)
+    if is_a(getattr(data, "dtype", None), "pandas", "SparseDtype"):
+        return real_array(name, np.asarray(data))
     if _is_nullable(data):
         single = data.dtype.kind == "f" and data.dtype.itemsize == 4
         return data.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
     if is_dask(data):
         kind = result_type(real_array(name, np.empty(0, data.dtype)))
+        _refuse_unknown(f"each block of {name}", data._meta)
         if data.size > 0 and any(0 in sizes for sizes in data.chunks):
             data = data.rechunk([tuple(filter(None, sizes)) for sizes in data.chunks])
         return data.map_blocks(_plain_block, name, kind, meta=np.empty((0,) * data.ndim, kind))
-    if _holds_holders(data):
-        return _stacked(name, [np.asarray(bare(name, item)) for item in data])
+    _refuse_unknown(name, data)
     return real_array(name, data)
+
+
+def bare(name: str, data: Any, codes: Codes = ()) -> Array:
+    """The numbers in `data`, without labels: a NumPy array, or a Dask one, which acts as such.
+
+    The `codes` become NaN. Each column is searched in its own type, before any is converted.
+    """
+    if type(data) is np.ndarray:
+        array = real_array(name, data)
+        return without(array, codes) if len(codes) else array
+    data, columns = collected(data), None
+    if is_a(data, "xarray", "DataArray", "Variable"):
+        return _from_xarray(name, data, codes)
+    if is_a(data, "pandas", "DataFrame"):
+        kinds = set(data.dtypes)
+        numeric = all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in kinds)
+        if numeric and (len(kinds) == 1 or not len(codes)):
+            return without(data.to_numpy(), codes)
+        columns = list(data.items())
+    if (columns := columns_of(data) if columns is None else columns) is not None:
+        return _stacked(name, [bare(f"{name}[{k!r}]", column, codes) for k, column in columns]).T
+    if _holds_holders(data) or (len(codes) and _holds_arrays(data)):
+        return _stacked(name, [np.asarray(bare(name, item, codes)) for item in data])
+    return without(_numbers(name, data), codes)
 
 
 def forgiven(weights: Array, y: Array) -> Array:

@@ -4,6 +4,7 @@ Neither library is imported here unless the caller's data already came from it. 
 series runs along the last axis; a `Layout` remembers where it ran for the caller.
 """
 
+import copy
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
+from whfast.inputs.attributes import Attributes, Quantity, of_quantity
 from whfast.inputs.holders import column_array, is_a, is_column
 from whfast.kinds import AnyValues, Frame, Places, Series
 
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from whfast.inputs.keys import Keys
-
-Attributes = dict[Hashable, object]
 
 
 def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> slice | Array:
@@ -40,8 +40,18 @@ def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> s
 class Layout:
     """The axis of plain arrays. Subclasses add labels."""
 
+    attrs: Attributes
+
     def __init__(self, axis: int = -1) -> None:
         self.axis = axis
+
+    def of_quantity(self, quantity: Quantity) -> "Layout":
+        """That of a result which is not the data's own quantity, and so has fewer attributes."""
+        if not vars(self).get("attrs"):
+            return self
+        other = copy.copy(self)
+        other.attrs = of_quantity(self.attrs, quantity)
+        return other
 
     def points(self, array: Array, new_x: Places | None = None) -> AnyValues:
         """A result with a value for each point (or for each of `new_x`), as the caller's kind."""

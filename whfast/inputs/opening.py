@@ -6,8 +6,9 @@ from typing import Any
 
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
+from whfast.inputs.attributes import of_decoded
 from whfast.inputs.columnar import ColumnarLayout
-from whfast.inputs.holders import bare, collected, columns_of, is_a
+from whfast.inputs.holders import Codes, bare, collected, columns_of, is_a, stored_index
 from whfast.inputs.labels import Layout, PandasLayout, XarrayLayout
 from whfast.kinds import Axis
 
@@ -26,7 +27,7 @@ class Names:
         if is_a(y, "pandas", "Series", "DataFrame"):
             levels = [name for axis in y.axes for name in axis.names if name is not None]
             return [*(y.columns if y.ndim == 2 else ()), *levels]
-        return [name for name, _ in columns_of(y) or ()]
+        return [*(name for name, _ in columns_of(y) or ()), *stored_index(y)]
 
     def has(self, name: object) -> bool:
         return isinstance(name, str) and name in self._listed()
@@ -48,7 +49,7 @@ class Names:
             return y[given]
         if not hasattr(y, "iloc"):
             kept = [name for name, _ in columns_of(self.rest) or () if name != given]
-            self.rest = self.rest.select(kept)
+            self.rest = self.rest.select(kept + stored_index(self.rest))
             return y[given]
         if y.ndim == 2 and given in y.columns:
             self.rest = self.rest.drop(columns=given, errors="ignore")
@@ -56,10 +57,10 @@ class Names:
         return next(axis for axis in y.axes if given in axis.names).get_level_values(given)
 
 
-def take_apart(y: Any, axis: Axis, name: str = "y") -> tuple[Array, Layout]:
+def take_apart(y: Any, axis: Axis, name: str = "y", codes: Codes = ()) -> tuple[Array, Layout]:
     """The numbers in `y`, in the caller's order of axes, and its layout."""
     y = collected(y)
-    array = bare(name, y)
+    array = bare(name, y, codes)
     if array.ndim == 0:
         raise InputError(f"{name} must be a series of numbers, not a single one")
     labelled = is_a(y, "xarray", "DataArray")
@@ -72,9 +73,8 @@ def take_apart(y: Any, axis: Axis, name: str = "y") -> tuple[Array, Layout]:
         raise InputError(f"axis is {axis!r}, but y has {have}")
     axis = int(axis) % array.ndim
     if labelled:
-        return array, XarrayLayout(
-            axis, dict(y.sizes), y.coords.to_dataset(), y.name, dict(y.attrs)
-        )
+        attrs = of_decoded(y.attrs, y.dtype)
+        return array, XarrayLayout(axis, dict(y.sizes), y.coords.to_dataset(), y.name, attrs)
     if is_a(y, "pandas", "Series", "DataFrame"):
         title = y.name if y.ndim == 1 else None
         return array, PandasLayout(axis, list(y.axes), title, dict(y.attrs))

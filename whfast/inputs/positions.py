@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from whfast.errors import InputError
+from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs.checks import one_number
 from whfast.inputs.clocks import Clock, first_reading, later_reading
@@ -182,12 +183,21 @@ class Positions:
         result = copy.copy(self)
         if self._shift is not None and unit is not None and not is_in_months(spacing):
             result._shift = None  # a month is no whole number of days
+            vars(result).pop("_node_places", None)
             result.steps = difference(self.nodes[1:], self.nodes[:-1]) / unit
             return result
         result.steps = steps * (1.0 / self.median_step() if unit is None else self.unit() / unit)
         if np.abs(result.steps - 1.0).max() < 1e-12:
             result.steps = None
         return result
+
+    def moved(self, given: Array) -> "Positions":
+        """Other sorted and distinct positions with the same steps."""
+        return Positions(given, (self.steps, self._shift), self.clock)
+
+    @property
+    def in_months(self) -> bool:
+        return self._shift is not None
 
     def is_even(self) -> bool:
         return self.steps is None or bool(np.ptp(self.steps) <= 1e-9 * self.steps[0])
@@ -241,8 +251,7 @@ class Positions:
     def locate(self, x: object | None) -> tuple[Array, Array]:
         """The nodes and new positions `x`, by default the caller's own, as numbers on one scale."""
         if x is None:
-            nodes = self.places(self.nodes)
-            return nodes, self.spread(nodes)
+            return self._node_places, self.spread(self._node_places)
         new = later_reading(x, self.clock)
         kinds = {"M": "dates", "m": "durations"}
         want, have = (kinds.get(a.dtype.kind, "numbers") for a in (self.nodes, new))
@@ -251,7 +260,11 @@ class Positions:
                 f"x must hold {want}, as the fit's positions did, but it holds {have}"
                 + "; to predict at times, smooth with them as x=" * (want == "numbers")
             )
-        return self.places(self.nodes), self.places(new)
+        return self._node_places, self.places(new)
+
+    @cached_property
+    def _node_places(self) -> Array:
+        return self.nodes if self.nodes.dtype == float else self.places(self.nodes)
 
     def places(self, new: Array) -> Array:
         """`locate` for positions that have been read."""

@@ -1,5 +1,6 @@
 """`Fit`, which every method returns, with its stored form."""
 
+from whfast.results.constraints import Monotone, ShapeConstraints
 from whfast.results.continuation import continued, widened_series
 from whfast.results.extension import Extended
 from whfast.results.fit import Fit, normal_reach
@@ -12,8 +13,10 @@ __all__ = [
     "Extended",
     "Fit",
     "Linear",
+    "Monotone",
     "Pads",
     "Selection",
+    "ShapeConstraints",
     "Widened",
     "continued",
     "interpolate",

@@ -5,7 +5,6 @@ A = -P22^-1 P21. Their covariance is A V A' + P22^-1. For a series that is what 
 gives at unobserved points. In a table such cells would pull on the fitted ones.
 """
 
-import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.hints import Array, Integers, Matrix, Vector
+from whfast.results.banded_qr import BandedQR
 from whfast.results.interpolation import interpolate
 from whfast.results.model import Linear, Pads, Widened
 
@@ -73,12 +73,16 @@ class _Continuation:
         """A times some columns."""
         return self.solve(np.zeros((len(self.new), edge_values.shape[1])), self.inner @ edge_values)
 
-    def own_variances(self) -> Vector:
-        count, found = len(self.new), []
-        for start in range(0, count, step := max(1, _MOST_AT_ONCE // count)):
-            units = np.eye(count, min(step, count - start), -start)
-            found.append((self.solve(units) * units).sum(axis=0))
-        return np.concatenate(found)
+    def variances(self, at_edge: Matrix) -> Vector:
+        """Of the new cells, from the covariance of the old ones that count."""
+        sizes, axes = np.linalg.eigh(at_edge)
+        kept = sizes > 1e-15 * sizes.max(initial=0.0)
+        # For one column the sparse factor is 4 times as quick; for these hundreds, 4 times as slow.
+        self._factor = BandedQR(self.outer)
+        root, found = axes[:, kept] * np.sqrt(sizes[kept]), self._factor.inverse_diagonal()
+        for start in range(0, root.shape[1], step := max(1, _MOST_AT_ONCE // len(self.new))):
+            found += np.square(self.mapped(root[:, start : start + step])).sum(axis=1)
+        return found
 
 
 def continued(
@@ -94,21 +98,19 @@ def continued(
         return Widened(wide, variances, lambda _: covariance(np.arange(u.size)))
     way = _Continuation(rows, np.pad(np.ones(u.shape, bool), pads))
     wide.flat[way.new] = way.mapped(u.ravel()[way.edge, None])[:, 0]
-    reach = functools.cache(lambda: way.mapped(np.eye(len(way.edge))))
 
     def wide_variances() -> Array:
         found = np.pad(variances(), pads)
-        found.flat[way.new] = ((reach() @ covariance(way.edge)) * reach()).sum(
-            axis=1
-        ) + way.own_variances()
+        found.flat[way.new] = way.variances(covariance(way.edge))
         return found
 
     def wide_covariance(_: tuple[int, ...]) -> Matrix:
         found, own = np.empty((wide.size, wide.size)), covariance(np.arange(u.size))
-        between = reach() @ own[way.edge]
+        reach = way.mapped(np.eye(len(way.edge)))
+        between = reach @ own[way.edge]
         found[np.ix_(way.old, way.old)] = own
         found[np.ix_(way.new, way.old)], found[np.ix_(way.old, way.new)] = between, between.T
-        found[np.ix_(way.new, way.new)] = between[:, way.edge] @ reach().T + way.solve(
+        found[np.ix_(way.new, way.new)] = between[:, way.edge] @ reach.T + way.solve(
             np.eye(len(way.new))
         )
         return 0.5 * (found + found.T)

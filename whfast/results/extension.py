@@ -9,7 +9,6 @@ from whfast.forking import cached_property
 from whfast.hints import Array, Matrix, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
-from whfast.results.interpolation import interpolate
 from whfast.results.model import Linear, Model, Pads, Widened
 from whfast.results.record import Selection
 from whfast.results.storage import opened, stored
@@ -186,7 +185,7 @@ class Extended:
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if len(self._pads) > 1:
             raise WhfastError("predict and derivative have no meaning for a table; see extend")
-        return interpolate(
+        return self._wide.interpolate(
             self._positions[0], self._wide.smooth, x, max(self._order, 1), derivative, log=self.log
         )
 

@@ -12,7 +12,14 @@ from numpy.typing import DTypeLike
 from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
-from whfast.inputs import dimensions, real_array, result_type, suspect_labels, whole_number
+from whfast.inputs import (
+    Quantity,
+    dimensions,
+    real_array,
+    result_type,
+    suspect_labels,
+    whole_number,
+)
 from whfast.kinds import Axes, Each, Floats, Frame, Labels, Moment, Places, Values, Whole
 from whfast.names import public
 from whfast.pictures import Scene, draw_series
@@ -93,15 +100,13 @@ class Fit(Generic[Values, Each]):
         self._model, attributes = opened(saved)
         if self._lazy:  # a graph names private functions, so it is made again, not stored
             lam = cast(PerSeries, self._model.lam)
-            attributes["values"] = self._points(self._model.values)
+            attributes["values"] = self._points(self._model.values, "value")
             attributes["lam"] = lam if isinstance(lam, float) else self._series(lam)
         vars(self).update(attributes)
 
-    def _points(self, array: Array, x: Places | None = None) -> Values:
-        model = self._model
-        return cast(
-            Values, model.layout.points(array.astype(result_type(model.values), copy=False), x)
-        )
+    def _points(self, array: Array, quantity: Quantity, x: Places | None = None) -> Values:
+        layout, kind = self._model.layout.of_quantity(quantity), result_type(self._model.values)
+        return cast(Values, layout.points(array.astype(kind, copy=False), x))
 
     def _series(self, numbers: PerSeries) -> Each:
         many = np.ndim(numbers) or self._lazy
@@ -128,7 +133,7 @@ class Fit(Generic[Values, Each]):
     @cached_property
     def residuals(self) -> Values:
         """`y - values`; NaN where nothing was observed."""
-        return self._points(self._model.residuals())
+        return self._points(self._model.residuals(), "difference")
 
     @cached_property
     def misfit(self) -> Each:
@@ -164,7 +169,7 @@ class Fit(Generic[Values, Each]):
     @cached_property
     def leverage(self) -> Values:
         """The diagonal of the hat matrix; zero where nothing was observed."""
-        return self._points(self._model.leverage())
+        return self._points(self._model.leverage(), "other")
 
     @cached_property
     def _se(self) -> Array:
@@ -207,12 +212,12 @@ class Fit(Generic[Values, Each]):
     def se(self) -> Values:
         """The standard error of each value, for noise of the variance `scale`."""
         model = self._model
-        return self._points(self._se * model.values if model.log else self._se)
+        return self._points(self._se * model.values if model.log else self._se, "difference")
 
     def interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
         lower, upper = self._band(_check_level(level))
-        return self._points(lower), self._points(upper)
+        return self._points(lower, "limit"), self._points(upper, "limit")
 
     def _band(self, level: float) -> tuple[Array, Array]:
         values, reach = self._model.values, normal_reach(level) * self._se
@@ -256,7 +261,7 @@ class Fit(Generic[Values, Each]):
         """
         count = whole_number("the derivative's order", order, 1)
         return (
-            self._points(self._model.predict(None, count))
+            self._points(self._model.predict(None, count), "slope")
             if x is None
             else self._curve_at(x, count)
         )
@@ -270,7 +275,8 @@ class Fit(Generic[Values, Each]):
         if dimensions(places) > 1:
             shape = np.asarray(places).shape
             raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
-        return self._points(self._model.predict(places, derivative), places)
+        curve = self._model.predict(places, derivative)
+        return self._points(curve, "slope" if derivative else "value", places)
 
     def _rank(self) -> int:
         """The number of last axes that make one series, or one grid."""
@@ -281,7 +287,8 @@ class Fit(Generic[Values, Each]):
 
         `rows` lists the labels of the result, the fit's own among them: its `x`, or else its index,
         or else places counted from 0. A table also takes `columns`; None leaves an axis as it is.
-        The fit must be evenly spaced. Constraints are not carried on to the new cells.
+        The fit must be evenly spaced. Bounds and shapes that hold at an end are carried on: each
+        new cell is as near to the free continuation as they allow, and has its `se`.
 
         >>> import whfast
         >>> whfast.smooth([1.0, 2.0, 3.0], 10).extend(range(-1, 5)).values.round(9) + 0

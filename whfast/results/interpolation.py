@@ -11,29 +11,26 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import Positions
+from whfast.kernels.interpolation import lagrange_weights
 from whfast.kinds import Places
 
 # Nodes so close to one already chosen that they would magnify rounding by this much are skipped.
 _MAGNIFICATION = 1e6
-_MOST_PLACES = 1 << 15  # at a time
-
-
-def _outwards(nodes: Array, start: Array, apart: Array, count: int, side: int) -> Array:
-    """For each start, `count` nodes from it towards one side; -1 where they run out."""
-    chosen = [start]
-    for _ in range(count - 1):
-        last = chosen[-1]
-        if side > 0:
-            step = np.maximum(np.searchsorted(nodes, nodes[last] + apart), last + 1)
-        else:
-            step = np.minimum(np.searchsorted(nodes, nodes[last] - apart, "right"), last) - 1
-        chosen.append(np.where((last < 0) | (step >= len(nodes)), -1, step))
-    return np.stack(chosen)
+_MOST_AT_ONCE = 1 << 15  # places, over all the series
 
 
 def located(positions: Positions | None, n: int, x: Places) -> tuple[Array, Array]:
     """The fit's nodes and the caller's `x`, as numbers on one scale."""
     return (positions or Positions(np.arange(float(n)))).locate(x)
+
+
+def _nearby_nodes(n: int, x: Places, order: int) -> tuple[Array, Array]:
+    """Those of the nodes 0, 1, ..., n - 1 that the curve needs at `x`; and `x` as numbers."""
+    places = located(None, 1, x)[1]
+    if 8 * order * len(places) > n:
+        return np.arange(n), places
+    near = np.clip(places, 0, n - 1).astype(int)[:, None] + np.arange(-2 * order, 2 * order + 2)
+    return np.union1d(np.clip(near, 0, n - 1), [0, n - 1]), places
 
 
 def interpolate(
@@ -44,68 +41,93 @@ def interpolate(
     derivative: int = 0,
     periodic: bool = False,
     log: bool = False,
+    shown: Array | None = None,
 ) -> Array:
     """The curve or a derivative at the caller's `x`, from the values at the fit's positions.
 
     Without positions they are 0, 1, ..., and without `x` it is the positions. With `log`, the curve
-    is the exponential of the one through the values.
+    is the exponential of the one through the values. It is NaN at and beside the points where
+    `shown` is. Without positions, only the values near `x` are read.
     """
     if derivative >= 2 * order:
         raise InputError(
             f"a curve of order {order} is made of polynomials of degree {2 * order - 1}, which "
             f"have no derivative of order {derivative}; smooth with a higher order"
         )
-    positions = positions or Positions(np.arange(float(values.shape[-1])))
-    (nodes, places), heights = positions.locate(x), positions.at_nodes(values)
-    if periodic:
-        nodes, heights, places = _unrolled(positions, nodes, heights, places, order)
-    if x is None and positions.steps is None and len(nodes) > 4 * order and not (log or periodic):
-        found = positions.spread(_at_even_nodes(nodes, heights, order, derivative))
+    n = values.shape[-1] if positions is None else len(positions.nodes)
+    index: Array | slice = slice(None)  # of each node's value
+    if positions is None and x is not None and not periodic:
+        index, places = _nearby_nodes(n, x, order)
+        nodes = index.astype(float)
+    else:
+        positions = positions or Positions(np.arange(float(n)))
+        nodes, places = positions.locate(x)
+        index = (
+            index if positions.index is None else positions.at_nodes(np.arange(values.shape[-1]))
+        )
+    step = float(nodes[-1] - nodes[0]) / max(n - 1, 1)
+    if periodic and positions is not None:
+        nodes, around, places = _unrolled(positions, nodes, places, order)
+        index = np.arange(values.shape[-1])[index][around]
+    heights, even = values[..., index], positions is not None and positions.steps is None
+    if positions is not None and x is None and even and n > 4 * order and not (log or periodic):
+        found = positions.spread(_at_even_nodes(nodes, step, heights, order, derivative))
     else:
         found = np.empty((*heights.shape[:-1], len(places)))
-        for k in range(0, len(places), _MOST_PLACES):
-            part = slice(k, k + _MOST_PLACES)
-            found[..., part] = _evaluate(nodes, heights, places[part], order, derivative, log)
-    return found * positions.pace(x) ** derivative if derivative else found
+        size = max(1, _MOST_AT_ONCE // math.prod(heights.shape[:-1]))
+        for part in (slice(k, k + size) for k in range(0, len(places), size)):
+            found[..., part] = _evaluate(nodes, step, heights, places[part], order, derivative, log)
+    if shown is not None:
+        beside = np.searchsorted(nodes, places, "right") - 1, np.searchsorted(nodes, places)
+        found[np.isnan(shown[..., index][..., np.clip(beside, 0, len(nodes) - 1)]).any(-2)] = np.nan
+    return found * positions.pace(x) ** derivative if derivative and positions else found
 
 
 def _unrolled(
-    positions: Positions, nodes: Array, heights: Array, places: Array, order: int
+    positions: Positions, nodes: Array, places: Array, order: int
 ) -> tuple[Array, Array, Array]:
-    """A ring with enough of itself repeated at each end, and the places within its first turn."""
+    """A ring with enough of itself repeated at each end, the number of each of those nodes, and the
+    places within its first turn."""
     n, span = len(nodes), nodes[-1] - nodes[0]
     closing = span / (n - 1 if positions.steps is None else positions.steps.sum()) if n > 1 else 1.0
     turns, index = np.divmod(np.arange(-2 * order, n + 2 * order + 1), n)
-    within = nodes[0] + np.mod(places - nodes[0], span + closing)
-    return nodes[index] + turns * (span + closing), heights[..., index], within
+    within = np.where(
+        (places < nodes[0]) | (places > nodes[-1]),
+        nodes[0] + np.mod(places - nodes[0], span + closing),
+        places,
+    )
+    return nodes[index] + turns * (span + closing), index, within
 
 
-def _at_even_nodes(nodes: Array, values: Array, order: int, derivative: int) -> Array:
+def _at_even_nodes(nodes: Array, step: float, values: Array, order: int, derivative: int) -> Array:
     """Away from the ends, one stencil serves every node."""
     n, size, out = len(nodes), 2 * order + 1, np.zeros(values.shape)
-    offsets = np.arange(-order, order + 1) * ((nodes[-1] - nodes[0]) / (n - 1))
-    stencil = _evaluate(offsets, np.eye(size), np.zeros(1), order, derivative, False)[:, 0]
+    offsets = np.arange(-order, order + 1) * step
+    stencil = _evaluate(offsets, step, np.eye(size), np.zeros(1), order, derivative, False)[:, 0]
     middle = values[..., order:-order]
     for k, share in enumerate(stencil):
         out[..., order:-order] += share * np.subtract(
             values[..., k : n - size + 1 + k], middle, dtype=float
         )
     ends = np.r_[:order, n - order : n]
-    out[..., ends] = _evaluate(nodes, values, nodes[ends], order, derivative, False)
+    out[..., ends] = _evaluate(nodes, step, values, nodes[ends], order, derivative, False)
     return out
 
 
 def _evaluate(
-    nodes: Array, values: Array, x: Array, order: int, derivative: int, log: bool
+    nodes: Array, step: float, values: Array, x: Array, order: int, derivative: int, log: bool
 ) -> Array:
-    """At a node a derivative is the mean of those of the pieces that meet there."""
+    """At a node a derivative is the mean of those of the pieces that meet there.
+
+    `step` is the mean one, which stands for the width of the pieces beyond the ends.
+    """
     n, right = len(nodes), np.searchsorted(nodes, x, "right")
     if derivative:
         right[(x == nodes[-1]) & (n > 1)] = n - 1
-    terms = _taylor(nodes, values, x, right, order, derivative)
+    terms = _taylor(nodes, step, values, x, right, order, derivative)
     met = np.flatnonzero((right > 1) & (nodes[right - 1] == x) & (derivative > 0))
     if len(met):
-        terms[..., met] += _taylor(nodes, values, x[met], right[met] - 1, order, derivative)
+        terms[..., met] += _taylor(nodes, step, values, x[met], right[met] - 1, order, derivative)
         terms[..., met] *= 0.5
     if log:
         series = [np.exp(np.minimum(terms[0], 700.0))]
@@ -115,32 +137,18 @@ def _evaluate(
     return terms[-1] * math.factorial(derivative)
 
 
-def _taylor(nodes: Array, values: Array, x: Array, right: Array, order: int, degree: int) -> Array:
+def _taylor(
+    nodes: Array, step: float, values: Array, x: Array, right: Array, order: int, degree: int
+) -> Array:
     """The first Taylor coefficients at each x of the piece that ends at its node `right`."""
-    n = len(nodes)
-    inside = (right > 0) & (right < n)
-    left, right = right - 1, np.where(right < n, right, -1)
-    width = np.where(inside, nodes[right] - nodes[left], (nodes[-1] - nodes[0]) / max(n - 1, 1))
+    inside = (right > 0) & (right < len(nodes))
+    width = np.where(inside, nodes[right * inside] - nodes[right - 1], step)
     apart = width * _MAGNIFICATION ** (-1.0 / max(order - 1, 1))
-    both = [_outwards(nodes, at, apart, 2 * order, side) for at, side in ((left, -1), (right, 1))]
-    candidates = np.stack(both, axis=1).reshape(4 * order, len(x))  # left and right by turns
-    nearest = np.argsort(candidates < 0, axis=0, kind="stable")[: 2 * order]
-    chosen = np.take_along_axis(candidates, nearest, axis=0)
-    chosen[order:, ~inside] = -1
-    places, base = nodes[chosen], values[..., chosen[0]].astype(float)
-    terms = np.zeros((degree + 1, *base.shape))
-    terms[0] = base
-    for k in range(1, 2 * order):
-        lagrange = np.zeros((degree + 1, len(x)))
-        lagrange[0] = chosen[k] >= 0
-        for j in range(2 * order):
-            if j != k:
-                used = (chosen[j] >= 0) & (chosen[k] >= 0)
-                distance = np.where(used, places[k] - places[j], 1.0)
-                raised = lagrange[:-1] * (used / distance)
-                lagrange *= np.where(used, (x - places[j]) / distance, 1.0)
-                lagrange[1:] += raised
-        rise = values[..., chosen[k]] - base
-        for term, share in zip(terms, lagrange, strict=True):
-            term += share * rise
+    chosen = np.empty((len(x), 2 * order), np.int64)
+    weights = np.empty((len(x), degree + 1, 2 * order))
+    nodes, x = (np.require(own, float, ["C", "W", "A"]) for own in (nodes, x))
+    lagrange_weights(nodes, x, right, apart, chosen, weights)
+    heights = values[..., chosen].astype(float, copy=False)
+    terms = np.einsum("...ik,idk->d...i", heights - heights[..., :1], weights)
+    terms[0] += heights[..., 0]
     return terms

@@ -8,6 +8,7 @@ import numpy as np
 from whfast.hints import Array, Integers, Matrix, PerSeries, Saved, Vector
 from whfast.inputs import Layout, Positions
 from whfast.kinds import Places
+from whfast.results.interpolation import interpolate
 from whfast.results.record import Selection
 
 Pads: TypeAlias = list[tuple[int, int]]  # the cells to add before and after, along each axis
@@ -39,6 +40,7 @@ class Widened(NamedTuple):
     smooth: Array
     variances: Callable[[], Array]
     covariance: Callable[[tuple[int, ...]], Matrix]  # of the series with that index
+    interpolate: Callable[..., Array] = interpolate  # gives the curve between the cells
 
 
 class Model(Protocol):

@@ -3,7 +3,6 @@
 No criterion depends on one. But a large offset or a steep line uses up the digits of every trial.
 """
 
-import tempfile
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.polynomial import legendre
 
 from whfast.engine import PIECE, Block, Problem, Runner, spans, survey_batch
 from whfast.hints import Array
+from whfast.inputs import temporary_array
 
 _SAMPLE = 1 << 12
 _LONGEST_IN_MEMORY = 1 << 22
@@ -49,7 +49,9 @@ def levelled(block: Block, runner: Runner) -> Block:
     """The block less its polynomials. A long series' copy is kept on disk."""
     problem, repeats = block.problem, block.repeats
     y: Array = (
-        np.empty(problem.y.shape) if problem.n <= _LONGEST_IN_MEMORY else _on_disk(problem.y.shape)
+        np.empty(problem.y.shape)
+        if problem.n <= _LONGEST_IN_MEMORY
+        else temporary_array(problem.y.shape)
     )
     for row, out in enumerate(y):
         _level_series(problem.pick(row), out)
@@ -58,8 +60,3 @@ def levelled(block: Block, runner: Runner) -> Block:
         repeats = repeats._replace(points=repeats.points._replace(y=moved))
     problem = problem._replace(y=y)
     return Block(problem, survey_batch(problem, runner.inner()), repeats)
-
-
-def _on_disk(shape: tuple[int, ...]) -> Array:
-    with tempfile.TemporaryFile() as file:
-        return np.memmap(file, float, "w+", shape=shape)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whfast.hints import Array
+from whfast.hints import Array, Saved
 from whfast.results import Selection
 
 _CURVES = ("lams", "scores", "minima")
@@ -20,7 +20,8 @@ def gathered(
 
     A series that is in no part has no trials. With `noise`, the record has what "auto" estimates.
     """
-    size, fields = math.prod(shape), {}
+    size = math.prod(shape)
+    fields: Saved = {}
     for name in _CURVES:
         width = max((getattr(record, name).shape[-1] for _, record in parts), default=0)
         curves = np.full((size, width), np.nan)

@@ -17,7 +17,7 @@ from whfast.engine import (
     survey_batch,
     survey_series,
 )
-from whfast.errors import TooFewPointsError
+from whfast.errors import TooFewPointsError, warn
 from whfast.hints import Array, PerSeries
 from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE, add_blur
 from whfast.kernels.smoother.survey import Survey
@@ -161,6 +161,22 @@ def choose_single(
     return lam, record
 
 
+def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
+    """Copies of a row look like replicates without noise, so every criterion follows them."""
+    seen = problem.seen()
+    weights = np.where(seen, 1.0 if problem.weights is None else problem.weights, 0.0)
+    with np.errstate(all="ignore"):
+        mean = (weights * np.nan_to_num(problem.y)).sum(-1) / weights.sum(-1)
+        spread = np.sum(weights * (problem.y - mean[..., None]) ** 2, axis=-1, where=seen)
+        varied = spread > 1e-24 * weights.sum(-1) * mean**2
+    copied = (repeats.observed > 1.1 * seen.sum(-1)) & (repeats.misfit < 1e-24 * spread)
+    if (copied & varied).any():
+        warn(
+            "the rows that share a position are identical, and a criterion takes such duplicates "
+            "for replicates without noise, so it smooths too little; drop the duplicates"
+        )
+
+
 def choose(
     wish: Wish,
     problem: Problem,
@@ -168,6 +184,8 @@ def choose(
     runner: Runner,
 ) -> tuple[PerSeries, Selection]:
     """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
+    if repeats is not None:
+        _warn_of_duplicates(problem, repeats)
     if problem.y.ndim == 1:
         return choose_single(wish, problem, repeats, runner)
     totals = survey_batch(problem, runner)

@@ -153,7 +153,7 @@ def sprague(
     if full:
         raise InputError("by takes one weight for each point, not a matrix of them")
     return GroupedFit.of_parts(
-        one_by_one(taken, groups, lambda own, _: _fit(take_points(own, None), *options))
+        one_by_one(taken, groups, lambda own, *_: _fit(take_points(own, None), *options))
     )
 
 

@@ -15,15 +15,16 @@ from whfast.engine import (
     merge,
     padded,
     respond,
+    solve,
     solved,
     sums_leverages,
     total,
     uniform_edf,
 )
-from whfast.errors import WhfastError
+from whfast.errors import WhfastError, warn
 from whfast.forking import cached_property
 from whfast.hints import Array, Mask, PerSeries, Saved
-from whfast.inputs import Layout, Positions, restored_layout, restored_positions
+from whfast.inputs import Layout, Positions, restored_layout, restored_positions, temporary_array
 from whfast.kinds import Places
 from whfast.results import (
     Linear,
@@ -31,12 +32,14 @@ from whfast.results import (
     Selection,
     Widened,
     interpolate,
+    located,
     restored_selection,
     saved_selection,
     widened_series,
 )
 from whfast.selection import examine
-from whfast.smoothing.long_gaps import hidden_at, long_gaps
+from whfast.smoothing.aliasing import file_of
+from whfast.smoothing.long_gaps import long_gaps
 
 Loss: TypeAlias = Literal["overwritten", "changed"]
 
@@ -221,27 +224,51 @@ class Smoothed:
         return self._examined
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        return self.predict_from(self._setting.positions, None, x, derivative)
+        return self.predict_from(self._setting.positions, slice(None), x, derivative)
 
     def predict_from(
-        self, positions: Positions | None, row: int | None, x: Places | None, derivative: int
+        self, positions: Positions | None, rows: Array | slice, x: Places | None, derivative: int
     ) -> Array:
-        """As if at other positions, of the same spacing. `row` picks from the last axis but one."""
-        setting, values = self._setting, self.values
-        pick = (...,) if row is None else (..., row, slice(None))
-        if setting.max_gap is None:
-            return interpolate(positions, values[pick], x, self.order, derivative, setting.periodic)
-        values, hidden = (array[pick] for array in self._unhidden)
-        curve = interpolate(positions, values, x, self.order, derivative, setting.periodic)
-        return np.where(hidden_at(hidden, positions, x, setting.periodic), np.nan, curve)
+        """As if at other positions with the same steps. `rows` picks on the last axis but one."""
+        setting = self._setting
+        pick = (..., rows, slice(None)) if self.values.ndim > 1 else (...,)
+        shown = None if setting.max_gap is None else self.values[pick]
+        values = self._in_doubles(derivative > 0 or self._is_beyond(positions, x))[pick]
+        return interpolate(
+            positions, values, x, self.order, derivative, setting.periodic, shown=shown
+        )
+
+    def _is_beyond(self, positions: Positions | None, x: Places | None) -> bool:
+        if x is None or self.values.dtype == float:
+            return False
+        nodes, places = located(positions, 1, x)
+        last = self.values.shape[-1] - 1 if positions is None else nodes[-1]
+        return bool(((places < nodes[0]) | (places > last)).any())
+
+    def _in_doubles(self, magnified: bool) -> Array:
+        """The values before they were rounded to float32, or left out by `max_gap`."""
+        if self._setting.max_gap is not None:
+            return self._solution
+        if self.values.dtype == float:
+            return self.values
+        if "_solution" in vars(self) or not self._loss():
+            return self._solution
+        if magnified:
+            warn(
+                "y has been overwritten or changed, so this comes from the float32 values, and "
+                "magnifies their rounding; smooth a copy of y, or float64"
+            )
+        return self.values
 
     @cached_property
-    def _unhidden(self) -> tuple[Array, Array]:
-        """The values that `max_gap` left out are needed beside them. Also gives its nodes."""
+    def _solution(self) -> Array:
+        """That of data on disk is kept there too."""
         problem, setting = self._merged()[0], self._setting
-        values = solved(problem, self.lam, self._runner(), setting.options)
-        hidden = long_gaps(problem, setting.max_gap or 0)
-        return values if setting.positions is None else setting.positions.spread(values), hidden
+        on_disk = file_of(problem.y) is not None
+        values = (temporary_array if on_disk else np.empty)(problem.y.shape)
+        options = setting.options._replace(on_disk=on_disk)
+        solve(problem, self.lam, values, options, Runner(setting.workers, quiet=True))
+        return values if setting.positions is None else setting.positions.spread(values)
 
     def _one(self, problem: Problem, index: tuple[int, ...]) -> tuple[Problem, float]:
         return problem.pick(index), float(np.broadcast_to(self.lam, problem.y.shape[:-1])[index])
@@ -266,7 +293,7 @@ class Smoothed:
                 "extend has no meaning with periodic=True; predict goes round the ring"
             )
         positions, wider = self._setting.positions, padded(self._merged()[0], *pads[0])
-        values = self.values.astype(float)
+        values = np.where(np.isnan(self.values), np.nan, self._in_doubles(True))
 
         def inverse(forces: Array, *index: int) -> Array:
             own, lam = self._one(wider, index)

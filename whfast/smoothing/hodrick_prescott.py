@@ -85,6 +85,7 @@ class _Keywords(TypedDict, total=False):
     axis: Axis
     by: By | None
     spacing: Spacing | None
+    workers: Whole | None
 
 
 @overload
@@ -122,6 +123,7 @@ def hpfilter(
     axis: Axis = FIRST_AXIS,
     by: By | None = None,
     spacing: Spacing | None = None,
+    workers: Whole | None = None,
 ) -> CycleAndTrend:
     """Split a series into a cycle and a smooth trend.
 
@@ -138,7 +140,7 @@ def hpfilter(
     boost : int or "bic"
         Filter the cycle again, up to this many rounds in all, and move what is found to the trend
         (Phillips and Shi, 2021). "bic" stops by their criterion.
-    x, axis, by, spacing
+    x, axis, by, spacing, workers
         As for `smooth`, but the first axis is the default. Without `y`, `x` is the series.
     lamb
         statsmodels' name for `lam`.
@@ -158,7 +160,12 @@ def hpfilter(
         raise InputError("give the series as y or as x, and lam or lamb, but not both of that pair")
     series, places = (x, None) if y is None else (y, x)
     lam = lam if lamb is None else lamb
-    plain = places is by is spacing is None and type(boost) is int and boost == 1 and axis == 0
+    plain = (
+        places is by is spacing is workers is None
+        and type(boost) is int
+        and boost == 1
+        and axis == 0
+    )
     if plain and isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided:
         parts = quick_split(series, float(lam))
         if parts is not None:
@@ -175,7 +182,7 @@ def hpfilter(
     taken, groups = take_grouped(series, None, places, axis, by)
     if taken.y.ndim == 2 and 1 in taken.y.shape and taken.y.size > 1 and axis is FIRST_AXIS:
         taken = _squeezed(series, taken, places, groups)
-    call = check_call(taken, lam, 2, "auto", None, None, None, groups=groups)
+    call = check_call(taken, lam, 2, "auto", None, None, workers, groups=groups)
     if one_sided and places is None and groups is None:
         suspect_reversal(call.layout)
     counts: int | AnyValues = 1
@@ -232,7 +239,7 @@ def _trend(call: Call, spacing: object, rounds: int | str | None) -> tuple[Array
         call._replace(positions=positions, layout=Layout()),
         np.ones(call.y.shape[:-1], int),
     )
-    problem, runner = merge(call.points(call.y, None), positions)[0], Runner()
+    problem, runner = merge(call.points(call.y, None), positions)[0], Runner(call.workers)
     if rounds is None:
         trend, counts = one_sided_trend(call, problem, spacing), ones
     else:
@@ -251,5 +258,6 @@ def _labelled(cycle: Array, trend: Array, layout: Layout) -> CycleAndTrend:
     if layout is PLAIN:
         return CycleAndTrend(cycle, trend)
     return CycleAndTrend(
-        layout.suffixed("cycle").points(cycle), layout.suffixed("trend").points(trend)
+        layout.suffixed("cycle").of_quantity("difference").points(cycle),
+        layout.suffixed("trend").points(trend),
     )

@@ -59,7 +59,7 @@ class Rows:
     def suffices(self, weights: Matrix) -> Mask:
         """For each row, whether enough positions have a weight to determine a fit."""
         problem = self.merged(weights, weights)
-        return np.count_nonzero(problem.weights, axis=1) >= problem.free
+        return np.count_nonzero(problem.seen(), axis=1) >= problem.free
 
     def bisquare(self, scheme: Robust) -> Bisquare:
         return Bisquare(self.y, self.base, self.sequence, float(scheme.cutoff), self.suffices)

@@ -48,7 +48,7 @@ class ReweightedFit(Fit[Values, Each]):
         self, model: Smoothed, out: Array | None, weights: Array, counts: Array, converged: Mask
     ) -> None:
         super().__init__(*labelled(model, out), model.order, model.method, model)
-        self.weights = cast(Values, model.layout.points(weights))
+        self.weights = cast(Values, model.layout.of_quantity("other").points(weights))
         self.iterations, self.converged = (
             cast(Each, model.layout.series(each) if each.ndim else each.item())
             for each in (counts, converged)

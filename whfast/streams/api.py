@@ -1,5 +1,7 @@
 """`Stream`: smooth data as it arrives, in memory that does not grow with its length."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from whfast.engine import Lagging, Piece, Waiting, checked_piece
@@ -7,6 +9,7 @@ from whfast.errors import InputError
 from whfast.hints import Array, Saved, Vector
 from whfast.inputs import (
     Stamps,
+    channel_labels,
     check_digits,
     check_order,
     lam_values,
@@ -85,8 +88,14 @@ class Stream:
         self._start(settings, settings.engine(stamps is not None), stamps, False)
 
     def _start(
-        self, settings: Settings, engine: Engine, stamps: Stamps | None, ended: bool
+        self,
+        settings: Settings,
+        engine: Engine,
+        stamps: Stamps | None,
+        ended: bool,
+        labels: list[Hashable] | None = None,
     ) -> None:
+        self._labels = labels
         self._settings, self._engine, self._stamps, self._ended = settings, engine, stamps, ended
         self._shape, self._scratch = np.shape(settings.lam), np.empty(0)
         self._restock()
@@ -118,9 +127,11 @@ class Stream:
         """Add samples, and return the next finished values, possibly none, as float64.
 
         `y` is one number or a 1-D array, with NaN for a missing value. With c channels it is
-        (samples, c), or (c,) for one sample, and the result has c columns. `weights` is like `y`,
-        or one number for all, or for each sample. `x` has an increasing position for each sample,
-        if the stream has a `spacing`. If a push raises, the stream is as it was before.
+        (samples, c), or (c,) for one sample, and the result has c columns. Labelled channels are
+        matched to those of the first push that had labels, whose order the result keeps. `weights`
+        is like `y`, or one number for all, or for each sample. `x` has an increasing position for
+        each sample, if the stream has a `spacing`. If a push raises, the stream is as it was
+        before.
         """
         if weights is x is None and self._plain:
             if self._shape:
@@ -141,10 +152,15 @@ class Stream:
                 if x is None
                 else "x needs a stream that was made with a spacing, the usual step of x"
             )
-        taken = take_samples(y, weights, self._shape[0]) if self._shape else take_piece(y, weights)
+        labels = self._labels or (channel_labels(y) if self._shape else None)
+        taken = (
+            take_samples(y, weights, self._shape[0], labels)
+            if self._shape
+            else take_piece(y, weights)
+        )
         stamps, steps = self._stamps.after(x, len(taken[0])) if self._stamps else (None, None)
         values = self._take(Piece(*checked_piece(*taken), steps))
-        self._stamps = stamps
+        self._stamps, self._labels = stamps, labels
         return values
 
     def _take_row(self, y: object) -> Array | None:
@@ -210,7 +226,7 @@ class Stream:
     def __getstate__(self) -> Saved:
         engine = self._engine
         whole = engine if isinstance(engine, Lagging) else engine.extended(self._put_by())
-        return checkpoint(self._settings, whole, self._stamps, self._ended)
+        return checkpoint(self._settings, whole, self._stamps, self._ended, self._labels)
 
     def __setstate__(self, saved: Saved) -> None:
         self._start(*resumed(saved))

@@ -1,5 +1,6 @@
 """The stored form of a stream. `docs/development.md` gives the format."""
 
+from collections.abc import Hashable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -64,9 +65,16 @@ def _lag_arrays(engine: Lagging) -> dict[str, Array]:
     return {"state": engine.state, "ring": engine.ring, "recent": engine.notes[:, OBSERVED:]}
 
 
-def checkpoint(settings: Settings, engine: Engine, stamps: Stamps | None, ended: bool) -> Saved:
+def checkpoint(
+    settings: Settings,
+    engine: Engine,
+    stamps: Stamps | None,
+    ended: bool,
+    labels: list[Hashable] | None,
+) -> Saved:
     """Numbers, and arrays as little-endian doubles."""
     saved: Saved = {"version": FORMAT_VERSION, "ended": ended, **settings._asdict(), "stamps": None}
+    saved["labels"] = labels
     if stamps is not None:
         last = None if stamps.last is None else (stamps.last.dtype.str, stamps.last.tobytes())
         saved["stamps"] = {**stamps._asdict(), "steps": _pack(stamps.steps), "last": last}
@@ -98,7 +106,7 @@ def _stamps(saved: Saved | None) -> Stamps | None:
     return Stamps(**{**saved, "steps": _unpack(saved["steps"]), "last": last})
 
 
-def resumed(saved: Saved) -> tuple[Settings, Engine, Stamps | None, bool]:
+def resumed(saved: Saved) -> tuple[Settings, Engine, Stamps | None, bool, list[Hashable] | None]:
     """The reverse of `checkpoint`, for every version so far."""
     saved = _from_version_1(saved) if saved.get("version") == 1 else saved
     if saved.get("version") != FORMAT_VERSION:
@@ -128,4 +136,4 @@ def resumed(saved: Saved) -> tuple[Settings, Engine, Stamps | None, bool]:
             )
         engine.steps = None if saved["steps"] is None else _unpack(saved["steps"])
         vars(engine).update({name: saved[name] for name in ("behind", "reach", "wary")})
-    return settings, engine, stamps, saved["ended"]
+    return settings, engine, stamps, saved["ended"], saved.get("labels")

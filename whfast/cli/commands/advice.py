@@ -9,6 +9,8 @@ import numpy as np
 from whfast.cli.commands.composed import calendar_columns, positions_of
 from whfast.cli.io.columns import distinct
 from whfast.cli.io.dates import is_part_of_year, times_across
+from whfast.cli.io.numbers import is_missing, is_number
+from whfast.cli.io.splitting import sample
 from whfast.cli.io.table import Table, short_position
 from whfast.errors import InputError
 from whfast.hints import Array, Integers
@@ -74,6 +76,20 @@ def stacking_hint(
             break
     cure = flags(whole, "by", keys)
     return f"{names} starts again or repeats, as in a stack of series; give {cure}"
+
+
+def blocks_hint(table: Table, taken: Collection[int]) -> str | None:
+    """For rows without labels: a column of words that has each of them in one run of rows."""
+    head = table.among(np.arange(_MOST_ROWS)) if len(table.rows) > _MOST_ROWS else table
+    for column in (k for k in range(min(len(table.header), 30)) if k not in taken):
+        cells = head.columns[column]
+        if any(is_number(cell) or is_missing(cell) for cell in sample(cells)):
+            continue
+        codes, firsts = distinct(cells)
+        if 1 < len(firsts) == 1 + np.count_nonzero(np.diff(codes)) <= len(codes) / 3:
+            name, cure = repr(table.header[column]), flags(table, "by", [column])
+            return f"{name} parts them into blocks, as in a stack of series; give {cure}"
+    return None
 
 
 def unevenness_hint(table: Table, columns: list[int], x: Array, spacing: bool) -> str:

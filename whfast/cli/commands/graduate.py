@@ -7,7 +7,7 @@ import numpy as np
 
 import whfast
 from whfast.cli.commands.job import Job, Series, refuse
-from whfast.cli.commands.smooth import smoothness
+from whfast.cli.commands.smooth import check_period, smoothness
 from whfast.errors import InputError
 from whfast.graduation.model.constraints import Constraint
 from whfast.results import Fit
@@ -94,6 +94,7 @@ def _graduate_counts(options: Namespace) -> None:
             own.lattice.spread(exposure, 0.0),
             smoothness(options, "reml")[0],
             order=options.order,
+            x=own.lattice.x,
             scale=1.0 if options.scale is None else options.scale,
             lam_bounds=options.lam_bounds,
             constraints=_constraints(own, options),
@@ -106,6 +107,7 @@ def _graduate_counts(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
+    check_period(options)
     if options.standard is None:
         refuse(options, "without --standard", "share", "rescale", "standard_weights")
     elif options.share is None:

@@ -51,7 +51,7 @@ class Series:
             axes = [(job.x_columns[0] if job.options.x else None, x)]
             if "across" in job.roles:
                 axes.append((job.roles["across"], self.table.positions(job.roles["across"])))
-            self.lattice = Lattice(self.table, axes)
+            self.lattice = Lattice(self.table, axes, bool(job.options.extend))
 
     def numbers(self, role: str) -> Array | None:
         return self.table.numbers(self._roles[role]) if role in self._roles else None
@@ -79,8 +79,8 @@ class Job:
     """One run on one table.
 
     `roles` has the column that each option names, and `columns` those to smooth in each of the
-    `portions`. With `on_lattice`, a portion's rows are placed on an even line or a two-way table.
-    With that or `singly`, each group is a portion of its own.
+    `portions`. With `on_lattice`, a portion's rows are placed in the cells of a line or a two-way
+    table. With that or `singly`, each group is a portion of its own.
     """
 
     def __init__(self, options: Namespace, on_lattice: bool = False, singly: bool = False) -> None:

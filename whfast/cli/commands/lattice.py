@@ -1,4 +1,4 @@
-"""Place a file's rows on an even line or a two-way table, for the methods that take no `x`."""
+"""Place a file's rows in the cells of a line or a two-way table, each position once."""
 
 import math
 
@@ -12,12 +12,32 @@ from whfast.inputs import Positions
 _MOST_CELLS = 10**7
 
 
-class Lattice:
-    """`axes` has, for each axis, its column (if the user named one) and each row's position."""
+def _filled(positions: Positions, cells: Array) -> Array:
+    """The position of every cell, from those of some."""
+    nodes, every = positions.nodes, np.arange(cells[-1] + 1)
+    if not positions.timed:
+        return nodes[0] + every * ((float(nodes[-1]) - float(nodes[0])) / cells[-1])
+    before = np.searchsorted(cells, every, "right") - 1
+    if positions.in_months:  # from the last known date, by whole months
+        size = round(np.ptp(positions.locate(None)[0]) / cells[-1])
+        months = nodes.astype("datetime64[M]")[before]
+        later = (months + size * (every - cells[before])).astype(nodes.dtype)
+        return later + (nodes[before] - months.astype(nodes.dtype))
+    return nodes[before] + (every - cells[before]) * ((nodes[-1] - nodes[0]) / cells[-1])
 
-    def __init__(self, table: Table, axes: list[tuple[int | None, Array]]) -> None:
+
+class Lattice:
+    """`axes` has, for each axis, its column (if the user named one) and each row's position.
+
+    Positions that are absent from an otherwise even axis become cells without data. Any other
+    uneven axis has a cell for each position, unless it must be `even`. `x` is as the library takes
+    it.
+    """
+
+    def __init__(self, table: Table, axes: list[tuple[int | None, Array]], even: bool) -> None:
         self._table, self._axes = table, axes
-        self._cells = tuple(self._steps(column, x) for column, x in axes)
+        self._cells, x = zip(*(self._placed(*axis, even) for axis in axes), strict=True)
+        self.x = x[0] if len(x) == 1 else list(x)
         self.shape = tuple(int(cells.max()) + 1 for cells in self._cells)
         if math.prod(self.shape) > max(_MOST_CELLS, len(table.rows)):
             raise InputError(f"at their smallest step, the positions span {self.shape} cells")
@@ -31,14 +51,21 @@ class Lattice:
                 + "; a two-way table needs --across" * (len(axes) == 1),
             )
 
-    def _steps(self, column: int | None, x: Array) -> Array:
+    def _placed(self, column: int | None, x: Array, even: bool) -> tuple[Array, Array]:
+        """The cell of each row, and the position of each cell."""
         positions = Positions.read(x, len(x))
-        steps = np.ones(len(positions.nodes) - 1) if positions.steps is None else positions.steps
-        counts = positions.spread(np.r_[0, np.cumsum(steps / steps.min(initial=np.inf))])
+        nodes, steps = positions.nodes, positions.steps
+        if steps is None:
+            return positions.spread(np.arange(len(nodes))), nodes
+        counts = np.r_[0, np.cumsum(steps / steps.min())]
         off = ~(np.abs(counts - np.rint(counts)) < 1e-3) | (counts > _MOST_CELLS + len(x))
+        if not even and (off.any() or np.median(steps) > 1.5 * steps.min()):
+            return positions.spread(np.arange(len(nodes))), nodes
         if off.any():
-            raise self._table.fault(column or 0, int(off.argmax()), "is not on an even grid")
-        return np.asarray(np.rint(counts), int)
+            row = int(positions.spread(off).argmax())
+            raise self._table.fault(column or 0, row, "is not on an even grid, as --extend needs")
+        cells = np.asarray(np.rint(counts), int)
+        return positions.spread(cells), _filled(positions, cells)
 
     def spread(self, values: Array, absent: float) -> Array:
         """The rows' values in their cells."""

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.cli.commands.advice import joint_codes, quietly, stacking_hint, unevenness_hint
+from whfast.cli.commands.advice import (
+    blocks_hint,
+    joint_codes,
+    quietly,
+    stacking_hint,
+    unevenness_hint,
+)
 from whfast.cli.commands.composed import calendar_columns, positions_of
 from whfast.cli.commands.roles import find_index, label_columns
 from whfast.cli.io.columns import Typed
@@ -121,6 +127,8 @@ def _found(
             table.notes.append(f"the rows were taken as they stand, but {hint}")
             return [], None
     if x is None:
+        if not by and (hint := blocks_hint(table, taken)):
+            table.notes.append(f"the rows were taken as one series, but {hint}")
         return [], None
     if isinstance(getattr(options, "period", None), datetime.timedelta | np.timedelta64):
         table.notes.append(f"took the times for --period from {table.listing(labels)}")

@@ -64,18 +64,13 @@ def extended(
         *(_wider(table.positions(k), span) for k, span in zip(axes, spans, strict=True)),
         strict=True,
     )
-    ranges = (
-        labels
-        if first.lattice is None
-        else [np.arange(len(own)) - lead for own, lead in zip(labels, leads, strict=True)]
-    )
     new = np.ones([len(own) for own in labels], bool)
     inner = first.lattice.shape if first.lattice else [len(np.unique(table.positions(axes[0])))]
     new[tuple(slice(lead, lead + size) for lead, size in zip(leads, inner, strict=True))] = False
     more = {
         f"{series.table.header[series.column]}_{ending}": values[new]
         for series, fit in fits
-        for ending, values in results_of(fit.extend(*ranges), options).items()
+        for ending, values in results_of(fit.extend(*labels), options).items()
     }
     count = int(new.sum())
     columns = [[*cells, *[""] * count] for cells in table.columns]

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import traceback
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,16 +20,19 @@ from whfast.cli.io.reading import opening_npy
 from whfast.cli.io.writing import suffix
 from whfast.errors import InputError
 from whfast.hints import Array
-from whfast.inputs import result_type
+from whfast.inputs import reserve, result_type
 from whfast.results import Fit
 
 _LONG = 10**6  # points that deserve a progress bar
 
 
-def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
-    """lam, and the words for how it was set."""
+def check_period(options: Namespace) -> None:
     if options.period is None:
         refuse(options, "without --period", "period_kind")
+
+
+def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
+    """lam, and the words for how it was set."""
     if options.period is not None:
         shown = f"{options.period:g}" if isinstance(options.period, float) else options.period
         return whfast.Period(
@@ -40,10 +44,6 @@ def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
 
 
 def _scheme(options: Namespace) -> whfast.Robust | whfast.Envelope | whfast.Baseline | None:
-    if options.envelope is None:
-        refuse(options, "without --envelope", "rechoose")
-    if options.baseline is None:
-        refuse(options, "without --baseline", "tolerance")
     if options.baseline is not None:
         return whfast.Baseline(
             options.baseline, 1e-3 if options.tolerance is None else options.tolerance
@@ -94,8 +94,8 @@ def _boost(options: Namespace) -> None:
     lam = 1600.0 if options.lam is options.period is options.edf is None else smoothness(options)[0]
 
     def method(own: Series) -> tuple[dict[str, Array], str]:
-        more: dict[str, Any] = {"by": own.by, "spacing": options.spacing, "boost": options.boost}
-        pair = whfast.hpfilter(own.y, lam, x=own.x, **more)
+        more = {name: getattr(options, name) for name in ("spacing", "boost", "workers")}
+        pair = whfast.hpfilter(own.y, lam, x=own.x, by=own.by, **more)
         rounds = " to ".join(
             map(str, np.unique([np.min(pair.iterations), np.max(pair.iterations)]))
         )
@@ -105,7 +105,7 @@ def _boost(options: Namespace) -> None:
 
 
 def _smooth_two_ways(options: Namespace) -> None:
-    others = "period edf robust envelope baseline rechoose periodic spacing max_gap workers"
+    others = "period edf robust envelope baseline periodic spacing max_gap workers"
     refuse(options, "with --across", *others.split())
 
     def method(own: Series) -> Fit:
@@ -115,6 +115,7 @@ def _smooth_two_ways(options: Namespace) -> None:
             own.lattice.spread(own.y, np.nan),
             smoothness(options)[0],
             order=options.order,
+            x=own.lattice.x,
             weights=None if weights is None else own.lattice.spread(weights, 0.0),
             scale=options.scale,
             lam_bounds=options.lam_bounds,
@@ -128,13 +129,23 @@ def _mapped(name: str) -> Array:
         return np.lib.format.open_memmap(name, "r")
 
 
+def _mapped_like(y: Array, draft: Path) -> np.memmap:
+    """A .npy file for the results, with all its room on the disk."""
+    kind = np.dtype(result_type(y))
+    header = {"descr": kind.str, "fortran_order": bool(np.isfortran(y)), "shape": y.shape}
+    with draft.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        reserve(file, max(y.size * kind.itemsize, 1))
+    return np.lib.format.open_memmap(draft, "r+")
+
+
 def _smooth_mapped(
     options: Namespace, codes: list[float], draft: Path, picture: Path | None
 ) -> str:
     """Write the drafts, and give the summary. The maps end with this call."""
     (settings, how), y = _settings(options), _mapped(options.file)
     weights = None if options.weights is None else _mapped(options.weights)
-    out = np.lib.format.open_memmap(draft, "w+", result_type(y), y.shape, np.isfortran(y))
+    out = _mapped_like(y, draft)
     axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
     fit = whfast.smooth(
         y, weights=weights, axis=axis, out=out, missing=codes or None, progress=bar, **settings
@@ -145,6 +156,12 @@ def _smooth_mapped(
     flat = y.ravel("K")
     gaps = sum(np.isnan(flat[k : k + _LONG]).sum() for k in range(0, y.size, _LONG))
     return summary(options.file, fit, how, f"{gaps} of {y.size} points missing", y.ndim == 1)
+
+
+def _forget_frames(error: BaseException | None) -> None:
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__cause__ or error.__context__
 
 
 def _smooth_array(options: Namespace) -> None:
@@ -166,19 +183,28 @@ def _smooth_array(options: Namespace) -> None:
     with ExitStack() as files:
         draft = files.enter_context(replacing(options.output))
         picture = files.enter_context(replacing(options.plot)) if options.plot else None
-        words = _smooth_mapped(options, codes, draft, picture)
-        if picture:  # Windows cannot rename a file that is mapped, and a figure is slow to let go
+        try:
+            words = _smooth_mapped(options, codes, draft, picture)
+        except BaseException as error:
+            _forget_frames(error)
+            raise
+        finally:  # Windows can neither rename nor remove a file that is still mapped
             gc.collect()
     print(words, file=sys.stderr)
 
 
 def run(options: Namespace) -> None:
-    if options.boost is not None:
-        _boost(options)
-        return
+    check_period(options)
+    if options.envelope is None:
+        refuse(options, "without --envelope", "rechoose")
+    if options.baseline is None:
+        refuse(options, "without --baseline", "tolerance")
     arrays = suffix(options.file) == suffix(options.output) == ".npy"
-    if arrays and not (options.column or options.x):
+    if arrays and not (options.column or options.x) and options.boost is None:
         _smooth_array(options)
         return
     refuse(options, "for a table, which is smoothed down its columns", "axis")
-    (_smooth_columns if options.across is None else _smooth_two_ways)(options)
+    if options.boost is not None:
+        _boost(options)
+    else:
+        (_smooth_columns if options.across is None else _smooth_two_ways)(options)

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from whfast.errors import InputError
 
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+
 
 def is_closed_pipe(error: OSError) -> bool:
     """Whether the reader of the output has gone. Windows reports that as an invalid argument."""
@@ -39,5 +41,9 @@ def replacing(name: str) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(f"cannot write {name}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import datetime
 import decimal
+import gc
 import io
 import math
 import re
@@ -154,7 +155,23 @@ def _workbook(table: Table, added: Added, file: BinaryIO) -> None:
             cell = book.active.cell(row, k, value)
             if isinstance(value, str):
                 cell.data_type = "s"  # never a formula
-    book.save(file)
+    _save_workbook(book, file)
+
+
+def _save_workbook(book: Any, file: BinaryIO) -> None:
+    """After a failed write, openpyxl's writers try again as they are collected, and complain."""
+    hook, failure = sys.unraisablehook, None
+    try:
+        sys.unraisablehook = lambda _: None
+        try:
+            book.save(file)
+        except OSError as error:
+            failure = OSError(error.errno, error.strerror)
+        if failure is not None:
+            gc.collect()
+            raise failure
+    finally:
+        sys.unraisablehook = hook
 
 
 def _parquet(table: Table, added: Added, file: BinaryIO) -> None:

@@ -97,25 +97,33 @@ def _runs(
     ]
 
 
-def _selected(table: Observations, where: slice | None) -> Array:
-    if where is not None and not isinstance(where, slice):
+def selected_nodes(where: object, nodes: Array, ticks: object, fewest: int) -> Array:
+    """The nodes of the points `y[where]`. `ticks` are the positions or labels of all the points."""
+    if where is None:
+        return np.unique(nodes)
+    if not isinstance(where, slice):
         raise InputError(
             f"where must be a slice of positions, such as slice(30, None), not {where!r:.40}"
         )
-    ticks = table.layout.ticks() if table.positions is None else table.positions.given
-    for end in (where.start, where.stop) if where and ticks is not None else ():
-        if (
-            isinstance(end, numbers.Integral)
-            and int(end) > table.size
-            and end in np.asarray(ticks).tolist()
-        ):
-            warn(
-                f"where counts points from 0, and {end} looks like a label; give its place instead"
-            )
     try:
-        return np.unique(table.nodes[where or slice(None)])
+        found = np.unique(nodes[where])
     except (TypeError, ValueError) as error:
         raise InputError(f"where is {where!r}: {error}") from None
+    ends = (end for end in (where.start, where.stop) if isinstance(end, numbers.Integral))
+    beyond = [end for end in ends if int(end) > len(nodes) and ticks is not None]
+    if labels := [end for end in beyond if end in np.asarray(ticks).tolist()]:
+        warn(f"where counts points from 0, and {labels[0]} looks like a label; give its place")
+    elif len(found) < fewest <= len(nodes):
+        warn(
+            f"where counts points from 0, and {where!r} selects {len(found)} of the {len(nodes)}, "
+            "which is too few to have a shape"
+        )
+    return found
+
+
+def _selected(table: Observations, where: slice | None, fewest: int) -> Array:
+    ticks = table.layout.ticks() if table.positions is None else table.positions.given
+    return selected_nodes(where, table.nodes, ticks, fewest)
 
 
 @dataclass(frozen=True)
@@ -131,7 +139,7 @@ class _Monotone(Constraint):
             raise InputError(f"ratio must be positive and finite, not {self.ratio!r}")
 
     def limits(self, table: Observations) -> list[Limits]:
-        nodes, ratio = _selected(table, self.where), float(self.ratio)
+        nodes, ratio = _selected(table, self.where, 2), float(self.ratio)
         entries, least = ([-1.0, 1.0], math.log(ratio)) if table.log else ([-ratio, 1.0], 0.0)
         # A ratio implies the plain shape only if it points the same way and the values are rates.
         strict = ratio == 1 or (table.log and self.sign * least > 0)
@@ -163,7 +171,7 @@ class _Curved(Constraint):
     sign: ClassVar[float]
 
     def limits(self, table: Observations) -> list[Limits]:
-        nodes = _selected(table, self.where)
+        nodes = _selected(table, self.where, 3)
         if len(nodes) < 3:
             return []
         entries = self.sign * np.array([1.0, -2.0, 1.0])
@@ -250,13 +258,18 @@ class Linear(Constraint):
         return [Limits(rows, lower[which], upper[which]) for rows, which in split(matrix)]
 
 
-def gather_limits(constraints: object, table: Observations) -> list[Limits]:
-    """The rows of all the constraints, bands first."""
+def listed_constraints(constraints: object) -> list[Constraint]:
     listed = [constraints] if isinstance(constraints, Constraint) else constraints or []
     if not isinstance(listed, list | tuple) or not all(isinstance(c, Constraint) for c in listed):
         raise InputError(
             "constraints must be a list of whfast's constraints, such as [Increasing()]"
         )
+    return list(listed)
+
+
+def gather_limits(constraints: object, table: Observations) -> list[Limits]:
+    """The rows of all the constraints, bands first."""
+    listed = listed_constraints(constraints)
     for constraint in listed:
         if table.log and not constraint.on_logarithms:
             raise InputError(

@@ -67,7 +67,10 @@ def impose(squares: Squares, lam: float, u: Array, conditions: Conditions) -> Co
     rows, targets, _ = conditions
     reach = squares.respond(lam, rows)
     inner = rows @ reach.T
-    scale = np.sqrt(np.abs(np.diag(inner)))
+    # Where lam leaves a row no freedom, its response is only rounding, which scaling would hide.
+    if not (np.diag(inner) * squares.usual_weight > 1e-9 * np.einsum("kn,kn->k", rows, rows)).all():
+        return None
+    scale = np.sqrt(np.diag(inner))
     inner = inner / scale / scale[:, None]
     if not np.isfinite(inner).all() or np.linalg.cond(inner) > 1e7:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 from whfast.graduation.model.rows import Band
 from whfast.hints import Array, Vector
 from whfast.kernels.shape.hull import height_above_hull
+from whfast.results import Monotone, ShapeConstraints
 
 
 class Shaping(NamedTuple):
@@ -62,3 +63,27 @@ class Limits(NamedTuple):
             moments,
             form and Shaping(*form),
         )
+
+
+def shape_constraints(limits: list[Limits], n: int) -> ShapeConstraints:
+    """Those of the limits on n nodes that have a meaning between and beyond them."""
+    found = ShapeConstraints(np.full(n, -np.inf), np.full(n, np.inf), [], np.zeros(n - 1))
+
+    def add_monotone(sign: float, ratio: float, intervals: Array, rise: Array | float) -> None:
+        found.monotone.append(Monotone(sign, ratio, np.full(n - 1, -sign * np.inf)))
+        found.monotone[-1].rise[intervals] = rise
+
+    for rows, lower, upper, _, form in limits:
+        entries = rows.entries if isinstance(rows, Band) else np.empty(0)
+        if isinstance(rows, Band) and entries.shape == (1,):
+            np.maximum.at(found.lower, rows.start, lower)
+            np.minimum.at(found.upper, rows.start, upper)
+        elif isinstance(rows, Band) and entries.shape == (2,):
+            add_monotone(entries[1], -entries[0] / entries[1], rows.start, lower / entries[1])
+        elif form is not None:
+            intervals = form.nodes[:-1][np.diff(form.nodes) == 1]
+            if form.order == 1:
+                add_monotone(form.sign, 1.0, intervals, 0.0)
+            else:
+                found.curvature[intervals] = form.sign
+    return found

@@ -9,7 +9,13 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.graduation.model.observations import Observations, size_in_norm
-from whfast.graduation.model.rows import WIDEST_BAND, Band, Rows, divided_differences
+from whfast.graduation.model.rows import (
+    WIDEST_BAND,
+    Band,
+    Rows,
+    divided_differences,
+    polynomial_rows,
+)
 from whfast.hints import Array, Trail
 from whfast.inputs import check_order, one_number, real_array
 from whfast.kernels.vectors import add_multiple
@@ -64,8 +70,11 @@ class Penalty(NamedTuple):
                 f"{name} has no meaning with uneven x; use orders, or fill the grid with NaN"
             )
 
-    def bands(self, table: Observations) -> list[tuple[float, Band]]:
-        """Each term that fits in the table, as its coefficient and rows."""
+    def bands(self, table: Observations, flat: bool = False) -> list[tuple[float, Band]]:
+        """Each term that fits in the table, as its coefficient and rows.
+
+        If the curve is to be `flat`, any rows will do that vanish on the same curves.
+        """
         found = []
         for coefficient, stencil in self.terms:
             entries = _differences(stencil) if isinstance(stencil, int) else stencil
@@ -73,6 +82,8 @@ class Penalty(NamedTuple):
                 start = np.arange(table.n - len(entries) + 1)
                 if table.steps is not None and isinstance(stencil, int):
                     entries = divided_differences(table.steps, stencil, math.factorial(stencil))
+                    if flat and (others := polynomial_rows(table.steps, stencil)):
+                        start, entries = others
                 found.append((coefficient, Band(start, entries)))
         return found
 

@@ -21,6 +21,7 @@ WIDEST_BAND = 64
 MOST_DENSE_ENTRIES = 10**8
 _WIDEST_UNROLLED = 5
 _SHORTEST_SLIDING = 400
+_NEAR_TIE = 1e-4  # of the mean step
 
 
 class Band(NamedTuple):
@@ -54,6 +55,32 @@ def divided_differences(steps: Vector, order: int, scales: PerSeries) -> Trail:
     out = np.empty((len(steps) - order + 1, order + 1), complex)
     divided_rows(steps, np.full(len(out), scales, float), out)
     return out
+
+
+def polynomial_rows(steps: Vector, order: int) -> Band | None:
+    """Rows that vanish just on the polynomials below `order`, and are far from parallel.
+
+    Where positions nearly tie, successive divided differences all say little more than that the
+    values tie too. Here the first node of each cluster has the differences among such nodes, and
+    each other node one with its own first and the nearest others. None if that cannot be banded,
+    or if nothing nearly ties.
+    """
+    n, firsts = len(steps) + 1, np.flatnonzero(np.r_[True, steps > _NEAR_TIE * steps.mean()])
+    others = np.setdiff1d(np.arange(n), firsts)
+    if not len(others) or len(firsts) < order:
+        return None
+    nearest = np.clip(np.searchsorted(firsts, others) - 1 - order // 2, 0, len(firsts) - order)
+    tied = np.column_stack((firsts[nearest[:, None] + np.arange(order)], others))
+    among = firsts[np.arange(len(firsts) - order)[:, None] + np.arange(order + 1)]
+    nodes = np.sort(np.vstack((among, tied)))
+    if (width := int(np.ptp(nodes, axis=1).max()) + 1) > WIDEST_BAND:
+        return None
+    apart = np.add.reduceat(np.r_[steps, 0.0], nodes.ravel()).reshape(nodes.shape)[:, :-1]
+    found = divided_differences(apart.ravel(), order, 1.0)[::order]
+    found *= np.exp2(-np.frexp(np.abs(found).max(axis=1, keepdims=True))[1])
+    start, entries = np.minimum(nodes[:, 0], n - width), np.zeros((len(nodes), width), complex)
+    np.put_along_axis(entries, nodes - start[:, None], found, axis=1)
+    return Band(start, entries)
 
 
 def count_of(block: Band | Array) -> int:

@@ -32,6 +32,7 @@ from whfast.kernels.vectors import add_multiple
 FORGIVEN = 1e-14
 _SHORT_STEP, _MOST_RECENTRINGS = 0.35, 3
 _FAR = 1e3  # in residuals
+_WORST = 1e56  # a condition number whose root leaves double-double four digits for each refinement
 
 
 def _width(room: Array, lever: float) -> float:
@@ -200,9 +201,11 @@ class Path:
 
         So the data get the curvature of a barrier far away. That damps a step, and leaves its goal.
         """
+        rows = self.programme.rows
+        stiffest = float((h * rows.sizes**2)[: rows.banded].max())
         for term, part in self.programme.located():
             if term.role in ("data", "standard"):
-                self._firmness[part] = self.gap / self._sides / _FAR**2
+                self._firmness[part] = max(self.gap / self._sides / _FAR**2, stiffest / _WORST)
         h[: self.programme.smooth] = self._curvature
         h += self._firmness
 

@@ -60,17 +60,14 @@ def _root(coefficient: Array | float, power: float) -> Array:
     return np.asarray(coefficient) ** (1.0 if power == math.inf else 1.0 / power)
 
 
-def limit_terms(limits: list[Limits]) -> list[Term]:
-    return [
-        Term(c.rows, LIMITS, np.zeros(len(c.lower)), c.lower, c.upper, "limits", c.lever)
-        for c in limits
-    ]
-
-
 def terms_of(
-    table: Observations, penalty: Penalty, lam: float, norms: tuple[float, float]
+    table: Observations,
+    penalty: Penalty,
+    lam: float,
+    norms: tuple[float, float],
+    limits: list[Limits],
 ) -> list[Term]:
-    """The terms of `F + lam S`, in the caller's units."""
+    """The terms of `F + lam S` and of the limits, in the caller's units."""
     (p, q), terms = norms, []
     roles: tuple[Role, ...] = ("data", "standard")
     for role, (values, weights, share) in zip(roles, table.sources, strict=False):
@@ -78,13 +75,19 @@ def terms_of(
         if seen.any():
             rows, target = Band(table.nodes[seen], np.ones(1)), values[seen]
             terms.append(Term(rows, p, _root(share * weights[seen], p), target, target, role))
-    for coefficient, band in penalty.bands(table):
-        zero, lever = np.zeros(len(band.start)), table.n ** (band.entries.shape[-1] - 1.5)
+    # A line is only just convex, so beside that shape the rows must be the very same differences.
+    curved = any(own.form is not None and own.form.order == 2 for own in limits)
+    for coefficient, band in penalty.bands(table, lam == math.inf and not curved):
+        zero = np.zeros(len(band.start))
+        lever = table.n ** (min(band.entries.shape[-1], penalty.order + 1) - 1.5)
         if lam == math.inf:
             terms.append(Term(band, LIMITS, zero, zero, zero, "roughness", lever))
         else:
             terms.append(Term(band, q, zero + _root(lam * coefficient, q), zero, zero, "roughness"))
-    return terms
+    return terms + [
+        Term(c.rows, LIMITS, np.zeros(len(c.lower)), c.lower, c.upper, "limits", c.lever)
+        for c in limits
+    ]
 
 
 class Programme:

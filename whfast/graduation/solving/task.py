@@ -15,7 +15,7 @@ from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.rows import Band
 from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.attempts import Job, Proof, is_acceptable, solve_job
-from whfast.graduation.solving.programme import Term, limit_terms, terms_of
+from whfast.graduation.solving.programme import Term, terms_of
 from whfast.graduation.solving.steps import least_variation
 from whfast.hints import Array, Trail, Vector
 from whfast.kinds import Solver
@@ -145,7 +145,7 @@ class Task:
         squares, lam = self.squares, 1e3 * self.squares.mean_weight
         if not self.limits:
             return None
-        terms = terms_of(self.table, self.penalty, lam, (2, 2)) + limit_terms(self.limits)
+        terms = terms_of(self.table, self.penalty, lam, (2, 2), self.limits)
         start = squares.solve_wide(lam)
         job = Job(
             terms, lambda _: start, lambda: None, self.breach, self._allowance, self.scale, True
@@ -204,20 +204,21 @@ class Task:
         return self._iterate(lam, alike, start, untie)
 
     def _is_past_the_corners(self, lam: float) -> bool:
-        """Whether lam outweighs, by far, the data's forces on a polynomial at their longest lever.
+        """Whether lam outweighs the data's forces on a polynomial at their longest lever.
 
         S is then zero if it can be, and lam times its rounding would only mislead a solver.
         """
         (p, q), table = self.norms, self.table
         if not (is_corner(q) and self.penalty.growth == 0 and 0 < lam < math.inf):
             return False
-        if math.log(lam) - self.log_balance < math.log(1e18):
-            return False
-        force = sum(float(weights.sum()) for _, weights, _ in table.sources)
+        if self.limits and math.log(lam) - self.log_balance < math.log(1e18):
+            return False  # their forces have no such bound
+        total = np.max if p == math.inf else np.sum
+        force = sum(float(total(weights)) for _, weights, _ in table.sources)
         if not is_corner(p):  # by Hölder's inequality
             force = p * force ** (1 / p) * self.flat_misfit ** (1 - 1 / p)
-        lever = float(table.n) ** (self.penalty.order + 1)
-        return lam > force * lever * (1e4 if self.limits else 1.0)
+        lever = (1.0 + float(table.places[-1])) ** self.penalty.order
+        return lam > force * lever * (1e4 * table.n**2 if self.limits else 1.0)
 
     @property
     def largest_lam(self) -> float:
@@ -249,7 +250,7 @@ class Task:
         norms = norms or self.norms
         used = self._in_range(lam, norms[1], balance)
         more, known = (untie.limits, untie.optimum) if untie else ([], None)
-        terms = terms_of(table, self.penalty, used, norms) + limit_terms(self.limits + more)
+        terms = terms_of(table, self.penalty, used, norms, self.limits + more)
         if untie is not None:
             seen, solver = np.flatnonzero(squares.weights), "interior"
             y, root = squares.y[seen], np.sqrt(squares.weights[seen])

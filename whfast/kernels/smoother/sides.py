@@ -36,7 +36,7 @@ class Sums(NamedTuple):
     below: Symbol
     total: Symbol
     squares: Symbol
-    count: Symbol
+    observed: Symbol
     size: Symbol
     least: Symbol
 
@@ -56,7 +56,7 @@ def _add_point(sums: Sums, lines: Lines, units: Units[Symbol], t: Symbol) -> Sum
         sums.below + where(below, 1.0, 0.0),
         sums.total + d,
         sums.squares + d * d,
-        sums.count + where(seen, 1.0, 0.0),
+        sums.observed + where(seen, 1.0, 0.0),
         sums.size + height,
         where(seen, smaller(height, sums.least), sums.least),
     )
@@ -108,7 +108,7 @@ def _is_moving(
     if len(rule) == len(ARPLS):
         going = change[0] >= tolerance * tolerance * change[1]
     else:
-        going = -sums.total >= tolerance * (sums.size - sums.count * sums.least)
+        going = -sums.total >= tolerance * (sums.size - sums.observed * sums.least)
     return where(going & (sums.below >= fewest), 1.0, 0.0)
 
 

@@ -1,15 +1,13 @@
-"""Predictions that keep a fit's constraints between and beyond its positions.
+"""Shape-preserving interpolation, by the rational cubics of Delbourgo and Gregory (1985).
 
-Under a shape they are the rational cubics of Delbourgo and Gregory (1985). Each joins two values
-with given slopes, and has a tension that is raised from the cubic's 3 until it keeps the shape.
+Each joins two values with given slopes, and has a tension that is raised from the cubic's 3 until
+it keeps the shape.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from whfast.graduation.model.limits import Limits
-from whfast.graduation.model.rows import Band
 from whfast.hints import Array
 
 _NEAR = 1e-7  # of the mean step: between nodes nearer than this, a slope is only rounding
@@ -23,8 +21,11 @@ def _slopes(steps: Array, secants: Array) -> Array:
     return np.r_[2 * secants[0] - inner[0], inner, 2 * secants[-1] - inner[-1]]
 
 
-def _shaped(curve: Array, nodes: Array, x: Array, u: Array, signs: Array) -> Array:
-    """`signs` has, for the orders 1 and 2, the sign that each interval must keep, or zero."""
+def rational_cubic(curve: Array, nodes: Array, x: Array, u: Array, signs: Array) -> Array:
+    """Replace the `curve` at `x`, for the values `u` at the nodes, wherever there is a shape.
+
+    `signs` has, for the orders 1 and 2, the sign that each interval must keep, or zero.
+    """
     kept = np.flatnonzero(np.r_[True, np.diff(nodes) > _NEAR * np.ptp(nodes) / len(nodes)])
     nodes, u, (rise, bend) = nodes[kept], u[kept], signs[:, kept[1:] - 1]
     steps = np.diff(nodes)
@@ -47,27 +48,6 @@ def _shaped(curve: Array, nodes: Array, x: Array, u: Array, signs: Array) -> Arr
     beyond = np.minimum(t, 0.0) * -first + np.maximum(t - 1, 0.0) * last  # a straight line
     shaped = u[k] + steps[k] * (secant * t - np.nan_to_num(sag) + beyond)
     return np.where((rise != 0) | (bend != 0), shaped, curve)
-
-
-def keep_shape(curve: Array, nodes: Array, x: Array, u: Array, limits: list[Limits]) -> Array:
-    """Mend the predictions `curve` at `x`, for the values `u` at the nodes."""
-    signs, (lower, upper) = np.zeros((2, len(u) - 1)), np.full((2, len(u)), [[-np.inf], [np.inf]])
-    for own in limits:
-        if own.form is not None:
-            order, sign, among = own.form
-            signs[order - 1, among[:-1][np.diff(among) == 1]] = sign
-        elif isinstance(own.rows, Band) and own.rows.entries.shape == (1,):
-            np.maximum.at(lower, own.rows.start, own.lower)
-            np.minimum.at(upper, own.rows.start, own.upper)
-        elif isinstance(own.rows, Band) and own.rows.entries.shape == (2,):  # a ratio
-            sign, start = np.sign(own.rows.entries[1]), own.rows.start
-            signs[0, start[sign * (u[start + 1] - u[start]) >= 0]] = sign
-    if signs.any():
-        curve = _shaped(curve, nodes, x, u, signs)
-    for sign, limit in ((1.0, lower), (-1.0, upper)):  # straight between two nodes that have one
-        between = np.interp(x, nodes, np.where(np.isfinite(limit), sign * limit, np.nan))
-        curve = sign * np.fmax(sign * curve, between)
-    return curve
 
 
 def differenced(curve: Callable[[Array], Array], nodes: Array, x: Array, derivative: int) -> Array:
