@@ -10,7 +10,7 @@ from benchmarks import data
 from whfast import smooth
 
 # The tests' own oracle. asv puts only this folder on the path.
-_ORACLES = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "oracles.py"))
+_ORACLES = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "reference" / "precise.py"))
 Precise, error = _ORACLES["Precise"], _ORACLES["error"]
 
 # lam, order, and the length of a gap.

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import compare, methods, weinert
 from tests.helpers import sine
-from tests.oracles import Dense, error
+from tests.reference import Dense, error
 
 
 def test_a_word_that_matches_nothing_fails_before_anything_is_run(capsys):

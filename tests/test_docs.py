@@ -8,11 +8,13 @@ import subprocess
 import sys
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import whfast
 from tests.helpers import ROOT, python
+from tests.reference import Dense, error, least
 from whfast import jit
 from whfast.cli.parser import build_parser
 
@@ -39,6 +41,7 @@ def test_the_examples_run_and_draw_the_pictures(page, tmp_path, monkeypatch):
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
+            assert "assert " in code, "an example asserts what it shows, or is a pycon block"
             exec(code, names)
         elif language == "sh":
             run_in_shell(code)
@@ -53,6 +56,23 @@ def test_the_examples_run_and_draw_the_pictures(page, tmp_path, monkeypatch):
         assert pyplot.imread(picture).std() > 0
         if os.environ.get("REDRAW"):
             shutil.copy(picture, page.parent)
+
+
+def test_the_readmes_example_and_the_temperatures_give_the_references_curve():
+    (listed,) = re.findall(r">>> y = (.*)", (ROOT / "README.md").read_text("utf-8"))
+    temperatures = np.loadtxt(ROOT / "examples" / "temperature.csv", delimiter=",", skiprows=1)
+    for y in (eval(listed), temperatures[:, 1]):
+        best = least(lambda lam, y=y: Dense(y, lam).reml, 1, 1e4)
+        assert error(whfast.smooth(y, "auto").values, Dense(y, best).values) < 1e-5
+
+
+def test_the_readmes_command_gives_the_references_curve():
+    (words,) = re.findall(r"bin/whfast (smooth .*)", (ROOT / "README.md").read_text("utf-8"))
+    done = python("-m", "whfast", *words.split())
+    _, flow, curve = np.loadtxt(done.stdout.splitlines(), delimiter=",", skiprows=1).T
+    lam = float(re.search(r"lam ([\d.e+]+) \(by auto\)", done.stderr)[1])
+    assert error(curve, Dense(flow, lam).values) < 1e-6
+    assert 4 < Dense(flow, lam).edf < 16  # the drop of 1898, and not each year
 
 
 def test_the_reference_lists_every_public_name():

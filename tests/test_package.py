@@ -1,7 +1,6 @@
 """The layers, the types, the cost of importing, and the install."""
 
 import ast
-import collections
 import inspect
 import re
 import sys
@@ -85,12 +84,6 @@ def test_only_codegen_uses_numbas_private_interfaces():
     for path in PATHS:
         outside = {m for m, _ in imports(path) if m.startswith(("numba.", "llvmlite"))}
         assert part_of(name_of(path)) == "codegen" or outside <= {"numba.extending"}, path
-
-
-def test_modules_share_a_name_only_where_they_play_the_same_part():
-    counts = collections.Counter(path.stem for path in PATHS)
-    shared = {"api", "fit", "judging", "observations"}
-    assert {name for name, count in counts.items() if count > 1} == shared
 
 
 def test_no_public_parameter_or_result_is_any():

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import ROOT, python, sine
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast.cli.io.files import is_closed_pipe
 from whfast.cli.main import main
 

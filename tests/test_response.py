@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast import InputError, response
 
 

@@ -256,3 +256,50 @@ def test_long_work_shows_itself_only_on_a_terminal(monkeypatch, capsys):
         while not (shown := capsys.readouterr().err):
             time.sleep(0.01)
     assert shown.startswith("\rreading: ")
+
+
+@pytest.mark.parametrize(
+    "ages", [range(40, 90, 5), [0, 1, *range(5, 50, 5)], [0.5, 3, 7.5, 12.5, 17.5, 22.5, 27.5]]
+)
+def test_counts_take_x_as_the_library_does(ages, whfast, rng):
+    frame = pd.DataFrame({"age": ages, "d": rng.poisson(np.exp(3 + np.array(ages) / 20)), "e": 900})
+    found = whfast(
+        "graduate in.csv --column d --exposure e --x age --lam 9 --derivative", frame[::-1]
+    )
+    fit = w.graduate_counts(frame.d, 900, 9, x=frame.age)
+    assert_allclose(found.frame["d_smooth"][::-1], fit.values)
+    assert_allclose(found.frame["d_derivative"][::-1], fit.derivative())
+
+
+@pytest.mark.parametrize("step", ["MS", "QE", "7D"])
+def test_an_absent_date_among_counts_is_a_gap(step, whfast, rng):
+    dates, d = pd.date_range("2020-01-01", periods=20, freq=step), rng.poisson(50, 20)
+    frame = pd.DataFrame({"t": dates, "d": d, "e": 900}).drop([4, 9])
+    found = whfast(
+        "graduate in.csv --column d --exposure e --x t --lam 9 --derivative", frame
+    ).frame
+    fit = w.graduate_counts(frame.d.reindex(range(20)), 900, 9, x=dates)
+    assert_allclose(found["d_smooth"], fit.values[frame.index])
+    assert_allclose(found["d_derivative"], fit.derivative()[frame.index], 2e-2)  # by its day
+
+
+def test_a_table_takes_uneven_positions(whfast, rng):
+    ages, values = np.array([0.5, 3, 7.5, 12.5, 17.5]), rng.normal(size=(5, 4))
+    frame = pd.DataFrame({"age": ages.repeat(4), "year": np.tile(range(4), 5), "v": values.ravel()})
+    found = whfast("smooth in.csv --column v --x age --across year --lam 3", frame).frame
+    assert_allclose(found["v_smooth"], w.smooth_grid(values, 3, x=(ages, None)).values.ravel())
+
+
+@pytest.mark.parametrize("command", ["smooth", "graduate --exposure e"])
+def test_blocks_of_rows_are_not_joined_silently(command, whfast):
+    frame = pd.DataFrame({"sex": np.repeat(["F", "M"], 20), "d": np.repeat([10, 40], 20), "e": 900})
+    assert "--by sex" in whfast(f"{command} in.csv --column d --lam 9", frame).err
+
+
+@pytest.mark.parametrize(
+    "flag", ["--rechoose", "--tolerance 0.1", "--axis 0", "--period-kind trend"]
+)
+@pytest.mark.parametrize("way", ["--boost 2", "--x age --across alive"])
+def test_no_flag_is_ignored_beside_another_way(flag, way, whfast):
+    error = whfast(f"smooth in.csv --column rate {way} {flag}", MORTALITY).error
+    assert f"{flag.split()[0]} has no meaning" in error

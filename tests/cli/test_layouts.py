@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import whfast as w
 from tests.helpers import DATA, ROOT, python, sine, with_gaps
-from tests.oracles import Dense
+from tests.reference import Dense, Model
+from tests.reference.criteria import lam_for_period
 
 FILES = DATA / "files"
 
@@ -74,7 +75,9 @@ def test_positions_in_two_columns_and_across_an_outage(whfast):
     )
     for flags in ("--x time --spacing median --lam 1", "--x time --period 6", "--period 6h"):
         frame = whfast(f"smooth {FILES}/outage.csv {flags}").frame
-        assert np.abs(frame.level - frame.level_smooth).max() < 0.35  # the daily wave is kept
+        model = Model(frame.level, x=pd.to_datetime(frame.time).astype(int), spacing="median")
+        truth = model.fit(1 if "--lam" in flags else lam_for_period(model, 6))
+        assert_allclose(frame.level_smooth, truth.values)
 
 
 @pytest.mark.parametrize(

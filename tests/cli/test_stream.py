@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import python, sine, with_gaps
-from tests.oracles import error
+from tests.reference import error
 from whfast import smooth
 
 COMMAND = ["-m", "whfast", "stream", "--lam", "100"]

@@ -19,7 +19,7 @@ RELEASES = {path.stem[-7:]: zipfile.ZipFile(path) for path in sorted(DATA.glob("
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 # What a stored fit now answers better; `test_results.py` has the reasons.
-CORRECTED = {"chosen": ["derivative()"], "cube": []}
+CORRECTED = {"chosen": ["derivative()"]}
 
 
 def every_entry(folder):

@@ -3,11 +3,20 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
 
 from tests.grid.reference import CRITERIA, deaths, dense_counts
 from tests.helpers import table
-from tests.oracles import error
-from whfast import ConvergenceError, graduate_counts
+from tests.reference import least, penalty_matrix
+from whfast import (
+    Bounds,
+    ConvergenceError,
+    Decreasing,
+    Increasing,
+    InputError,
+    WhfastWarning,
+    graduate_counts,
+)
 
 
 @pytest.mark.parametrize(
@@ -28,20 +37,23 @@ def test_counts_match_dense_newton(shape, lam, order, rng):
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_the_choice_for_counts_matches_a_scan(criterion, rng):
     d, e = deaths((50,), rng)
-    lams = np.geomspace(1, 1e5, 250)
-    scores = [dense_counts(d, e, lam)[criterion] for lam in lams]
-    assert graduate_counts(d, e, criterion).lam == pytest.approx(lams[np.argmin(scores)], rel=0.03)
+    best = least(lambda lam: dense_counts(d, e, lam)[criterion], 1, 1e5)
+    assert graduate_counts(d, e, criterion).lam == pytest.approx(best, rel=1e-3)
 
 
 def test_a_life_table_and_a_thin_one(rng):
     paper = table("diewert-wales-1998")
     fit = graduate_counts(paper["deaths"], paper["alive"])
     assert fit.expected.sum() == pytest.approx(sum(paper["deaths"]))
-    assert error(np.log(fit.values[20:100]), np.log(paper["printed_rates"][20:100])) < 0.02
+    truth = dense_counts(np.array(paper["deaths"]), np.array(paper["alive"]), fit.lam)
+    assert_allclose(fit.values, truth["values"], 1e-7)
     rates = 1e-3 * np.exp(np.arange(60) / 15)
     thin = rng.poisson(30 * rates)
     assert (thin == 0).mean() > 0.5
-    assert error(graduate_counts(thin, np.full(60, 30)).values, rates) < 0.6
+    exposure = np.full(60, 30)
+    fit = graduate_counts(thin, exposure, lam_bounds=(1, 1e7))
+    best = least(lambda lam: dense_counts(thin, exposure, lam)["reml"], 1, 1e7)
+    assert_allclose(fit.values, dense_counts(thin, exposure, best)["values"], 1e-4)
 
 
 def test_rates_that_have_no_maximum_raise():
@@ -77,3 +89,42 @@ def test_long_runs_of_zeros_at_any_order(order, lam):
         u = np.log(fit.values[85 - order : 115 + order])
         pull = (-1) ** order * lam * np.diff(u, 2 * order)
         assert_allclose(pull, (counts - fit.expected)[85:115], atol=1e-5 + lam * 4**order * 1e-13)
+
+
+def life_table(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(30, 111))
+    rates = np.minimum(5e-4 + 3e-5 * np.exp(rng.uniform(8, 11.5) / n * np.arange(n)), 0.7)
+    exposure = np.round(10 ** rng.uniform(2.5, 4) * np.exp(-np.cumsum(rates)) + 5)
+    limits = 10 ** rng.uniform(-3.5, -2.5), rng.uniform(0.1, 0.6)
+    return rng.poisson(exposure * rates), exposure, 10 ** rng.uniform(1, 7), *limits
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_rising_and_bounded_rates_meet_the_kuhn_tucker_conditions(order):
+    for seed in range(150):
+        d, e, lam, lower, upper = life_table(seed)
+        held = [Increasing(), Bounds(lower, upper)]
+        u = np.log(graduate_counts(d, e, lam, order=order, constraints=held).values)
+        eye, K = np.eye(len(u)), penalty_matrix(len(u), order)
+        rows = np.vstack((np.diff(eye, axis=0), eye, -eye))
+        margins = np.r_[np.diff(u), u - np.log(lower), np.log(upper) - u]
+        assert margins.min() > -1e-12, seed
+        # The gradient is a positive sum of the active rows, to within a slight move of the rates.
+        gradient, hessian = e * np.exp(u) - d + lam * K.T @ (K @ u), np.diag(e * np.exp(u))
+        root = np.linalg.inv(np.linalg.cholesky(hessian + lam * K.T @ K))
+        active = np.vstack((rows[margins < 1e-8], 0 * u))
+        assert nnls(root @ active.T, root @ gradient, maxiter=10_000)[1] < 1e-4, seed
+
+
+@pytest.mark.parametrize("where", [slice(70, None), slice(40, 80), slice(500, None)])
+def test_a_where_that_looks_like_ages_or_selects_nothing_is_pointed_out(where, rng):
+    d, rising = rng.poisson(300 - 3 * np.arange(60)), [Increasing(where=where)]
+    with pytest.warns(WhfastWarning, match="where counts points from 0"):
+        graduate_counts(d, 1000, 10, x=np.arange(30, 90), constraints=rising)
+
+
+@pytest.mark.parametrize("where", [(3, 9), slice(0, None, 2)])
+def test_a_where_that_counts_cannot_keep_is_refused(where):
+    with pytest.raises(InputError, match="where must"):
+        graduate_counts(np.arange(1, 21), 100, 10, constraints=[Decreasing(where=where)])

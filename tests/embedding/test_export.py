@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import ROOT, python, sine, with_gaps
-from tests.oracles import Precise, error
+from tests.reference import Precise, error
 from whfast import jit, smooth
 from whfast.cli.main import main
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.helpers import python, script, sine, with_gaps
-from tests.oracles import Dense, Precise, error
+from tests.reference import Dense, Precise, error
 from whfast import InputError, cabi, jit
 
 NONE = np.empty(0)

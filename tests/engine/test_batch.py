@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import allocated, sine, with_gaps
-from tests.oracles import Dense, Precise, error
+from tests.reference import Dense, Precise, error
 from whfast import InputError, WhfastWarning, smooth
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.helpers import script, sine, with_gaps
-from tests.oracles import Precise, error
+from tests.reference import Precise, error
 from whfast import InputError, smooth
 from whfast.engine import Problem, Runner
 from whfast.engine.cutting import solve_cut

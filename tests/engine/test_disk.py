@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import allocated, sine, with_gaps
-from tests.oracles import error
+from tests.reference import error
 from whfast import smooth
 from whfast.engine import Runner
 

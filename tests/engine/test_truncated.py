@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import allocated, sine
-from tests.oracles import Precise, error
+from tests.reference import Precise, error
 from whfast import InputError, smooth
 from whfast.engine import poles
 from whfast.response import lam_from_sigma, sigma_from_lam

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 from tests.helpers import sine, table, with_gaps
-from tests.oracles import Dense, Precise, error
+from tests.reference import Dense, Precise, error
 from whfast import InputError, WhfastWarning, smooth
 from whfast.engine import plan
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import Precise, error
+from tests.reference import Precise, error
 from whfast import smooth
 
 N = 200_000

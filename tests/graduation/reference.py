@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from tests.oracles import observed, penalty_matrix
+from tests.reference import observed, penalty_matrix
 
 
 def stencil_matrix(n, stencil):

@@ -11,7 +11,7 @@ from scipy.optimize import isotonic_regression, lsq_linear
 
 from tests.graduation.reference import minimise, objective_of
 from tests.helpers import sine, table, with_gaps
-from tests.oracles import error, penalty_matrix
+from tests.reference import error, penalty_matrix
 from whfast import (
     Bounds,
     Concave,

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from tests.graduation.differential import verdict
 from tests.graduation.reference import minimise, size
 from tests.helpers import ROOT, wave
-from tests.oracles import Precise, error
+from tests.reference import Precise, error
 from whfast import (
     Bounds,
     Concave,

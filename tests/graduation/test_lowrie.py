@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from tests.graduation.reference import lowrie_matrix, stencil_matrix
 from tests.helpers import sine, table, with_gaps
-from tests.oracles import Precise, error, observed, penalty_matrix
+from tests.reference import Precise, error, observed, penalty_matrix
 from whfast import Bounds, Convex, InputError, MaxMisfit, Moments, Standard, graduate, smooth
 
 CASES = {case["table"]: case for case in table("lowrie-1982")["cases"]}

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from tests.graduation.reference import lowrie_matrix, minimise, objective_of, size
 from tests.helpers import sine, table, with_gaps
-from tests.oracles import error, penalty_matrix
+from tests.reference import error, penalty_matrix
 from whfast import (
     Bounds,
     ConvergenceError,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.oracles import observed, penalty_matrix
+from tests.reference import observed, penalty_matrix
 
 CRITERIA = ["gcv", "reml", "aic", "bic"]
 

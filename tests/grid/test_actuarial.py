@@ -13,7 +13,7 @@ from scipy import stats
 import whfast as w
 from tests.grid.reference import deaths, dense_counts, hills
 from tests.helpers import ROOT, sine, with_gaps
-from tests.oracles import Dense, error, observed, penalty_matrix
+from tests.reference import Dense, error, observed, penalty_matrix
 from whfast.grid import surface
 
 
@@ -105,8 +105,12 @@ def test_a_known_scale_enters_the_criterion(criterion):
 def test_duplicate_policies_give_their_scale(shape, rng):
     d, e = deaths(shape, rng)
     fit, plain = w.graduate_counts(4 * d, 4 * e, scale="estimate"), w.graduate_counts(d, e)
-    assert fit.scale == pytest.approx(4, rel=0.2)
-    assert_allclose(fit.se, plain.se, rtol=0.2)
+    assert fit.scale == pytest.approx(4, rel=0.2)  # which is chance; the rest is exact
+    truth, seen = dense_counts(4 * d, 4 * e, fit.lam, plain.order), e.ravel() > 0
+    expected = (4 * e.ravel() * truth["values"])[seen]
+    pearson = np.sum((4 * d.ravel()[seen] - expected) ** 2 / expected) / (seen.sum() - truth["edf"])
+    assert fit.scale == pytest.approx(pearson, rel=1e-6)
+    assert_allclose(fit.se.ravel(), np.sqrt(pearson) * truth["se"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("counts", [False, True])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from tests.grid.reference import CRITERIA, deaths, dense_counts, dense_grid, hills
 from tests.helpers import with_gaps
-from tests.oracles import error
+from tests.reference import error
 from whfast import InputError, graduate_counts, smooth, smooth_grid
 
 

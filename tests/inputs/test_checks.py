@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import Dense, error
+from tests.reference import Dense, error
 from whfast import InputError, WhfastError, smooth
 
 Y = [1.0, 3.0, 2.0, 5.0, 4.0, 7.0]

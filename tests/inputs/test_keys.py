@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast import InputError, smooth
 from whfast.inputs import first_seen, take_groups
 

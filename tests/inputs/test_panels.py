@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import whfast as w
 from tests.helpers import sine, with_gaps
-from tests.oracles import Dense
+from tests.reference import Dense
 
 
 def panel(rng, lengths=(35, 8, 35, 60), uneven=False):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from whittaker_eilers import WhittakerSmoother
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import Dense, Precise, error
+from tests.reference import Dense, Precise, error
 from whfast import InputError, smooth
 
 

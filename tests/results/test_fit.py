@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast import InputError, WhfastError, smooth
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from tests.helpers import sine, table, with_gaps
-from tests.oracles import Dense, error
+from tests.reference import Dense, error, least
 from whfast import ConvergenceError, WhfastError, WhfastWarning, smooth
 
 CRITERIA = ["gcv", "reml", "loocv", "aic", "bic", "vcurve"]
@@ -104,7 +104,8 @@ def test_reml_agrees_with_scipy(order, rng):
 def test_reml_bridges_a_gap():
     y = sine(100, 100, 0.1)
     y[40:50] = np.nan
-    assert error(smooth(y, "reml").values, sine(100, 100, 0)) < 0.15
+    best = least(lambda lam: Dense(y, lam).reml, 1, 1e7)
+    assert error(smooth(y, "reml").values, Dense(y, best).values) < 1e-5
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from benchmarks import lam_choice
 from tests.helpers import sine, wave, with_gaps
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast import Edf, InputError, Period, graduate, graduate_counts, smooth
 
 
@@ -60,7 +60,7 @@ def test_the_choice_does_not_depend_on_units_or_a_line(size, heavy, slope):
     scaled = smooth(
         10.0**size * (y + slope * np.arange(300)), "auto", weights=np.full(300, 10.0**heavy)
     )
-    assert scaled.lam == pytest.approx(10.0**heavy * smooth(y, "auto").lam, rel=0.02)
+    assert scaled.lam == pytest.approx(10.0**heavy * smooth(y, "auto").lam, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["plain", "weights", "gaps", "outage", "dates"])

@@ -6,7 +6,7 @@ from numpy.random import default_rng
 from pytest import approx
 
 from tests.helpers import wave, with_gaps
-from tests.oracles import Dense
+from tests.reference import Dense, least
 from whfast import ConvergenceError, WhfastWarning, graduate, graduate_counts, smooth, smooth_grid
 from whfast.counts.poisson import Poisson
 
@@ -19,26 +19,25 @@ LINE = np.linspace(-1, 1, 500)
 @pytest.mark.parametrize("share", [0, 0.1])
 def test_a_polynomial_without_roughness_changes_nothing(criterion, added, share):
     y = with_gaps(0.001 * wave(500, 0.2), share)
-    assert smooth(y + added, criterion).edf == approx(smooth(y, criterion).edf, rel=0.02)
+    assert smooth(y + added, criterion).edf == approx(smooth(y, criterion).edf, rel=2e-3)
 
 
 def test_nor_does_it_for_batches_positions_stencils_and_tables(rng):
     y, x = 0.001 * wave(500, 0.2), np.cumsum(rng.uniform(0.5, 1.5, 500))
-    assert smooth([y + 1e9, y + 1e9 * LINE]).edf == approx(smooth(y).edf, rel=0.02)
-    assert smooth(y + 1e6 * x, x=x).edf == approx(smooth(y, x=x).edf, rel=0.02)
+    assert smooth([y + 1e9, y + 1e9 * LINE]).edf == approx(smooth(y).edf, rel=2e-3)
+    assert smooth(y + 1e6 * x, x=x).edf == approx(smooth(y, x=x).edf, rel=2e-3)
     fit = graduate(y + 1e9 * LINE, "gcv", penalty=[(1, [1, -2, 1])])
-    assert fit.edf == approx(smooth(y).edf, rel=0.02)
+    assert fit.edf == approx(smooth(y).edf, rel=2e-3)
     table = 0.001 * (np.outer(wave(20, 0), wave(15, 0)) + rng.normal(0, 0.2, (20, 15)))
-    assert smooth_grid(table + 1e9).edf == approx(smooth_grid(table).edf, rel=0.02)
+    assert smooth_grid(table + 1e9).edf == approx(smooth_grid(table).edf, rel=2e-3)
 
 
 @pytest.mark.parametrize("heavy", [1e6, 1e12])
 def test_a_few_heavy_weights_do_not_hide_the_minimum(heavy):
     y, weights = wave(200), np.ones(200)
     weights[[20, 100, 150]], y[[20, 100, 150]] = heavy, wave(200, 0)[[20, 100, 150]]
-    lams = np.geomspace(10, 1e6, 120)
-    best = lams[np.argmin([Dense(y, lam, weights=weights).gcv for lam in lams])]
-    assert smooth(y, weights=weights).lam == approx(best, rel=0.06)
+    best = least(lambda lam: Dense(y, lam, weights=weights).gcv, 10, 1e6)
+    assert smooth(y, weights=weights).lam == approx(best, rel=1e-3)
 
 
 @pytest.mark.parametrize("criterion", ["aic", "bic"])

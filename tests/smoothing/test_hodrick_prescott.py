@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.filters.hp_filter import hpfilter as theirs
 
 from tests.helpers import sine
-from tests.oracles import Dense
+from tests.reference import Dense
 from whfast import InputError, hpfilter
 
 Y = np.cumsum(sine(60))

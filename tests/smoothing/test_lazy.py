@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import error
+from tests.reference import error
 from whfast import InputError, WhfastError, smooth
 
 LONG = 1_300_000  # long enough to be overlapped rather than joined up

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pybaselines import Baseline as Peer
 
 from tests.helpers import ROOT, sine, wave, with_gaps
-from tests.oracles import Dense, error
+from tests.reference import Dense, error
 from whfast import Baseline, Edf, Envelope, InputError, Robust, WhfastWarning, smooth
 
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import sine, with_gaps
-from tests.oracles import Dense, error, observed, penalty_matrix
+from tests.reference import Dense, error, observed, penalty_matrix
 from whfast import (
     Baseline,
     Increasing,

@@ -5,11 +5,12 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import DATA, sine, with_gaps
-from tests.oracles import error
+from tests.reference import error
 from whfast import InputError, Stream, smooth
 
 
@@ -109,3 +110,17 @@ def test_stored_checkpoints_of_format_2_resume():
         y, w, x, options = case(seed)
         truth = fed(Stream(**options), y, w, x, [0, len(y)])
         assert error(fed(stream, y, w, x, [700, len(y)]), truth[released:]) < 1e-11
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.DataFrame])
+def test_labelled_channels_are_matched_by_label(kind):
+    y, stream = np.c_[np.zeros(9), np.full(9, 100.0)], Stream(10, lag=0, channels=2)
+    stream.push(kind({"a": y[:, 0], "b": y[:, 1]}))
+    stream = pickle.loads(pickle.dumps(stream))
+    assert np.allclose(stream.push(kind({"b": y[:, 1], "a": y[:, 0]})), y)
+    assert np.allclose(
+        stream.push(pd.Series({"b": 100, "a": 7}), pd.Series({"b": 1, "a": 0})), y[0]
+    )
+    with pytest.raises(InputError, match="not those of the stream's channels"):
+        stream.push(kind({"a": y[:, 0], "c": y[:, 1]}))
+    assert np.allclose(stream.push(y), y)

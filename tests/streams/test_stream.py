@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import DATA, allocated, script, sine, with_gaps
-from tests.oracles import Dense, Precise, error
+from tests.reference import Dense, Precise, error
 from whfast import InputError, Stream, WhfastError, smooth
 
 

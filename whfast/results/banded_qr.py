@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from whfast.hints import Matrix, Vector
+from whfast.hints import Array, Matrix, Vector
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -37,7 +37,7 @@ class BandedQR:
         ranks = np.argsort(first)
         matrix, first, reach = matrix[ranks], first[ranks], np.maximum.accumulate(last[ranks])
         # A block of R's rows has a triangle D in its own columns, and U in some later ones.
-        self._blocks: list[tuple[slice, slice, Matrix, Matrix]] = []  # those, D^-1 and D^-1 U
+        self._blocks: list[tuple[slice, slice, Array, Array]] = []  # those, D^-1 and D^-1 U
         carried, start, taken = np.empty((0, 0)), 0, 0
         while start < n:
             size = min(max(len(carried) // 2, _SMALLEST_BLOCK), n - start)

@@ -56,7 +56,7 @@ def _places(positions: Positions) -> tuple[Vector, bool]:
     return difference(given, given[0]), False
 
 
-def _sorting(places: Vector) -> Integers:
+def _sorting(places: Vector, stable: bool) -> Integers:
     """Small whole numbers, such as years, are sorted much the fastest."""
     low = places.min()
     if (
@@ -64,7 +64,7 @@ def _sorting(places: Vector) -> Integers:
         and ((whole := (places - low).astype(np.uint16)) + low == places).all()
     ):
         return np.argsort(whole, kind="stable")
-    return np.argsort(places)
+    return np.argsort(places, stable=stable)
 
 
 def ordered(groups: Groups, positions: Positions | None) -> Ordered:
@@ -73,10 +73,12 @@ def ordered(groups: Groups, positions: Positions | None) -> Ordered:
     (places, in_months), rows = _places(positions), groups.rows
     steps, notes = np.empty(len(places)), np.empty((3, len(groups.starts) - 1))
     measure_steps(places if rows is None else places[rows], groups.starts, steps, notes)
-    if notes[1].min() < 0:
-        rows = _sorting(places)
+    for stable in (False, True) if notes[1].min() < 0 else ():
+        rows = _sorting(places, stable)
         rows = rows[sorted_by(groups.codes()[rows], notes.shape[1])[0]]
         measure_steps(places[rows], groups.starts, steps, notes)
+        if notes[1].min() > 0:  # or else rows tie, and must keep their order as they do alone
+            break
     means, least, most = notes
     rounding = (
         4 * np.spacing(np.abs(positions.given).max()) if positions.given.dtype.kind == "f" else 0

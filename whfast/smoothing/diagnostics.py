@@ -39,7 +39,6 @@ from whfast.results import (
 )
 from whfast.selection import examine
 from whfast.smoothing.aliasing import file_of
-from whfast.smoothing.long_gaps import long_gaps
 
 Loss: TypeAlias = Literal["overwritten", "changed"]
 
@@ -178,11 +177,11 @@ class Smoothed:
     @cached_property
     def _variances(self) -> Array:
         positions, options = self._setting.positions, self._setting.options
-        problem, most = self._merged()[0], self._setting.max_gap
-        out = solved(problem, self.lam, self._runner(), options, variances=True)
-        if most is not None:
-            out[long_gaps(problem, most)] = np.nan
-        return out if positions is None else positions.spread(out)
+        out = solved(self._merged()[0], self.lam, self._runner(), options, variances=True)
+        out = out if positions is None else positions.spread(out)
+        if self._setting.max_gap is not None:
+            out[np.isnan(self.values)] = np.nan
+        return out
 
     def variances(self) -> Array:
         return self._variances
@@ -201,11 +200,6 @@ class Smoothed:
         if setting.aside is not None and not setting.peaks:
             residuals[setting.aside] = np.nan
         return residuals
-
-    def setting_aside(self, aside: Mask, peaks: bool) -> "Smoothed":
-        """The same fit, which knows that some of the points without weight were observed."""
-        setting = self._setting._replace(aside=aside, peaks=peaks)
-        return Smoothed(*self._given, self.order, self.lam, self.values, self.method, setting)
 
     def ticks(self) -> Array | None:
         positions = self._setting.positions

@@ -14,7 +14,7 @@ from whfast.engine import (
     survey_batch,
 )
 from whfast.errors import warn
-from whfast.hints import Array, PerSeries
+from whfast.hints import Array, Mask, PerSeries
 from whfast.inputs import naming_faults, result_type
 from whfast.kinds import AnyValues
 from whfast.results import Selection
@@ -50,10 +50,13 @@ def run(
     progress: bool,
     quiet: bool = False,
     chosen: Selection | None = None,
+    aside: Mask | None = None,
+    peaks: bool = False,
 ) -> Smoothed:
     """The model of the fit. Unless `quiet`, warn of series that have too few points.
 
-    `chosen` is the finished record of the search that gave a numeric lam.
+    `chosen` is the finished record of the search that gave a numeric lam. The points that are set
+    `aside` have no weight, but are no gap; if they are `peaks`, they have residuals too.
     """
     target = None if out is None else check_out(out, call)
     copied, positions = call.y.size <= MOST_COPIED, call.positions
@@ -78,7 +81,14 @@ def run(
             lam = aim(lam, problem, positions, runner)
         else:
             check_unknown_lams(call, problem, runner)
-        hidden = None if call.max_gap is None else long_gaps(problem, call.max_gap)
+        hidden = None
+        if call.max_gap is not None:
+            given = (
+                problem
+                if aside is None
+                else merge(call.points(y, points.seen() | aside), positions)[0]
+            )
+            hidden = long_gaps(given, call.max_gap)
         at_nodes = np.empty(problem.y.shape) if shuffled else values
         method, empty = solve(problem, lam, at_nodes, options, runner)
     if not in_place:
@@ -109,6 +119,8 @@ def run(
         periodic=call.periodic,
         scale=call.scale,
         max_gap=call.max_gap,
+        aside=aside,
+        peaks=peaks,
     )
     return Smoothed(y, weights, call.order, lam, values, method, setting)
 

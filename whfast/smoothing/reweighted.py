@@ -156,17 +156,10 @@ def reweighted_fit(
         found = _reweighted(job, scheme)
     weights, counts = found.weights.reshape(points.y.shape), found.counts.reshape(job.shape)
     lam = call.lam if call.numeric else found.lam.reshape(job.shape) if job.shape else found.lam[0]
-    # A point that the scheme has left out is no gap to hide.
-    final = (
-        weights
-        if call.max_gap is None
-        else np.where(points.seen(), np.maximum(weights, 1e-200), 0.0)
-    )
-    aside = points.seen() & (final == 0)
-    own = call._replace(weights=final, lam=float(lam) if isinstance(lam, float) else lam)
-    model = run(own, out, False, quiet, found.selection)
-    if aside.any():
-        model = model.setting_aside(aside, isinstance(scheme, Baseline))
+    aside = points.seen() & (weights == 0)
+    own = call._replace(weights=weights, lam=float(lam) if isinstance(lam, float) else lam)
+    peaks = isinstance(scheme, Baseline)
+    model = run(own, out, False, quiet, found.selection, aside if aside.any() else None, peaks)
     converged = np.asarray((counts >= 0) & found.settled.reshape(job.shape))
     if not quiet:
         warn_unless_settled(converged, np.abs(counts), scheme)

@@ -44,7 +44,7 @@ def _sums(
     left = 1.0 - (0.0 * w if needs in ("logdet", "sums") else w * table.spread(factor.variances()))
     logdet = np.log(factor.lines[:, 0].real).sum() - (table.n - squares.free) * math.log(lam)
     return (
-        (misfits / left**2 if needs == "leverages" else misfits).sum(),
+        (misfits / np.maximum(left, 1e-16) ** 2 if needs == "leverages" else misfits).sum(),
         lam * units.weight * squares.penalty.roughness(table, u, 2),
         (1.0 - left).sum(),
         logdet + squares.free * math.log(units.weight),

@@ -1,4 +1,4 @@
-"""Slow, obvious solutions that share no code with the package."""
+"""The fit in decimals, for the accuracy promise. The benchmarks load this file too."""
 
 import math
 from decimal import Decimal, localcontext
@@ -6,15 +6,9 @@ from decimal import Decimal, localcontext
 import numpy as np
 
 
-def penalty_matrix(n, order, x=None):
-    """K: differences, or order! h^order times the divided differences at sorted positions."""
-    if x is None:
-        return np.diff(np.eye(n), order, axis=0)
-    x = np.asarray(x, float)
-    rows = np.eye(n)
-    for k in range(1, order + 1):
-        rows = np.diff(rows, axis=0) / (x[k:] - x[:-k])[:, None]
-    return rows * math.factorial(order) * ((x[-1] - x[0]) / (n - 1)) ** order
+def error(values, reference):
+    """The largest difference over the largest value, as in the accuracy promise."""
+    return np.max(np.abs(np.asarray(values) - reference)) / np.max(np.abs(reference))
 
 
 def observed(y, weights=None):
@@ -22,38 +16,6 @@ def observed(y, weights=None):
     y = np.asarray(y, float)
     w = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
     return np.where(w > 0, y, 0.0), w
-
-
-class Dense:
-    """Everything about a fit, from the dense inverse. `x` may be unsorted and repeat."""
-
-    def __init__(self, y, lam, order=2, weights=None, x=None):
-        y, w = observed(y, weights)
-        places, index = np.unique(np.arange(len(y)) if x is None else x, return_inverse=True)
-        pick = np.eye(len(places))[index]
-        K = penalty_matrix(len(places), order, None if x is None else places)
-        normal = pick.T @ (w[:, None] * pick) + lam * K.T @ K
-        inverse = np.linalg.inv(normal)
-        u = np.linalg.solve(normal, pick.T @ (w * y))
-        m = np.count_nonzero(w)
-        self.values = u[index]
-        self.variances = np.diag(inverse)[index]
-        self.leverage = w * self.variances
-        self.edf = self.leverage.sum()
-        self.misfit = w @ (y - self.values) ** 2
-        self.roughness = np.sum((K @ u) ** 2)
-        self.objective = self.misfit + lam * self.roughness
-        with np.errstate(all="ignore"):
-            self.gcv = m * self.misfit / (m - self.edf) ** 2
-            self.se = np.sqrt(self.misfit / (m - self.edf) * self.variances)
-            self.loocv = w @ ((y - self.values) / (1 - self.leverage)) ** 2 / m
-            self.aic = m * np.log(self.misfit / m) + 2 * self.edf
-            self.bic = m * np.log(self.misfit / m) + np.log(m) * self.edf
-            self.reml = (
-                (m - order) * np.log(self.objective)
-                + np.linalg.slogdet(normal)[1]
-                - len(K) * np.log(lam)
-            )
 
 
 def _stencil(order, x, row):
@@ -122,8 +84,3 @@ class Precise:
                 )
                 inverse[i][j] = ((j == 0) - known) / band[i][0]
         return [row[0] for row in inverse]
-
-
-def error(values, reference):
-    """The largest difference over the largest value, as in the accuracy promise."""
-    return np.max(np.abs(np.asarray(values) - reference)) / np.max(np.abs(reference))
