@@ -58,8 +58,12 @@ class Rows:
 
     def suffices(self, weights: Matrix) -> Mask:
         """For each row, whether enough positions have a weight to determine a fit."""
-        problem = self.merged(weights, weights)
-        return np.count_nonzero(problem.seen(), axis=1) >= problem.free
+        positions = self.call.positions
+        if positions is not None and positions.repeats:
+            weights = np.asarray(positions.merge(weights, weights)[1])
+        return np.asarray(
+            (weights > 0).sum(axis=1) >= (1 if self.call.periodic else self.call.order)
+        )
 
     def bisquare(self, scheme: Robust) -> Bisquare:
         return Bisquare(self.y, self.base, self.sequence, float(scheme.cutoff), self.suffices)
@@ -104,7 +108,7 @@ class Rows:
         for step in range(1, most + 1):
             before = weights.copy()
             moving = update(rows, self.fit(y, weights, lams), weights, step)
-            if (few := ~self.suffices(weights)).any():
+            if not weights.all() and (few := ~self.suffices(weights)).any():
                 weights[few], moving[few] = before[few], False
             if not moving.all():
                 final[rows[~moving]], counts[rows[~moving]] = weights[~moving], step
