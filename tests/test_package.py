@@ -15,7 +15,7 @@ from tests.helpers import ROOT, python, script
 LAYERS = [
     "hints kinds names forking",
     "errors",
-    "extras",
+    "extras factorisation",
     "pictures",
     "codegen",
     "kernels.orders kernels.vectors kernels.text kernels.numbering kernels.interpolation",

@@ -1,7 +1,7 @@
 """The command's arguments and help. Nothing here imports Numba."""
 
 import argparse
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias, get_args
 
 from whfast import __version__
 from whfast.cli.flag_values import (
@@ -16,6 +16,7 @@ from whfast.cli.flag_values import (
     or_pair,
     or_word,
 )
+from whfast.kinds import Criterion
 
 
 class _Once(argparse.Action):
@@ -162,7 +163,7 @@ def _add_smooth(commands: _Commands) -> None:
         "whfast smooth big.npy --lam 1e4 -o smooth.npy",
     )
     _add_table_options(parser)
-    _add_penalty_options(parser, "auto, gcv (default), reml, loocv, aic, bic, vcurve")
+    _add_penalty_options(parser, ", ".join(get_args(Criterion)).replace("gcv", "gcv (default)"))
     add = parser.add_argument
     add("--periodic", action="store_true", help="the last row is followed by the first")
     add("--max-gap", type=int, metavar="N", help="leave runs of more missing rows than this empty")

@@ -32,7 +32,7 @@ class CountsFit(TableFit[Values]):
         self, model: Tabulated, events: Array, expected: Array, deviances: Array, iterations: int
     ) -> None:
         super().__init__(model)
-        points, seen = partial(self._points, quantity="other"), model.weights > 0
+        points, seen = partial(self._points, quantity="other"), model.cell_weights > 0
         self.expected, self.deviance, self.iterations = points(expected), self.misfit, iterations
         self.actual_to_expected = points(
             np.where(seen, events / np.maximum(expected, 1e-300), np.nan)
@@ -50,7 +50,7 @@ class CountsFit(TableFit[Values]):
         model, z = self._model, normal_reach(level)
         assert model.exposure is not None
         with np.errstate(divide="ignore"):
-            most = (np.sqrt(model.weights) + z * self._deviation("se")) ** 2 / model.exposure
+            most = (np.sqrt(model.cell_weights) + z * self._deviation("se")) ** 2 / model.exposure
         upper = np.exp(np.minimum(model.smooth + z * self._se, 700.0))
         return np.exp(np.minimum(model.smooth - z * self._se, 700.0)), np.minimum(upper, most)
 

@@ -8,11 +8,11 @@ import numpy as np
 from whfast.counts.poisson import Poisson, deviances
 from whfast.engine import Block, Runner, block_units, score, spans, survey_batch, survey_series
 from whfast.errors import WhfastError
-from whfast.grid import AxisLams, Pair, freedom
+from whfast.grid import AxisLams, Pair
 from whfast.hints import Array, Matrix
-from whfast.kernels.choosing.formulas import EDF, LOGDET
+from whfast.kernels.choosing.formulas import EDF, LOGDET, Needs
 from whfast.results import Selection
-from whfast.selection import Evidence, Needs, Subject, choose_for_axes, choose_one, search_range
+from whfast.selection import AxisRanges, Evidence, Range, Subject, Wish, search_range, select
 
 _LONGEST_TOGETHER = 2000  # on a longer line each trial starts from the one before
 _MOST_ROUNDS = 10
@@ -73,11 +73,9 @@ class Trials:
             return [math.nan] * 4
         assert poisson.sheet is not None
         self._latest = u
-        return [
-            float(deviances(*self._at_points(u)).sum()),
-            penalty,
-            *poisson.sheet.complexity(needs),
-        ]
+        sheet, deviance = poisson.sheet, float(deviances(*self._at_points(u)).sum())
+        rest = (math.nan, sheet.logdet()) if needs == "logdet" else (sheet.trial_edf(), math.nan)
+        return [deviance, penalty, *rest]
 
     def _sums(self, lams: Array, needs: Needs) -> Matrix:
         """The first four fields of `Evidence`, at unit scale."""
@@ -117,20 +115,21 @@ class Trials:
 
 def _search(poisson: Poisson, subject: Subject, wanted: AxisLams) -> tuple[Pair, Selection]:
     assert wanted.criterion is not None
+    span: Range | AxisRanges
     if poisson.events.ndim > 1:
-        ranges = poisson.surface.search_range(poisson.weights)
-        return choose_for_axes(wanted.criterion, subject, wanted.given, ranges, wanted.bounds)
-    problem, bounds = poisson.problem(poisson.events, poisson.weights), wanted.bounds[0]
-    span = search_range(problem, survey_series(problem, Runner(1)), bounds)
-    lam, record = choose_one(wanted.criterion, subject, span, bounds)
-    return (lam,), record
+        span = poisson.surface.search_range(poisson.weights, wanted)
+    else:
+        problem = poisson.problem(poisson.events, poisson.weights)
+        span = search_range(problem, survey_series(problem, Runner(1)), wanted.bounds[0])
+    lam, record = select(Wish(wanted.criterion, wanted.bounds[0]), subject, span)
+    return tuple(np.ravel(lam).tolist()), record
 
 
 def choose_lams(
     poisson: Poisson, trials: Trials, wanted: AxisLams, scale: float | None
 ) -> tuple[Pair, Selection]:
     """An unknown scale and lam are found by turns, until they agree. GCV needs no scale."""
-    free = freedom(poisson.surface, wanted.given)
+    free = poisson.surface.nullity(wanted.given)
     if scale is not None or wanted.criterion == "gcv":
         return _search(poisson, trials.subject(free, scale or 1.0), wanted)
     lam, record = _search(poisson, trials.subject(free, None), wanted._replace(criterion="reml"))

@@ -110,7 +110,7 @@ class _AugmentedLagrangian:
         right = weights * u + events - expected + up - down
         right -= np.diff(along, axis=0, prepend=0.0, append=0.0)
         sheet = Sheet(poisson.surface, weights, tuple(self.lam.tolist()), poisson.runner, links)
-        step = sheet.respond(right) - u
+        step = sheet.apply_inverse(right[None])[0] - u
         square = np.sum(weights * step**2) + np.sum(links * np.diff(step, axis=0) ** 2)
         return step, weights, float(square)
 

@@ -66,7 +66,7 @@ class Poisson:
             runner = Runner(quiet=True)  # rates that have sunk to nothing look like a long gap
             return lambda z: solved(self.problem(z, weights), lam.item(), runner)
         self.sheet = sheet_for(self.surface, weights, tuple(lam.tolist()), self.runner)
-        return self.sheet.smooth
+        return self.sheet.solve
 
     def _smooth(self, z: Array, weights: Array, lams: Matrix) -> Array:
         if len(z) > 1 and z.ndim == 2:  # a line's trials go side by side in the lanes

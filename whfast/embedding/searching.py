@@ -8,7 +8,7 @@ from whfast.codegen import LANES, Late, helper, kernel, on_stack
 from whfast.embedding import entries
 from whfast.engine import diagnose
 from whfast.hints import Array, Matrix, Vector
-from whfast.kernels.choosing.formulas import BLUR, GCV, add_blur, judge
+from whfast.kernels.choosing.formulas import BLUR, CODES, add_blur, judge
 from whfast.kernels.choosing.valleys import (
     BEST,
     FALLING,
@@ -23,7 +23,7 @@ from whfast.kernels.smoother.scores import score_trials, scoring_size
 from whfast.kernels.smoother.survey import Survey, Units, tally_survey, units_for
 
 _MOST = 128  # trials in a round
-_DWARFED = 1e-10
+_DWARFED, _GCV = 1e-10, CODES["gcv"]
 
 _few, _numbers = on_stack(8), on_stack(_MOST + 2, whole=True)
 _row, _fresh_lams, _trials = on_stack(_MOST), on_stack(_MOST * FRESH // 2), on_stack(3 * _MOST)
@@ -76,7 +76,7 @@ def _evaluate(
             for k in range(BLUR * len(own)):
                 found[k // len(own), r, start + k % len(own)] = sums[k // len(own), 0, k % len(own)]
     add_blur(order, sizes, rows, lams, found)
-    judge(GCV, False, order, sizes[0], rows, found, trials)
+    judge(_GCV, False, order, sizes[0], rows, found, trials)
     return 0
 
 

@@ -2,6 +2,7 @@
 
 from whfast.engine.blocks import Block, Repeats, each_block, merge
 from whfast.engine.channels import SettlingChannels
+from whfast.engine.factored import SeriesFactorisation
 from whfast.engine.lagging import Lagging
 from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import NOTHING, doubles, spans
@@ -10,7 +11,6 @@ from whfast.engine.pieces import Piece, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.responding import padded, respond
 from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
 from whfast.engine.settling import Settling
@@ -52,6 +52,7 @@ __all__ = [
     "Problem",
     "Repeats",
     "Runner",
+    "SeriesFactorisation",
     "Settling",
     "SettlingChannels",
     "Waiting",
@@ -65,9 +66,7 @@ __all__ = [
     "measure",
     "merge",
     "needs_wide",
-    "padded",
     "plan",
-    "respond",
     "score",
     "series_scorer",
     "series_units",

@@ -7,10 +7,9 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.engine.exact import solve_exact
 from whfast.engine.memory import NO_GRID, grid
-from whfast.engine.planning import longest_plain_gap
+from whfast.engine.planning import Facts, longest_plain_gap, plan
 from whfast.engine.problem import Problem
 from whfast.engine.scratch import Lanes
-from whfast.engine.short import gap_limit
 from whfast.engine.surveying import checked
 from whfast.engine.threads import Runner
 from whfast.hints import Integers, Matrix, Vector
@@ -87,7 +86,8 @@ def _solve_rows(problem: Problem, lams: Vector, out: Matrix, runner: Runner) -> 
     if steps is not None:
         some = np.sort(steps[:, order : -order : 1 + problem.n // 16])
         jumps = steps.max(axis=1) / np.minimum(some[:, some.shape[1] // 4], 1.0)
-    wary = bool(gap_limit(order, problem.n, order, 0.0) < max(problem.n, jumps.max()))
+    facts = Facts("values", problem.n, order, lams, batch=True, weights="own")
+    wary = plan(facts._replace(longest_step=jumps.max())).wary
     grids = grid(y), grid(weights), NO_GRID if steps is None else grid(steps), (lams, 1, 0)
     totals, longest, _ = Lanes(problem, problem.n).smooth(grids, len(y), grid(out), False, wary)
     few = checked(totals).observed < order

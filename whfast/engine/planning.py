@@ -20,13 +20,14 @@ from whfast.kernels.smoother.cut import SHORTEST_CUT
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Method
 
-Goal: TypeAlias = Literal["values", "variances", "envelope", "stream", "lag", "chunks"]
+Goal: TypeAlias = Literal["values", "variances", "ragged", "envelope", "stream", "lag", "chunks"]
 Route: TypeAlias = Literal[
     "survey",  # total the data, and plan again
     "short",  # one compiled call, cut if it can be, on an even grid
     "steady",  # the steady-state filter, with the full recursion at the ends
     "cut",  # exactly, into segments in the lanes
     "ldl",
+    "periodic",  # Givens rotations on a band of twice the width
     "windows",  # overlapping windows of one series, in the lanes
     "sweep",  # the state-space smoother, from end to end
     "lanes",  # a series in each lane
@@ -60,10 +61,11 @@ class Facts(NamedTuple):
     direct: bool = True  # whether a kernel can read and write the arrays where they lie
     chunk: int = 0  # the longest of a Dask array's chunks
     declined: tuple[Route, ...] = ()  # routes that were tried, and found that they did not apply
+    periodic: bool = False
 
     @property
     def even(self) -> bool:
-        return not (self.longest_step or self.growth)
+        return not (self.longest_step or self.growth or self.periodic)
 
     @property
     def uniform(self) -> bool:
@@ -88,6 +90,8 @@ class Plan(NamedTuple):
 def plan(facts: Facts) -> Plan:
     """The fastest way that keeps the accuracy promise, or the way that `method` asks for."""
     if facts.goal in ("values", "variances"):
+        if facts.periodic:
+            return Plan("periodic")
         return _for_a_batch(facts) if facts.batch else _for_a_series(facts)
     return _OTHER_GOALS[facts.goal](facts)
 
@@ -223,6 +227,12 @@ def settling_points(lams: list[float], weight: float, order: int, n: int) -> Arr
     return np.array(points)
 
 
+def _for_ragged_series(facts: Facts) -> Plan:
+    """Series of many lengths, of which n is the longest. In the lanes they are padded with gaps."""
+    plain = facts.options.method == "auto" and not facts.periodic and np.min(facts.lam) > 0
+    return Plan("lanes" if plain and fits_lanes(facts.n) else "each")
+
+
 def _for_envelopes(facts: Facts) -> Plan:
     """The kernel that iterates in the lanes has only plain doubles."""
     n, totals = facts.n, facts.totals
@@ -261,6 +271,7 @@ def _for_chunks(facts: Facts) -> Plan:
 
 
 _OTHER_GOALS = {
+    "ragged": _for_ragged_series,
     "envelope": _for_envelopes,
     "stream": _for_a_stream,
     "lag": _for_a_lag,

@@ -80,7 +80,7 @@ class Problem(NamedTuple):
         direct: bool = True,
     ) -> Facts:
         """What the plan needs to know."""
-        y, weights, _, order, growth, _ = self
+        y, weights, _, order, growth, periodic = self
         own = weights is not None and any(weights.strides[:-1])
         kind: Literal["none", "shared", "own"] = (
             "none" if weights is None else "own" if own else "shared"
@@ -97,12 +97,18 @@ class Problem(NamedTuple):
             bool(growth),
             totals,
             direct,
+            periodic=periodic,
         )
 
     def seen(self) -> Array:
         """Which points are observed."""
         known = ~np.isnan(self.y)
         return known if self.weights is None else known & (self.weights > 0)
+
+    def observed_weights(self) -> Array:
+        """In doubles, and zero where nothing was observed."""
+        weights = np.where(self.seen(), 1.0 if self.weights is None else self.weights, 0.0)
+        return weights.astype(float, copy=False)
 
     def pick(self, index: Index) -> "Problem":
         """The series that an index of the leading axes selects."""

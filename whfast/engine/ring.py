@@ -5,12 +5,18 @@ Numbered from both ends by turns (0, n - 1, 1, n - 2, ...), a ring is a band of 
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from whfast.engine.panels import each_series
 from whfast.engine.problem import Problem
+from whfast.engine.surveying import choose_units, survey_batch
+from whfast.engine.threads import Runner
 from whfast.errors import InputError
-from whfast.hints import Matrix, Trail, Vector
+from whfast.factorisation import Factorisation
+from whfast.forking import cached_property
+from whfast.hints import Array, Matrix, PerSeries, Trail, Vector
 from whfast.kernels.banded.givens import (
     ShortRows,
     factor_rows,
@@ -18,6 +24,8 @@ from whfast.kernels.banded.givens import (
     multiply,
     solve_factor,
 )
+from whfast.kernels.smoother.scores import SUMS
+from whfast.kernels.smoother.survey import Units
 
 # Rotations lose eps sqrt(stiffness): these are the limits of doubles and of double-double.
 _STIFFEST_IN_DOUBLES, _STIFFEST = 1e10, 1e44
@@ -39,85 +47,123 @@ class Ring:
 
     def __init__(self, problem: Problem) -> None:
         n, p, each = problem.n, problem.order, np.arange(problem.n)
-        self._n, self._order, self._narrow = n, p, (0,) * (2 * p + 1)
-        self._column = np.minimum(2 * each, 2 * (n - 1 - each) + 1)
-        self._point = np.argsort(self._column)
-        columns = self._column[(each[:, None] + np.arange(p + 1)) % n]
+        self.n, self.order, self.narrow = n, p, (0,) * (2 * p + 1)
+        self.column = np.minimum(2 * each, 2 * (n - 1 - each) + 1)
+        self.point = np.argsort(self.column)
+        columns = self.column[(each[:, None] + np.arange(p + 1)) % n]
         first, last = columns.min(axis=1), columns.max(axis=1)
         entries = np.zeros((n + 1, 2 * p + 1))
         entries[n, 0], stencils = 1.0, _stencils(problem)
         for k in range(p + 1):
             entries[each, columns[:, k] - first] += stencils[:, k]
-        self._size = float(np.abs(stencils).sum(axis=1).max()) ** 2
+        self.size = float(np.abs(stencils).sum(axis=1).max()) ** 2
         lengths = np.r_[np.ones(n, int), last - first + 1]
         self._rows = np.r_[each, first], lengths, np.r_[np.full(n, n), each], entries
-        self._sequence = np.argsort(np.r_[each, last], kind="stable")
+        self.sequence = np.argsort(np.r_[each, last], kind="stable")
 
-    def _kept(self, lam: float, weights: Vector) -> float:
-        """lam, within the range where it differs from zero and infinity; NaN if out of reach."""
-        mean, reach = float(weights.mean()), min(2 * self._order * math.log10(self._n / 4 + 1), 99)
-        kept = min(max(lam, 1e-40 * mean / self._size), 1e13 * mean * 10.0**reach)
-        return kept if kept * self._size < _STIFFEST * mean else math.nan
+    def rows(self, kind: type) -> ShortRows:
+        return (*self._rows[:3], self._rows[3].astype(kind, copy=False), np.array([2 * self.n]))
 
-    def _factor(self, lam: float, weights: Vector) -> Trail:
-        light = np.flatnonzero(weights > 1e-8 * weights.max())
-        gap = np.diff(light, append=light[0] + self._n).max() if len(light) < self._n else 1
-        stiffness = max(lam * self._size / weights.mean(), float(gap) ** (2 * self._order))
-        kind = complex if stiffness > _STIFFEST_IN_DOUBLES else float
-        factor, h = np.empty((self._n, len(self._narrow)), kind), np.full(2 * self._n, lam)
-        h[: self._n] = weights[self._point]
-        factor_rows(self._narrow, self._typed(kind), self._sequence, h, factor[0].copy(), factor)
-        return factor
 
-    def _typed(self, kind: type) -> ShortRows:
-        return (*self._rows[:3], self._rows[3].astype(kind, copy=False), np.array([2 * self._n]))
+class PeriodicFactorisation(Factorisation):
+    """For weights of about 1. `held` is lam, within the range where it differs from zero and from
+    infinity, or NaN if even double-double would fail."""
 
-    def _solution(self, factor: Trail, y: Vector, weights: Vector) -> Trail:
-        u = (weights * y)[self._point].astype(factor.dtype)
-        solve_factor(self._narrow, factor, u)
-        return u
+    def __init__(self, ring: Ring, weights: Vector, lam: float) -> None:
+        self._ring, self.weights, self._lam = ring, weights, lam
+        mean, reach = float(weights.mean()), min(2 * ring.order * math.log10(ring.n / 4 + 1), 99)
+        held = min(max(lam, 1e-40 * mean / ring.size), 1e13 * mean * 10.0**reach)
+        self.held = held if held * ring.size < _STIFFEST * mean else math.nan
 
-    def _variances(self, factor: Trail) -> Vector:
-        width, out = len(self._narrow), np.empty(self._n)
-        room = np.zeros((width + 1, width), factor.dtype)
-        inverse_diagonal(factor, room[1:], room[0], out)
-        return out[self._column]
-
-    def solve(self, y: Vector, weights: Vector, lam: float, variances: bool) -> Vector:
-        """Both vectors are scaled to about 1, and are zero where nothing was observed."""
-        level = weights @ y / weights.sum()
-        if lam == math.inf:
-            return np.full(self._n, 1.0 / weights.sum() if variances else level)
-        if math.isnan(kept := self._kept(lam, weights)):
+    @cached_property
+    def _factor(self) -> Trail:
+        ring, weights, n = self._ring, self.weights, self._ring.n
+        if math.isnan(self.held):
             raise InputError(
-                f"lam is too large for periodic=True at order {self._order} and {self._n} points, "
+                f"lam is too large for periodic=True at order {ring.order} and {n} points, "
                 "even in double-double; give a smaller lam, or inf"
             )
-        factor = self._factor(kept, weights)
-        if variances:
-            return self._variances(factor)
-        return level + self._solution(factor, y - level, weights).real[self._column]
+        light = np.flatnonzero(weights > 1e-8 * weights.max())
+        gap = np.diff(light, append=light[0] + n).max() if len(light) < n else 1
+        stiffness = max(self.held * ring.size / weights.mean(), float(gap) ** (2 * ring.order))
+        kind = complex if stiffness > _STIFFEST_IN_DOUBLES else float
+        factor, h = np.empty((n, len(ring.narrow)), kind), np.full(2 * n, self.held)
+        h[:n] = weights[ring.point]
+        factor_rows(ring.narrow, ring.rows(kind), ring.sequence, h, factor[0].copy(), factor)
+        return factor
 
-    def sums(self, y: Vector, weights: Vector, lam: float, slopes: bool) -> list[float]:
-        """Those of `kernels.smoother.scores`."""
-        y, lam = y - weights @ y / weights.sum(), min(lam, 1e300)
-        if math.isnan(kept := self._kept(lam, weights)):
-            flat = slopes and lam == 1e300
-            return [float(weights @ y**2), 0.0, 1.0, math.nan] if flat else [math.nan] * 4
-        factor = self._factor(kept, weights)
-        u, rows = self._solution(factor, y, weights), np.empty(2 * self._n, factor.dtype)
-        multiply(self._narrow, self._typed(factor.dtype.type), u, rows)
-        bends = rows.real[self._n :]
-        misfit = float(weights @ np.square(y - u.real[self._column]))
-        penalty = kept * float(bends @ bends) * (min(kept / lam, lam / kept) if lam else 0.0)
-        if slopes:
-            return [misfit, penalty, float(weights @ self._variances(factor)), math.nan]
-        logdet = np.log(factor[:, 0].real).sum() - (self._n - 1) * math.log(kept)
-        return [misfit + penalty, 0.0, math.nan, logdet]
+    def _substituted(self, right: Vector) -> Trail:
+        u = right[self._ring.point].astype(self._factor.dtype)
+        solve_factor(self._ring.narrow, self._factor, u)
+        return u
+
+    def solve(self, y: Vector) -> Vector:
+        level = self.weights @ y / self.weights.sum()
+        if self._lam == math.inf:
+            return np.full(len(y), level)
+        return level + self._substituted(self.weights * (y - level)).real[self._ring.column]
+
+    def solve_with_penalty(self, y: Vector) -> tuple[Vector, float]:
+        ring, held, lam = self._ring, self.held, self._lam
+        if lam == math.inf:
+            return self.solve(y), 0.0
+        u = self._substituted(self.weights * y)
+        multiply(ring.narrow, ring.rows(u.dtype.type), u, rows := np.empty(2 * ring.n, u.dtype))
+        bends, fading = rows.real[ring.n :], min(held / lam, lam / held) if lam else 0.0
+        return u.real[ring.column], held * float(bends @ bends) * fading
+
+    def inverse_diagonal(self) -> Vector:
+        width, out = len(self._ring.narrow), np.full(self._ring.n, 1.0 / self.weights.sum())
+        if self._lam < math.inf:
+            room = np.zeros((width + 1, width), self._factor.dtype)
+            inverse_diagonal(self._factor, room[1:], room[0], out)
+        return out[self._ring.column]
+
+    def logdet(self) -> float:
+        return np.log(self._factor[:, 0].real).sum() - (self._ring.n - 1) * math.log(self.held)
 
 
-def scaled(problem: Problem, y_unit: float, weight_unit: float) -> tuple[Vector, Vector]:
-    """One series as a `Ring` takes it."""
-    seen, weights = problem.seen(), 1.0 if problem.weights is None else problem.weights
-    y, weights = (np.where(seen, array, 0.0).astype(float) for array in (problem.y, weights))
-    return y * y_unit, weights * weight_unit
+def _scaled(problem: Problem, y_unit: float, weight_unit: float) -> tuple[Vector, Vector]:
+    """y and the weights of one series, which are zero where nothing was observed."""
+    weights = problem.observed_weights()
+    return np.where(weights > 0, problem.y, 0.0).astype(float) * y_unit, weights * weight_unit
+
+
+def solve_periodic(
+    problem: Problem, lam: PerSeries, out: Array, variances: bool, runner: Runner
+) -> int:
+    """Fill `out` for one series or many, and count those that are left NaN for want of a point."""
+    shape, totals, ring = out.shape[:-1], survey_batch(problem, runner), Ring(problem)
+    observed, lams = totals.observed.reshape(shape), np.broadcast_to(lam, shape)
+    y_units, weight_units, _ = (unit.reshape(shape) for unit in choose_units(totals, 1.0))
+
+    def one(index: tuple[int, ...], _: Runner) -> None:
+        y_unit, weight_unit = float(y_units[index]), float(weight_units[index])
+        if not observed[index]:
+            out[index] = np.nan
+            return
+        y, weights = _scaled(problem.pick(index), y_unit, weight_unit)
+        own = PeriodicFactorisation(ring, weights, float(lams[index]) * weight_unit)
+        out[index] = own.inverse_diagonal() * weight_unit if variances else own.solve(y) / y_unit
+
+    runner.stage("smoothing", out.size)
+    each_series(problem, one, runner)
+    return int(np.count_nonzero(observed == 0))
+
+
+def score_periodic(
+    problem: Problem, lams: Matrix, units: Units[Array], slopes: bool, runner: Runner
+) -> Array:
+    """The sums of `kernels.smoother.scores`, with NaN for a lam that is out of reach."""
+    ring, found = Ring(problem), np.full((SUMS + 1, *lams.shape), np.nan)
+    for r, (y_unit, weight_unit) in enumerate(zip(units.y.flat, units.weight.flat, strict=True)):
+        y, weights = _scaled(problem.pick(r), y_unit, weight_unit)
+        y -= weights @ y / weights.sum()
+        for k, lam in enumerate(lams[r].tolist()):
+            own = PeriodicFactorisation(ring, weights, lam * float(weight_unit))
+            with suppress(InputError):
+                u, penalty = own.solve_with_penalty(y)
+                rest = (own.edf(), math.nan) if slopes else (math.nan, own.logdet())
+                found[:SUMS, r, k] = weights @ np.square(y - u), penalty, *rest
+            runner.advance(0)
+    return found

@@ -13,10 +13,10 @@ from whfast.engine.memory import NOTHING, doubles, is_direct
 from whfast.engine.panels import each_series
 from whfast.engine.planning import Facts, Goal, Options, Plan, plan
 from whfast.engine.problem import Problem
-from whfast.engine.ring import Ring, scaled
+from whfast.engine.ring import solve_periodic
 from whfast.engine.scratch import short_scratch
 from whfast.engine.short import DONE, smooth_short
-from whfast.engine.surveying import choose_units, survey_batch, survey_series, usual_weight
+from whfast.engine.surveying import survey_batch, survey_series, usual_weight
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import LAST_CUT_ORDER, LONGEST_SHORT, MOST_LOSS
 from whfast.engine.truncated import Gaps, seems_complete, solve_steady, steady_leverage
@@ -94,6 +94,10 @@ def _run(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) 
         return "state_space" if solve_cut(problem, lam, out, runner) else None
     if way.route == "steady":
         return _steady(problem, facts, way, out, runner)
+    if way.route == "periodic":
+        if solve_periodic(problem, lam, out, variances, runner):
+            raise TooFewPointsError.of(0, 1)
+        return "banded"
     totals = cast(Survey[float], facts.totals)
     if way.route == "ldl":
         solve_ldl(problem, lam, totals, out, variances, facts.uniform)
@@ -142,29 +146,6 @@ def solve_vector(
         return ""
 
 
-def _solve_rings(
-    problem: Problem, lam: PerSeries, out: Array, variances: bool, runner: Runner
-) -> int:
-    shape, totals, ring = out.shape[:-1], survey_batch(problem, runner), Ring(problem)
-    observed, lams = totals.observed.reshape(shape), np.broadcast_to(lam, shape)
-    y_units, weight_units, _ = (unit.reshape(shape) for unit in choose_units(totals, 1.0))
-    if not (shape or observed):
-        raise TooFewPointsError.of(0, 1)
-
-    def one(index: tuple[int, ...], _: Runner) -> None:
-        y_unit, weight_unit = float(y_units[index]), float(weight_units[index])
-        if observed[index]:
-            data = scaled(problem.pick(index), y_unit, weight_unit)
-            found = ring.solve(*data, float(lams[index]) * weight_unit, variances)
-            out[index] = found * weight_unit if variances else found / y_unit
-        else:
-            out[index] = np.nan
-
-    runner.stage("smoothing", out.size)
-    each_series(problem, one, runner)
-    return int(np.count_nonzero(observed == 0))
-
-
 def solve(
     problem: Problem,
     lam: PerSeries,
@@ -182,9 +163,8 @@ def solve(
         weights = problem.weights
         if weights is None or np.any(lam < 1e-20 * weights.max(axis=-1).astype(float)):
             lam = np.maximum(lam, 1e-20 * (1.0 if weights is None else usual_weight(weights)))
-    if problem.periodic:
-        return "banded", _solve_rings(problem, lam, out, variances, runner)
-    if problem.steps is not None and (usual := problem.usual_step()) > 2.0:  # as the plan expects
+    # The sweeps expect steps of about 1. The one that closes a ring is 1 by definition.
+    if not (problem.steps is None or problem.periodic) and (usual := problem.usual_step()) > 2.0:
         problem = problem._replace(steps=np.maximum(problem.steps / usual, 1e-300))
         lam = lam * usual ** (-2.0 * problem.order)
     if out.ndim == 1:
@@ -196,6 +176,8 @@ def solve(
     facts = problem.facts(goal, lams, options, None, direct)
     way = plan(facts)
     runner.stage("smoothing", out.size)
+    if way.route == "periodic":
+        return "banded", solve_periodic(problem, lams, out, variances, runner)
     if way.route != "each":
         return "state_space", solve_in_lanes(problem, facts, way, out, runner)
     used: list[str | None] = []

@@ -10,7 +10,7 @@ from whfast.engine.blocks import Block
 from whfast.engine.memory import grid, spans
 from whfast.engine.planning import settles, settling_points
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.ring import Ring, scaled
+from whfast.engine.ring import score_periodic
 from whfast.engine.scratch import Lanes
 from whfast.engine.surveying import choose_units, series_units
 from whfast.engine.threads import Runner
@@ -60,17 +60,6 @@ def series_scorer(
     return scorer
 
 
-def _score_rings(block: Block, lams: Array, slopes: bool, runner: Runner) -> Array:
-    ring, units = Ring(block.problem), block_units(block, np.ones(1))
-    found = np.empty((SUMS + 1, *lams.shape))
-    for r, (y_unit, weight_unit) in enumerate(zip(units.y.flat, units.weight.flat, strict=True)):
-        data = scaled(block.problem.pick(r), y_unit, weight_unit)
-        for k, lam in enumerate(lams[r].tolist()):
-            found[:SUMS, r, k] = ring.sums(*data, lam * float(weight_unit), slopes)
-            runner.advance(0)
-    return found
-
-
 def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> Array:
     """Score each series of a block at its row of `lams`, in its own `block_units`.
 
@@ -79,7 +68,7 @@ def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> A
     """
     problem = block.problem
     if problem.periodic:
-        found = _score_rings(block, lams, bool(slopes), runner)
+        found = score_periodic(problem, lams, block_units(block, np.ones(1)), bool(slopes), runner)
     elif len(lams) == 1:
         totals = Survey(*(total.item() for total in block.totals))
         own, trials = series_units(totals, 1.0), np.array(lams[0], float)

@@ -1,21 +1,17 @@
 """The result of `graduate`."""
 
-from functools import partial
-from typing import ClassVar, Generic, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, cast
 
 import numpy as np
 
-from whfast.engine import Runner, padded, respond, solved
 from whfast.errors import WhfastError
+from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.graduation.model.equalities import (
+    Conditioned,
     Conditions,
-    added_fit,
-    added_response,
-    adjustments,
     impose,
 )
-from whfast.graduation.model.judging import examined
 from whfast.graduation.model.limits import Limits, shape_constraints
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
@@ -23,23 +19,24 @@ from whfast.graduation.model.squares import Squares
 from whfast.graduation.solving.standing import standing_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.ties import TieBreak
-from whfast.hints import Array, PerSeries, Saved
+from whfast.hints import Array, Index, Saved
 from whfast.inputs import Positions
-from whfast.kinds import Places, Values
+from whfast.kinds import Values
 from whfast.names import public
 from whfast.results import (
     Fit,
     Linear,
+    Model,
     Pads,
     Selection,
     ShapeConstraints,
-    Widened,
-    continued,
-    interpolate,
     restored_selection,
     saved_selection,
-    widened_series,
 )
+from whfast.selection import findings, with_findings
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @public
@@ -51,158 +48,99 @@ class Sensitivity(NamedTuple, Generic[Values]):
     weights: Values
 
 
-class Graduated:
-    """The `Model` of `graduate`. With `log`, sums and variances are of the logarithms."""
+class Graduated(Model):
+    """The model of `graduate`. With `log`, sums and variances are of the logarithms."""
 
     kind: ClassVar[str] = "graduate"
+    lam: float
 
     def __init__(
         self, task: Task, outcome: Outcome, selection: Selection | None, scale: float | None = None
     ) -> None:
-        self.scale = scale
-        self.task, self.outcome, self._chosen = task, outcome, selection
+        self.task, self.outcome, self.chosen, self.scale = task, outcome, selection, scale
         self.table, self.layout, self.lam = task.table, task.table.layout, outcome.lam
-        self.log = task.table.log
-        values = self.table.spread(outcome.values)
+        self.log, self.degree = task.table.log, max(task.squares.free, 1)
+        values = self.solution()
         self.values = (np.exp(values) if self.log else values).astype(self.table.kind)
+
+    @cached_property
+    def constraints(self) -> ShapeConstraints | None:  # type: ignore[override]
+        return shape_constraints(self.task.limits, self.table.n) if self.task.limits else None
 
     def data(self) -> Array:
         y, weights, _ = self.table.data
         return np.where(weights > 0, y, np.nan)
 
-    def ticks(self) -> Array | None:
-        return None if self.table.positions is None else self.table.positions.given
+    def weights(self, index: Index = ()) -> Array:
+        return self.table.blend[1]
 
-    def residuals(self) -> Array:
-        return self.data() - self.values
+    def solution(self) -> Array:
+        return self.table.spread(self.outcome.values)
 
-    def observed(self) -> float:
-        return self.task.squares.observed
+    def own_positions(self) -> list[Positions | None]:
+        return [self.table.positions]
+
+    def factorisation(self) -> Factorisation:
+        squares, (lam, u, _, _, conditions, *_) = self.task.squares, self.outcome
+        return (conditions and impose(squares, lam, u, conditions)) or squares.factorisation(lam)
 
     def misfit(self) -> float:
         return self.task.misfit(self.outcome)
 
     def scatter(self) -> float:
         y, weights = self.table.blend
-        return weights @ (y - self.table.spread(self.outcome.values)) ** 2
-
-    def deviation(self) -> PerSeries | None:
-        return None if self._chosen is None else self._chosen.deviation
+        return weights @ (y - self.solution()) ** 2
 
     def roughness(self) -> float:
         return self.task.roughness(self.outcome)
 
-    @cached_property
-    def _inverse(self) -> tuple[Array, Array]:
-        """The variances, and the leverage over the weight."""
+    def check_linear(self) -> None:
         if self.task.norms != (2, 2) or self.outcome.roughness is not None:
             cause = "its norm is not 2" if self.task.norms != (2, 2) else "constraints bind"
             raise WhfastError(
                 f"edf, gcv, leverage and se have no meaning for this fit: {cause}, so its values "
                 "are not a fixed linear function of the data"
             )
-        squares, conditions = self.task.squares, self.outcome.conditions
-        conditioned = conditions and impose(squares, self.lam, self.outcome.values, conditions)
-        plain = squares.variances(self.lam)
-        extra = (0.0, 0.0) if conditioned is None else adjustments(conditioned, squares.weights)
-        return self.table.spread(np.maximum(plain + extra[0], 0.0)), self.table.spread(
-            plain + extra[1]
-        )
-
-    def variances(self) -> Array:
-        return self._inverse[0]
 
     def leverage(self) -> Array:
-        weights = self.table.blend[1]
-        return np.where(weights > 0, weights * self._inverse[1], 0.0)
-
-    def edf(self) -> float:
-        return self.leverage().sum()
+        self.check_linear()
+        if not isinstance(own := self.factorisation(), Conditioned):
+            return super().leverage()
+        return np.where(
+            self.weights() > 0, self.weights() * self.at_points(own.leverage_per_weight()), 0.0
+        )
 
     def selection(self) -> Selection | None:
-        return self._chosen and examined(self.task.squares, self.lam, self._chosen, self.scale)
-
-    @cached_property
-    def _constraints(self) -> ShapeConstraints | None:
-        return shape_constraints(self.task.limits, self.table.n) if self.task.limits else None
-
-    def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        values, order = self.table.spread(self.outcome.values), max(self.task.squares.free, 1)
-        curve = interpolate if self._constraints is None else self._constraints.interpolate
-        return curve(self.table.positions, values, x, order, derivative, log=self.log)
+        """It was the fit without its constraints that the criterion judged."""
+        if self.chosen is None:
+            return None
+        squares = self.task.squares
+        weights, edf = squares.weights, squares.factorisation(self.lam).edf()
+        residuals = np.sqrt(weights / weights.max()) * (squares.y - squares.solve(self.lam))
+        residuals /= np.abs(squares.y).max() or 1.0
+        found = findings(residuals, weights > 0, edf, squares.free, squares.observed)
+        return with_findings(self.chosen, *found, self.scale)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
-        """Where inequalities bind, the smoother is taken to be the one without them."""
-        table, squares, conditions = self.table, self.task.squares, self.outcome.conditions
+        """The tests are of the data alone, without any standard."""
         if self.task.norms != (2, 2):
             raise WhfastError("tests and covariance have no meaning unless the norm is 2")
-        conditioned = conditions and impose(squares, self.lam, self.outcome.values, conditions)
-        y, weights, share = table.sources[0]
+        y, weights, share = self.table.sources[0]
+        residuals = np.where(weights > 0, y - self.solution(), 0.0)
+        return super().linear(index)._replace(weights=weights, residuals=residuals, share=share)
 
-        def gathered(rows: Array) -> Array:
-            return np.array([table.gather(row) for row in rows])
+    def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
+        penalty = self.task.penalty
+        if penalty.growth == 0 and self.outcome.conditions is None:
+            return None
+        return penalty.rows(self.table.n + sum(pads[0]), self.task.squares.finite(self.lam))
 
-        def inverse(forces: Array) -> Array:
-            own = gathered(forces)
-            found = squares.respond(self.lam, own)
-            return table.spread(
-                found
-                if conditioned is None
-                else found + added_response(conditioned, squares.weights, own)
-            )
-
-        def hat(noise: Array) -> Array:
-            own = gathered(noise * (share * weights))
-            found = squares.respond(self.lam, own)
-            return table.spread(
-                found
-                if conditioned is None
-                else found + added_fit(conditioned, squares.weights, own)
-            )
-
-        residuals = np.where(weights > 0, y - table.spread(self.outcome.values), 0.0)
-        return Linear(weights, residuals, inverse, np.argsort(table.nodes, kind="stable"), hat=hat)
-
-    def own_positions(self) -> list[Positions | None]:
-        return [self.table.positions]
-
-    def widened(self, pads: Pads) -> Widened:
-        free = self._continued(pads)
-        return free if self._constraints is None else self._constraints.carried_on(free, pads)
-
-    def _continued(self, pads: Pads) -> Widened:
-        squares, u, table, (before, after) = (
-            self.task.squares,
-            self.outcome.values,
-            self.table,
-            pads[0],
-        )
-        if self.task.penalty.growth == 0 and self.outcome.conditions is None:
-            wider = padded(squares.problem, before, after)
-            variances = partial(solved, wider, self.lam, Runner(), variances=True)
-            return widened_series(
-                u, wider.order, pads[0], variances, partial(respond, wider, None, self.lam)
-            )
-        firsts = (
-            np.arange(table.size)
-            if table.positions is None
-            else table.positions.at_nodes(np.arange(table.size))
-        )
-        rows = self.task.penalty.rows(before + table.n + after, squares.finite(self.lam))
-        return continued(
-            u,
-            pads,
-            rows,
-            lambda cells: self.linear(()).covariance(firsts[cells]),
-            lambda: self.variances()[firsts],
-        )
-
-    def check_linear(self, name: str) -> None:
+    def check_linear_programme(self, name: str) -> None:
         if not all(map(is_corner, self.task.norms)):
             raise WhfastError(f"{name} belongs to a linear program: norms of 1 or inf")
 
     def sensitivity(self) -> tuple[float, Array, Array]:
-        self.check_linear("sensitivity")
+        self.check_linear_programme("sensitivity")
         y, weights, _ = self.table.sources[0]
         by_y = np.zeros(len(y)) if self.outcome.duals is None else self.outcome.duals
         residuals = np.abs(y - self.table.spread(self.outcome.values))
@@ -224,7 +162,7 @@ class Graduated:
             "conditions": outcome.conditions and tuple(outcome.conditions),
             "duals": outcome.duals,
             "scale": self.scale,
-            "selection": saved_selection(self._chosen),
+            "selection": saved_selection(self.chosen),
         }
 
     @classmethod
@@ -282,5 +220,5 @@ class Graduation(Fit[Values, float]):
 
         Beyond them another vertex is better. The search takes some tens of solves.
         """
-        self._model.check_linear("lam_range")
+        self._model.check_linear_programme("lam_range")
         return standing_range(self._model.task, self._model.outcome)

@@ -13,7 +13,6 @@ from whfast.grid.arguments import (
     steps_of,
 )
 from whfast.grid.fit import TableFit
-from whfast.grid.judging import freedom
 from whfast.grid.sheets import Sheet, sheet_for
 from whfast.grid.surface import Pair, Surface
 from whfast.grid.tabulated import Cells, Tabulated
@@ -33,7 +32,6 @@ __all__ = [
     "axis_lams",
     "axis_orders",
     "axis_positions",
-    "freedom",
     "sheet_for",
     "smooth_grid",
     "steps_of",

@@ -17,7 +17,6 @@ from whfast.grid.arguments import (
     steps_of,
 )
 from whfast.grid.fit import TableFit
-from whfast.grid.judging import choose_lams
 from whfast.grid.sheets import sheet_for
 from whfast.grid.surface import Surface
 from whfast.grid.tabulated import Cells, Tabulated
@@ -32,6 +31,7 @@ from whfast.kinds import (
     Scalar,
     Unlabelled,
 )
+from whfast.selection import Wish, select, subject_of
 
 
 class _Keywords(TypedDict, total=False):
@@ -117,9 +117,20 @@ def smooth_grid(
     with Runner(None, progress) as runner:
         runner.stage("smoothing", 0, " steps")
         if wanted.criterion is not None:
-            lams, selection = choose_lams(surface, rest, w, wanted, known, runner)
+            subject = subject_of(
+                lambda own: sheet_for(surface, w, tuple(own.tolist()), runner, 1e-7),
+                rest,
+                (rest, w, ()),
+                surface.nullity(lams),
+                (1.0, 1.0, 0.0),
+                runner,
+                min(runner.workers, 4) if surface.exact else 1,  # multigrid has its own
+            )
+            wish, span = Wish(wanted.criterion, None, known), surface.search_range(w, wanted)
+            found, selection = select(wish, subject, span)
+            lams = tuple(np.ravel(found).tolist())
         rest /= size or 1.0
-        u = sheet_for(surface, w, lams, runner).smooth(rest)
+        u = sheet_for(surface, w, lams, runner).solve(rest)
     misfit = float(np.sum(w * (rest - u) ** 2)) * size * size
     values = u * size + surface.polynomial(data, seen)
     del u, rest

@@ -12,20 +12,23 @@ import numpy as np
 
 from whfast.engine import Runner
 from whfast.errors import ConvergenceError
+from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.grid.axes import along
 from whfast.grid.multigrid import Multigrid
 from whfast.grid.surface import Pair, Surface
 from whfast.grid.systems import Factor, System
 from whfast.hints import Array, Integers, Matrix, PerSeries
-from whfast.selection import Needs
 
+_TOLERANCE = 1e-11
 _DRAWS = 100  # for the variances of a large grid, whose se is then right to about 7%
 _LATER = np.array([0.0, 1.5, 4.0, 8.0])  # the log of the factors on lam, for its determinant
 
 
-class Sheet:
-    """The exact form. `links` are as in a `Factor`."""
+class Sheet(Factorisation):
+    """The exact form. `links` are as in a `Factor`, and a solve is right to `tolerance`."""
+
+    _for_simulation = _TOLERANCE
 
     def __init__(
         self,
@@ -34,14 +37,10 @@ class Sheet:
         lams: Pair,
         runner: Runner,
         links: Array | None = None,
+        tolerance: float = _TOLERANCE,
     ) -> None:
-        self.surface, self.weights, self.lams, self.runner, self._links = (
-            surface,
-            weights,
-            lams,
-            runner,
-            links,
-        )
+        self.surface, self.weights, self.lams, self.runner = surface, weights, lams, runner
+        self._links, self._tolerance = links, tolerance
         mean = float(weights.mean())
         held = [min(lam, surface.stiffest(mean, axis)) for axis, lam in enumerate(lams)]
         least = 0.0 if weights.all() else 1e-13 * (max(held) or float(weights[weights > 0].min()))
@@ -65,12 +64,19 @@ class Sheet:
     def _solve(self, right: Array, tolerance: float, size: float) -> Array:
         return self._factor.solve(right)
 
-    def smooth(self, y: Array, tolerance: float = 1e-11) -> Array:
-        """The values, for a `y` that is finite throughout."""
-        return self.respond(self.weights * y, tolerance)
+    def solve(self, y: Array) -> Array:
+        if y.ndim > self.weights.ndim:
+            return np.array([self._refined(self.weights * own, self._for_simulation) for own in y])
+        return self._refined(self.weights * y, self._tolerance)
 
-    def respond(self, force: Array, tolerance: float = 1e-11) -> Array:
-        """The inverse of the matrix, times `force`."""
+    def solve_with_penalty(self, y: Array) -> tuple[Array, float]:
+        u = self.solve(y)
+        return u, float(np.dot(self.held, self.surface.roughness(u)))
+
+    def apply_inverse(self, right: Array) -> Array:
+        return np.array([self._refined(own, self._tolerance) for own in right])
+
+    def _refined(self, force: Array, tolerance: float) -> Array:
         surface, u = self.surface, self._solve(force, tolerance, 0.0)
         capped = [k for k in surface.axes if self._row_lams[k].min() < self.lams[k]]
         firm, size = not capped, 0.0
@@ -116,25 +122,23 @@ class Sheet:
         sizes = self._penalty_sizes() * (factor / self.weights.mean())
         return self.weights.size - len(sizes) + float((1.0 / (1.0 + sizes)).sum())
 
-    def complexity(self, needs: Needs) -> tuple[float, float]:
-        """The edf and the logdet of `Evidence`; NaN for the one that a search does not need.
+    def logdet(self) -> float:
+        return self._factor.logdet() - float(np.log(self._penalty_sizes()).sum())
 
-        The edf is the slope of the determinant in the scale of the weights.
-        """
-        if needs == "logdet":
-            return math.nan, self._factor.logdet() - float(np.log(self._penalty_sizes()).sum())
+    def trial_edf(self) -> float:
+        """The slope of the determinant in the scale of the weights."""
         plain = all(line.has_exact_spectrum for line in self.surface.lines) and self._links is None
         uncapped = all(
             np.all(own == lam) for own, lam in zip(self._row_lams, self.held, strict=True)
         )
         if plain and uncapped and self.weights.min() == self.weights.max():
-            return self._even_edf(), math.nan
+            return self._even_edf()
         step, own = 1e-3, self._factor.logdet()
         del self._factor  # the next then gets its memory, which is still in the cache
         heavier = Factor(self._system._replace(weights=self.weights * math.exp(step)))
-        return (heavier.logdet() - own) / step, math.nan
+        return (heavier.logdet() - own) / step
 
-    def variances(self) -> Array:
+    def inverse_diagonal(self) -> Array:
         return self._factor.variances()
 
     def covariance(self, cells: Integers) -> Matrix:
@@ -143,6 +147,8 @@ class Sheet:
 
 class IteratedSheet(Sheet):
     """For a large grid. Its edf, determinant and variances are estimates, from seeded draws."""
+
+    _for_simulation = 1e-6
 
     def _prepare(self) -> None:
         self._cycles = Multigrid(self.weights, self.surface.lines, self._row_lams, self.runner)
@@ -158,13 +164,14 @@ class IteratedSheet(Sheet):
         """Hutchinson's estimate, with draws enough for about 1%, if the `most` allow."""
         count, root = min(math.ceil(2e4 / self._even_edf()), most), np.sqrt(self.weights)
         forces = (root * signs for signs in self._signs(count))
-        return float(np.mean([np.sum(force * self.respond(force, 1e-5)) for force in forces]))
+        return float(np.mean([np.sum(force * self._refined(force, 1e-5)) for force in forces]))
 
-    def complexity(self, needs: Needs) -> tuple[float, float]:
-        """The determinant is that for even weights, and the integral over log lam of what the true
+    def trial_edf(self) -> float:
+        return self.edf(4)
+
+    def logdet(self) -> float:
+        """That for even weights, and the integral over log lam of what the true
         weights add to the edf. That fades as lam grows."""
-        if needs != "logdet":
-            return self.edf(4), math.nan
         mean, sizes, excess = float(self.weights.mean()), self._penalty_sizes(), []
         for factor in np.exp(_LATER[:-1]).tolist():
             lams = tuple(lam * factor for lam in self.lams)
@@ -177,7 +184,7 @@ class IteratedSheet(Sheet):
         even = float(np.log1p(mean / sizes).sum()) + (self.weights.size - len(sizes)) * math.log(
             mean
         )
-        return math.nan, even + float(np.trapezoid([*excess, 0.0], _LATER))
+        return even + float(np.trapezoid([*excess, 0.0], _LATER))
 
     def _excess(self, mean: float) -> float:
         """With the same draws under both weights, much of their chance cancels."""
@@ -201,10 +208,13 @@ class IteratedSheet(Sheet):
             yield force, self._solve(force, 1e-3, 0.0)
 
     def covariance(self, cells: Integers) -> Matrix:
+        """Of a part of the grid, by the draws. All of it is asked for only if it is small."""
+        if len(cells) == self.weights.size:
+            return Factorisation.covariance(self, cells)
         draws = np.array([draw.ravel()[cells] for _, draw in self._draws()])
         return draws.T @ draws / _DRAWS
 
-    def variances(self) -> Array:
+    def inverse_diagonal(self) -> Array:
         """The mean square of draws from the posterior, less the part that each cell's neighbours
         leave to it alone, which is known exactly."""
         surface, total = self.surface, np.zeros(self.weights.shape)
@@ -217,5 +227,12 @@ class IteratedSheet(Sheet):
         return total / _DRAWS + 1.0 / own
 
 
-def sheet_for(surface: Surface, weights: Array, lams: Pair, runner: Runner | None = None) -> Sheet:
-    return (Sheet if surface.exact else IteratedSheet)(surface, weights, lams, runner or Runner())
+def sheet_for(
+    surface: Surface,
+    weights: Array,
+    lams: Pair,
+    runner: Runner | None = None,
+    tolerance: float = _TOLERANCE,
+) -> Sheet:
+    kind = Sheet if surface.exact else IteratedSheet
+    return kind(surface, weights, lams, runner or Runner(), None, tolerance)

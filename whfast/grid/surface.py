@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from whfast.errors import InputError
+from whfast.grid.arguments import AxisLams
 from whfast.grid.axes import Line
 from whfast.grid.systems import numbering
 from whfast.hints import Array, Mask, Matrix, Vector
-from whfast.selection import table_range
+from whfast.selection import AxisRanges, table_range
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -123,9 +124,16 @@ class Surface:
             )
         return found
 
-    def search_range(self, weights: Array) -> tuple[Array, Array]:
+    def nullity(self, lams: Pair) -> int:
+        """The dimension of what the penalty leaves alone, where a lam may be zero."""
+        pairs = zip(self.lines, lams, strict=True)
+        return math.prod(line.n if lam == 0 else line.free for line, lam in pairs)
+
+    def search_range(self, weights: Array, wanted: AxisLams) -> AxisRanges:
         stiffest = [self.stiffest(float(weights.mean()), axis) for axis in range(len(self.shape))]
-        return table_range(weights, self.orders, np.array(stiffest))
+        ends = table_range(weights, self.orders, np.array(stiffest)).T
+        pairs = zip(wanted.bounds, ends.tolist(), strict=True)
+        return AxisRanges(wanted.given, np.array([given or own for given, own in pairs]).T)
 
     def stiffest(self, weight: float, axis: int) -> float:
         return _STIFFEST * weight / self.lines[axis].size

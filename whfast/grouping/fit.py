@@ -54,13 +54,6 @@ class GroupedFit(Fit[Values, Each]):
     def _at_points(self, numbers: Array) -> Array:
         return numbers[..., self._model.groups.codes()]
 
-    def _unit_covariance(self, index: tuple[int, ...], size: int) -> Array:
-        out = np.zeros((size, size))
-        for group in np.flatnonzero(self._model.observed()[index] > 0).tolist():
-            linear, rows = self._model.located((*index, group))
-            out[np.ix_(rows, rows)] = linear.covariance(np.arange(len(rows)))
-        return out
-
     def _beside(self) -> dict[Hashable, Array]:
         (keys, names), codes = self._model.groups.keys, self._model.groups.codes()
         levels = [keys] if len(names) == 1 else list(zip(*keys, strict=True))

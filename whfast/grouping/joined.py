@@ -7,7 +7,7 @@ import numpy as np
 
 from whfast.errors import InputError, TooFewPointsError, WhfastError, warn
 from whfast.forking import cached_property
-from whfast.hints import Array, Integers, PerSeries, Saved
+from whfast.hints import Array, Integers, Matrix, PerSeries, Saved
 from whfast.inputs import (
     PLAIN,
     Clock,
@@ -21,7 +21,7 @@ from whfast.inputs import (
     sorted_by,
 )
 from whfast.kinds import Places
-from whfast.results import Fit, Linear, Pads, Selection
+from whfast.results import Composite, Fit, Linear, Model, Selection
 from whfast.selection import gathered, with_findings
 
 
@@ -33,10 +33,11 @@ class Part(NamedTuple):
     fit: Fit
 
 
-class Joined:
-    """The `Model` of a fit with `by`. If the `values` are given, the parts are made when needed."""
+class Joined(Composite):
+    """The model of a fit with `by`. If the `values` are given, the parts are made when needed."""
 
     kind: ClassVar[str] = "groups"
+    lam: Array
 
     def __init__(
         self,
@@ -46,7 +47,7 @@ class Joined:
         parts: Callable[[], list[Part]],
         known: tuple[Array, Array] | None = None,
     ) -> None:
-        self.layout, self.groups, self.positions, self._make = layout, groups, positions, parts
+        self.layout, self.groups, self._positions, self._make = layout, groups, positions, parts
         self.count, self.log = (
             len(groups.keys.values),
             known is None and self.parts[0].fit._model.log,
@@ -61,7 +62,7 @@ class Joined:
         return self._make()
 
     @property
-    def scale(self) -> float | None:
+    def scale(self) -> float | None:  # type: ignore[override]
         return self.parts[0].fit._model.scale
 
     def _gathered(self, read: Callable[[Fit], Any], places: list[Integers], size: int) -> Array:
@@ -88,38 +89,14 @@ class Joined:
 
         return self._gathered(spread, [part.numbers for part in self.parts], self.count)
 
-    def data(self) -> Array:
-        return self.points(lambda fit: fit._model.data())
+    def number(self, name: str) -> Array:
+        return self.each(lambda fit: _or_nan(getattr(fit._model, name)()))
 
-    def residuals(self) -> Array:
-        return self.points(lambda fit: fit._model.residuals())
-
-    def variances(self) -> Array:
-        return self.points(lambda fit: fit._model.variances())
-
-    def leverage(self) -> Array:
-        return self.points(lambda fit: fit._model.leverage())
+    def curve(self, name: str) -> Array:
+        return self.points(lambda fit: getattr(fit._model, name)())
 
     def ticks(self) -> Array | None:
-        return None if self.positions is None else self.positions.given
-
-    def observed(self) -> Array:
-        return self.each(lambda fit: fit._model.observed())
-
-    def misfit(self) -> Array:
-        return self.each(lambda fit: fit._model.misfit())
-
-    def scatter(self) -> Array:
-        return self.each(lambda fit: fit._model.scatter())
-
-    def roughness(self) -> Array:
-        return self.each(lambda fit: fit._model.roughness())
-
-    def edf(self) -> Array:
-        return self.each(lambda fit: fit._model.edf())
-
-    def deviation(self) -> Array:
-        return self.each(lambda fit: _or_nan(fit._model.deviation()))
+        return None if self._positions is None else self._positions.given
 
     def selection(self) -> Selection | None:
         places = np.arange(self.lam.size).reshape(self.lam.shape)
@@ -145,7 +122,7 @@ class Joined:
                     x, derivative
                 )
                 continue
-            for among, positions in self._alike(rows, model.own_positions()[0], x is None):
+            for among, positions in self._alike(rows, model.positions, x is None):
                 place = (..., rows[among]) if x is None else (..., numbers[among], slice(None))
                 out[place] = model.predict_from(positions, among, x, derivative)
         return out
@@ -158,21 +135,15 @@ class Joined:
         All have the steps of the `first`, which is enough if they may start `anywhere`. Months are
         not, for their lengths differ.
         """
-        if self.positions is None or first is None or (anywhere and not first.in_months):
+        if self._positions is None or first is None or (anywhere and not first.in_months):
             yield slice(None), first
             return
-        given = self.positions.given[rows]
+        given = self._positions.given[rows]
         codes, leaders = first_seen(given[:, 0])
         members, starts = sorted_by(codes, len(leaders))
         for k, leader in enumerate(leaders.tolist()):
             own = first if not leader else first.moved(given[leader])
             yield members[starts[k] : starts[k + 1]], own
-
-    def located(self, index: tuple[int, ...]) -> tuple[Linear, Integers]:
-        """The series whose index ends in the number of its group, and its points."""
-        part, row = self._homes[index[-1]]
-        own = (*index[:-1], row) if part.numbers.ndim else ()
-        return part.fit._model.linear(own), np.atleast_2d(part.rows)[row]
 
     @cached_property
     def _homes(self) -> dict[int, tuple[Part, int]]:
@@ -180,18 +151,29 @@ class Joined:
             int(k): (part, row) for part in self.parts for row, k in enumerate(part.numbers.flat)
         }
 
+    def _located(self, index: tuple[int, ...]) -> tuple[Model, tuple[int, ...], Integers]:
+        """The model, the index there and the points of the group whose number ends `index`."""
+        part, row = self._homes[index[-1]]
+        own = (*index[:-1], row) if part.numbers.ndim else ()
+        return part.fit._model, own, np.atleast_2d(part.rows)[row]
+
     def linear(self, index: tuple[int, ...]) -> Linear:
-        return self.located(index)[0]
+        model, own, _ = self._located(index)
+        return model.linear(own)
+
+    def covariance(self, index: tuple[int, ...]) -> Matrix:
+        out = np.zeros((self.values.shape[-1],) * 2)
+        for group in np.flatnonzero(self.observed()[index] > 0).tolist():
+            model, own, rows = self._located((*index, group))
+            out[np.ix_(rows, rows)] = model.covariance(own)
+        return out
 
     def own_positions(self) -> NoReturn:
         raise WhfastError("extend has no meaning with by, whose groups differ; see predict")
 
-    def widened(self, pads: Pads) -> NoReturn:
-        self.own_positions()
-
     def saved(self) -> Saved:
         keys, rows, starts = self.groups
-        positions = self.positions and (self.positions.given, tuple(self.positions.clock))
+        positions = self._positions and (self._positions.given, tuple(self._positions.clock))
         parts = [tuple(part) for part in self.parts]
         own = {"keys": tuple(keys), "rows": rows, "starts": starts, "positions": positions}
         return {"layout": self.layout.saved(), "parts": parts, **own}

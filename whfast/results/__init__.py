@@ -1,28 +1,28 @@
 """`Fit`, which every method returns, with its stored form."""
 
 from whfast.results.constraints import Monotone, ShapeConstraints
-from whfast.results.continuation import continued, widened_series
+from whfast.results.continuation import Pads, Widened
 from whfast.results.extension import Extended
 from whfast.results.fit import Fit, normal_reach
 from whfast.results.interpolation import interpolate, located
-from whfast.results.model import Linear, Pads, Widened
+from whfast.results.model import Composite, Linear, Model
 from whfast.results.record import Selection
 from whfast.results.storage import restored_selection, saved_selection
 
 __all__ = [
+    "Composite",
     "Extended",
     "Fit",
     "Linear",
+    "Model",
     "Monotone",
     "Pads",
     "Selection",
     "ShapeConstraints",
     "Widened",
-    "continued",
     "interpolate",
     "located",
     "normal_reach",
     "restored_selection",
     "saved_selection",
-    "widened_series",
 ]

@@ -9,8 +9,8 @@ from whfast.errors import warn
 from whfast.hints import Array
 from whfast.inputs import Positions
 from whfast.kinds import Places
+from whfast.results.continuation import Pads, Widened
 from whfast.results.interpolation import interpolate
-from whfast.results.model import Pads, Widened
 from whfast.results.shape_preserving import differenced, rational_cubic
 
 

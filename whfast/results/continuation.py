@@ -6,40 +6,44 @@ gives at unobserved points. In a table such cells would pull on the fitted ones.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from whfast.errors import InputError
+from whfast.factorisation import Factorisation
 from whfast.hints import Array, Integers, Matrix, Vector
 from whfast.results.banded_qr import BandedQR
 from whfast.results.interpolation import interpolate
-from whfast.results.model import Linear, Pads, Widened
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+Pads: TypeAlias = list[tuple[int, int]]  # the cells to add before and after, along each axis
+
 _MOST_AT_ONCE = 1 << 22
 
 
+class Widened(NamedTuple):
+    """A fit continued to more cells, on the scale that was smoothed, and at unit scale."""
+
+    smooth: Array
+    variances: Callable[[], Array]
+    covariance: Callable[[tuple[int, ...]], Matrix]  # of the series with that index
+    interpolate: Callable[..., Array] = interpolate  # gives the curve between the cells
+
+
 def widened_series(
-    u: Array,
-    order: int,
-    pad: tuple[int, int],
-    variances: Callable[[], Array],
-    inverse: Callable[..., Matrix],
+    u: Array, order: int, pad: tuple[int, int], factorisation: Callable[[], Factorisation]
 ) -> Widened:
-    """For plain differences. `inverse` takes forces, and then the index of a series in a batch."""
-    n, (before, after) = u.shape[-1], pad
+    """For plain differences."""
+    n, (before, after), wider = u.shape[-1], pad, factorisation().padded(*pad)
     ends = (interpolate(None, u, np.arange(a, b), order) for a, b in ((-before, 0), (n, n + after)))
-    cells = np.arange(before + n + after)
-
-    def covariance(index: tuple[int, ...]) -> Matrix:
-        return Linear(
-            0.0 * cells, 0.0 * cells, lambda forces: inverse(forces, *index), cells
-        ).covariance(cells)
-
-    return Widened(np.concatenate((next(ends), u, next(ends)), axis=-1), variances, covariance)
+    return Widened(
+        np.concatenate((next(ends), u, next(ends)), axis=-1),
+        wider.inverse_diagonal,
+        lambda index: wider.pick(index).covariance(np.arange(before + n + after)),
+    )
 
 
 class _Continuation:
@@ -89,11 +93,15 @@ def continued(
     u: Array,
     pads: Pads,
     rows: list["csr_array"],
-    covariance: Callable[[Integers], Matrix],
+    factorisation: Callable[[], Factorisation],
     variances: Callable[[], Array],
 ) -> Widened:
     """For any penalty, the sum of K'K over `rows`. The last two are of the fit's own cells."""
     wide = np.pad(u, pads)
+
+    def covariance(cells: Integers) -> Matrix:
+        return factorisation().covariance(cells)
+
     if wide.size == u.size:
         return Widened(wide, variances, lambda _: covariance(np.arange(u.size)))
     way = _Continuation(rows, np.pad(np.ones(u.shape, bool), pads))

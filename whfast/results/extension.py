@@ -4,12 +4,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from whfast.errors import InputError, WhfastError
-from whfast.forking import cached_property
-from whfast.hints import Array, Matrix, PerSeries, Saved
+from whfast.errors import InputError
+from whfast.hints import Array, Matrix, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
-from whfast.results.model import Linear, Model, Pads, Widened
+from whfast.results.continuation import Pads, Widened
+from whfast.results.model import Composite, Linear, Model
 from whfast.results.record import Selection
 from whfast.results.storage import opened, stored
 
@@ -80,8 +80,8 @@ def placed(
     return pads, layout.relabelled(labels), wider
 
 
-class Extended:
-    """The `Model` of such a fit. What is one number for a series is that of the fit itself."""
+class Extended(Composite):
+    """The model of such a fit. What is one number for a series is that of the fit itself."""
 
     kind: ClassVar[str] = "extended"
 
@@ -93,81 +93,28 @@ class Extended:
         layout: Layout,
         positions: list[Positions | None],
     ) -> None:
-        self._inner, self._order, self._pads, self.layout, self._positions = (
-            inner,
-            order,
-            pads,
-            layout,
-            positions,
-        )
-        self._wide, self.lam, self.log, self.scale = (
-            inner.widened(pads),
-            inner.lam,
-            inner.log,
-            inner.scale,
-        )
-        smooth = self._wide.smooth
-        self.values = (np.exp(np.minimum(smooth, 700.0)) if self.log else smooth).astype(
-            inner.values.dtype
-        )
-        self.values[self._old] = self._at_nodes(inner.values)
+        self._inner, self._order, self._pads = inner, order, pads
+        self.layout, self._positions, self._wide = layout, positions, inner.widened(pads)
+        self.lam, self.log, self.scale = inner.lam, inner.log, inner.scale
+        self._old = (..., *(slice(before, -after or None) for before, after in pads))
+        values = np.exp(np.minimum(self._wide.smooth, 700.0)) if self.log else self._wide.smooth
+        self.values = values.astype(inner.values.dtype)
+        self.values[self._old] = inner.at_nodes(inner.values)
 
-    @property
-    def _old(self) -> tuple[Any, ...]:
-        return (..., *(slice(before, -after or None) for before, after in self._pads))
+    def number(self, name: str) -> Array:
+        return getattr(self._inner, name)()
 
-    def _at_nodes(self, array: Array) -> Array:
-        own, *others = self._inner.own_positions()
-        return array if own is None or others else own.at_nodes(array)
-
-    def _padded(self, array: Array, fill: float) -> Array:
-        wide = np.full(self.values.shape, fill)
-        wide[self._old] = self._at_nodes(array)
+    def curve(self, name: str) -> Array:
+        own = self._inner.at_nodes(getattr(self._inner, name)())
+        if name == "variances":
+            wide = self._wide.variances()
+        else:
+            wide = np.full(self.values.shape, 0.0 if name == "leverage" else np.nan)
+        wide[self._old] = own
         return wide
-
-    def data(self) -> Array:
-        return self._padded(self._inner.data(), np.nan)
-
-    def residuals(self) -> Array:
-        return self._padded(self._inner.residuals(), np.nan)
-
-    def leverage(self) -> Array:
-        return self._padded(self._inner.leverage(), 0.0)
-
-    @cached_property
-    def _variances(self) -> Array:
-        own = self._at_nodes(self._inner.variances())
-        found = self._wide.variances()
-        found[self._old] = own
-        return found
-
-    def variances(self) -> Array:
-        return self._variances
 
     def covariance(self, index: tuple[int, ...]) -> Matrix:
         return self._wide.covariance(index)
-
-    def ticks(self) -> Array | None:
-        first, *others = self._positions
-        return None if first is None or others else first.given
-
-    def observed(self) -> PerSeries:
-        return self._inner.observed()
-
-    def misfit(self) -> PerSeries:
-        return self._inner.misfit()
-
-    def scatter(self) -> PerSeries:
-        return self._inner.scatter()
-
-    def roughness(self) -> PerSeries:
-        return self._inner.roughness()
-
-    def edf(self) -> PerSeries:
-        return self._inner.edf()
-
-    def deviation(self) -> PerSeries | None:
-        return self._inner.deviation()
 
     def selection(self) -> Selection | None:
         return self._inner.selection()
@@ -184,10 +131,9 @@ class Extended:
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if len(self._pads) > 1:
-            raise WhfastError("predict and derivative have no meaning for a table; see extend")
-        return self._wide.interpolate(
-            self._positions[0], self._wide.smooth, x, max(self._order, 1), derivative, log=self.log
-        )
+            return super().predict(x, derivative)  # raises
+        degree, curve = max(self._order, 1), self._wide.interpolate
+        return curve(self.positions, self._wide.smooth, x, degree, derivative, log=self.log)
 
     def saved(self) -> Saved:
         return {

@@ -319,16 +319,8 @@ class Fit(Generic[Values, Each]):
         out = np.full((*batch, size, size), np.nan)
         for index in np.ndindex(batch):
             if not np.isnan(model.values[index]).all():
-                out[index] = self._unit_covariance(index, size)
+                out[index] = model.covariance(index)
         return out * self._at_points(np.square(self._deviation("covariance")))[..., None]
-
-    def _unit_covariance(self, index: tuple[int, ...], size: int) -> Array:
-        model = self._model
-        return (
-            model.covariance(index)
-            if isinstance(model, Extended)
-            else model.linear(index).covariance(np.arange(size))
-        )
 
     def tests(self) -> "dict[str, Verdict[Each]]":
         """The standard tests of a graduation, each with a `statistic` and a `pvalue`.

@@ -1,99 +1,220 @@
-"""What a `Fit` asks of the method behind it."""
+"""What a `Fit` asks of the method behind it. All that a `Factorisation` gives is written here."""
 
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from whfast.hints import Array, Integers, Matrix, PerSeries, Saved, Vector
+from whfast.errors import WhfastError
+from whfast.factorisation import Factorisation
+from whfast.forking import cached_property
+from whfast.hints import Array, Index, Integers, Matrix, PerSeries, Saved, Vector
 from whfast.inputs import Layout, Positions
 from whfast.kinds import Places
+from whfast.results.constraints import ShapeConstraints
+from whfast.results.continuation import Pads, Widened, continued, widened_series
 from whfast.results.interpolation import interpolate
 from whfast.results.record import Selection
 
-Pads: TypeAlias = list[tuple[int, int]]  # the cells to add before and after, along each axis
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Linear(NamedTuple):
-    """One series or grid as a linear smoother, on its flattened cells. Each row has them all."""
+    """One series or grid as a linear smoother. Vectors are at the caller's points, flattened."""
 
+    factorisation: Factorisation
+    nodes: Integers  # the position of each point, among those of the factorisation
     weights: Vector  # zero where nothing was observed
     residuals: Vector  # on the scale that was smoothed
-    inverse: Callable[[Matrix], Matrix]  # the covariance at unit scale, times some forces
-    sequence: Integers  # the cells in their natural order
+    sequence: Integers  # the points in their natural order
     poisson: bool = False  # whether the weights are expected events
-    hat: Callable[[Matrix], Matrix] | None = None  # from data to values, if `inverse` is not enough
+    share: float = 1.0  # of the data in what was smoothed, beside a standard table
 
-    def covariance(self, cells: Integers) -> Matrix:
-        """Among some cells, at unit scale."""
-        size, blocks = len(self.weights), []
-        for start in range(0, len(cells), step := max(1, (1 << 22) // size)):
-            some = cells[start : start + step]
-            blocks.append(self.inverse((some[:, None] == np.arange(size)) * 1.0)[:, cells])
-        found = np.concatenate(blocks) if blocks else np.empty((0, 0))
-        return 0.5 * (found + found.T)
-
-
-class Widened(NamedTuple):
-    """A fit continued to more cells, on the scale that was smoothed, and at unit scale."""
-
-    smooth: Array
-    variances: Callable[[], Array]
-    covariance: Callable[[tuple[int, ...]], Matrix]  # of the series with that index
-    interpolate: Callable[..., Array] = interpolate  # gives the curve between the cells
+    def hat(self, y: Matrix) -> Matrix:
+        """The fit of each row."""
+        total = self.factorisation.weights
+        merged = np.zeros((total.size, len(y)))
+        np.add.at(merged, self.nodes, (self.share * self.weights * y).T)
+        merged = merged.T.reshape(-1, *total.shape) / np.where(total > 0, total, 1.0)
+        return self.factorisation.solve(merged).reshape(len(y), -1)[:, self.nodes]
 
 
-class Model(Protocol):
-    """Plain arrays, with series along the last axis. For a Dask array they are Dask's."""
+class Model:
+    """Plain arrays, with series along the last axis. For a Dask array they are Dask's.
+
+    A method gives its attributes and the members that raise `NotImplementedError`. It replaces
+    another only where it has a quicker way, or where that has no meaning for it.
+    """
 
     kind: ClassVar[str]  # its name in `storage`
-
-    @property
-    def layout(self) -> Layout: ...
-    @property
-    def values(self) -> Array: ...
-    @property
-    def lam(self) -> PerSeries | tuple[float, ...]: ...
-    @property
-    def scale(self) -> float | None:
-        """The noise's variance at unit weight, if it was given."""
-
-    @property
-    def log(self) -> bool:
-        """Whether the variances are those of the logarithms."""
+    layout: Layout
+    values: Array
+    lam: PerSeries | tuple[float, ...]
+    degree: int  # the order of the curve between its values
+    scale: float | None = None  # the noise's variance at unit weight, if it was given
+    log = False  # whether it is the logarithms that were smoothed
+    chosen: Selection | None = None  # the record of the search, before its diagnostics
+    constraints: ShapeConstraints | None = None
 
     def data(self) -> Array:
         """y, with NaN where nothing was observed."""
+        raise NotImplementedError
 
-    def ticks(self) -> Array | None:
-        """The positions as the caller gave them, or None."""
+    def weights(self, index: Index = ()) -> Array:
+        """Zero where nothing was observed. `index` picks from a batch."""
+        raise NotImplementedError
 
-    def scatter(self) -> PerSeries:
-        """The sum of squares that measures the noise: the misfit, unless that has more in it."""
-
-    def deviation(self) -> PerSeries | None:
-        """That of the noise at unit weight, if the choice of lam found it; else None or NaN."""
-
-    def residuals(self) -> Array: ...
-    def observed(self) -> PerSeries: ...
-    def misfit(self) -> PerSeries: ...
-    def roughness(self) -> PerSeries: ...
-    def edf(self) -> PerSeries: ...
-    def variances(self) -> Array: ...
-    def leverage(self) -> Array: ...
-    def selection(self) -> Selection | None: ...
-
-    def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        """The curve or a derivative; without `x`, at the fit's own points."""
-
-    def linear(self, index: tuple[int, ...]) -> Linear:
-        """The series with that index in the batch."""
+    def solution(self) -> Array:
+        """The values in doubles, on the scale that was smoothed."""
+        raise NotImplementedError
 
     def own_positions(self) -> list[Positions | None]:
         """Along each axis that was smoothed."""
+        raise NotImplementedError
 
-    def widened(self, pads: Pads) -> Widened:
-        """The fit is even, and the result is at its distinct positions in increasing order."""
+    def factorisation(self) -> Factorisation:
+        """Where inequalities bind, that of the fit without them."""
+        raise NotImplementedError
+
+    def misfit(self) -> PerSeries:
+        raise NotImplementedError
+
+    def roughness(self) -> PerSeries:
+        raise NotImplementedError
 
     def saved(self) -> Saved:
         """Plain data, from which the class method `restored` makes the same model."""
+        raise NotImplementedError
+
+    def check_linear(self) -> None:
+        """Raise unless the values are a linear function of the data, as `edf` and `se` need."""
+
+    def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
+        """K times the root of lam over a wider range; None for plain differences along a series."""
+        return None
+
+    def working_residuals(self, index: Index = ()) -> Array:
+        """On the scale that was smoothed; zero where nothing was observed."""
+        return np.nan_to_num(self.residuals()[index])
+
+    @property
+    def positions(self) -> Positions | None:
+        """Those of a series. A grid keeps the caller's order, and so has none here."""
+        first, *others = self.own_positions()
+        return None if others else first
+
+    def at_points(self, array: Array) -> Array:
+        return array if self.positions is None else self.positions.spread(array)
+
+    def at_nodes(self, array: Array) -> Array:
+        return array if self.positions is None else self.positions.at_nodes(array)
+
+    def ticks(self) -> Array | None:
+        """The positions as the caller gave them, or None."""
+        return None if self.positions is None else self.positions.given
+
+    def residuals(self) -> Array:
+        return self.data() - self.values
+
+    def observed(self) -> PerSeries:
+        return int(np.count_nonzero(self.weights()))
+
+    def scatter(self) -> PerSeries:
+        """The sum of squares that measures the noise: the misfit, unless that has more in it."""
+        return self.misfit()
+
+    def deviation(self) -> PerSeries | None:
+        """That of the noise at unit weight, if the choice of lam found it; else None or NaN."""
+        return None if self.chosen is None else self.chosen.deviation
+
+    def selection(self) -> Selection | None:
+        return self.chosen
+
+    @cached_property
+    def _variances(self) -> Array:
+        return self.at_points(self.factorisation().inverse_diagonal())
+
+    def variances(self) -> Array:
+        self.check_linear()
+        return self._variances
+
+    def leverage(self) -> Array:
+        weights, variances = self.weights(), self.variances()
+        known = (weights > 0) | np.isnan(variances).all(-1, keepdims=True)
+        return np.where(known, weights * variances, 0.0)
+
+    def edf(self) -> PerSeries:
+        return self.leverage().sum()
+
+    def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        """The curve or a derivative; without `x`, at the fit's own points."""
+        if len(self.own_positions()) > 1:
+            raise WhfastError("predict and derivative have no meaning for a table; see extend")
+        curve = interpolate if self.constraints is None else self.constraints.interpolate
+        return curve(self.positions, self.solution(), x, self.degree, derivative, log=self.log)
+
+    def linear(self, index: tuple[int, ...]) -> Linear:
+        """The series with that index in the batch."""
+        own, weights = self.factorisation().pick(index), self.weights(index)
+        nodes = self.at_points(np.arange(own.weights.size))
+        sequence = np.argsort(nodes, kind="stable").reshape(weights.shape).T.ravel()  # by columns
+        return Linear(own, nodes, weights.ravel(), self.working_residuals(index).ravel(), sequence)
+
+    def covariance(self, index: tuple[int, ...]) -> Matrix:
+        """Among the points of that series, at unit scale."""
+        own = self.linear(index)
+        cells = np.arange(own.factorisation.weights.size)
+        return own.factorisation.covariance(cells)[np.ix_(own.nodes, own.nodes)]
+
+    def widened(self, pads: Pads) -> Widened:
+        """The fit is even, and the result is at its distinct positions in increasing order."""
+        u, rows = self.at_nodes(self.solution()), self.penalty_rows(pads)
+        if rows is None:
+            free = widened_series(u, self.degree, pads[0], self.factorisation)
+        else:
+            free = continued(
+                u, pads, rows, self.factorisation, lambda: self.at_nodes(self.variances())
+            )
+        return free if self.constraints is None else self.constraints.carried_on(free, pads)
+
+
+class Composite(Model):
+    """A model that is made of others: of groups, of Dask's blocks, or of an extension."""
+
+    def number(self, name: str) -> Array:
+        """The member of that name that is one number for each series."""
+        raise NotImplementedError
+
+    def curve(self, name: str) -> Array:
+        """The member of that name that has a value for each point."""
+        raise NotImplementedError
+
+    def observed(self) -> Array:
+        return self.number("observed")
+
+    def misfit(self) -> Array:
+        return self.number("misfit")
+
+    def scatter(self) -> Array:
+        return self.number("scatter")
+
+    def roughness(self) -> Array:
+        return self.number("roughness")
+
+    def edf(self) -> Array:
+        return self.number("edf")
+
+    def deviation(self) -> Array:
+        return self.number("deviation")
+
+    def data(self) -> Array:
+        return self.curve("data")
+
+    def residuals(self) -> Array:
+        return self.curve("residuals")
+
+    def variances(self) -> Array:
+        return self.curve("variances")
+
+    def leverage(self) -> Array:
+        return self.curve("leverage")

@@ -61,7 +61,7 @@ def _simulated(linear: Linear, cells: Integers, scale: float, count: int) -> Mat
             z = (rng.poisson(means) - means) / np.sqrt(means)
         noise = np.zeros((len(z), len(weights)))
         noise[:, cells] = z / roots
-        fitted = linear.hat(noise) if linear.hat else linear.inverse(noise * weights)
+        fitted = linear.hat(noise)
         found.append(_statistics(z - fitted[:, cells] * roots, roots / roots.max()))
     return np.concatenate(found)
 

@@ -1,25 +1,13 @@
-"""The choice of lam: each criterion, the search, and the doubts about its outcome."""
+"""The choice of lam: one search, over a `Subject` that any model can give."""
 
-from whfast.selection.choice import choose_for_axes, choose_one
-from whfast.selection.criteria import (
-    CRITERIA,
-    TABLE_CRITERIA,
-    Evidence,
-    Needs,
-    Subject,
-    with_scale,
-)
+from whfast.selection.choice import Wish, select
+from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Subject
 from whfast.selection.doubts import findings, table_findings, with_findings
-from whfast.selection.ranges import search_range, table_range
+from whfast.selection.evidence import subject_of
+from whfast.selection.ranges import AxisRanges, search_range, table_range
 from whfast.selection.records import gathered
 from whfast.selection.search import Range
-from whfast.selection.series import (
-    block_of,
-    choose,
-    choose_single,
-    examine,
-    scores_at,
-)
+from whfast.selection.series import block_of, choose, choose_single, examine, scores_at
 from whfast.selection.targets import (
     TARGETS,
     Edf,
@@ -32,15 +20,14 @@ from whfast.selection.targets import (
     period_points,
     period_reach,
 )
-from whfast.selection.wishes import Wish, fulfil
 
 __all__ = [
     "CRITERIA",
     "TABLE_CRITERIA",
     "TARGETS",
+    "AxisRanges",
     "Edf",
     "Evidence",
-    "Needs",
     "Period",
     "Range",
     "Subject",
@@ -50,12 +37,9 @@ __all__ = [
     "block_of",
     "check_edf",
     "choose",
-    "choose_for_axes",
-    "choose_one",
     "choose_single",
     "examine",
     "findings",
-    "fulfil",
     "gathered",
     "lams_with_edf",
     "period_lam",
@@ -63,8 +47,9 @@ __all__ = [
     "period_reach",
     "scores_at",
     "search_range",
+    "select",
+    "subject_of",
     "table_findings",
     "table_range",
     "with_findings",
-    "with_scale",
 ]

@@ -1,19 +1,22 @@
-"""Choose lam for any `Subject`, and record the search."""
+"""`select`: the one search for lam, by any criterion and for any `Subject`."""
 
 import math
-from collections.abc import Sequence
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from whfast.engine import Block, Runner
 from whfast.errors import ConvergenceError, warn
-from whfast.hints import Array
+from whfast.hints import Array, PerSeries
 from whfast.kernels.choosing.formulas import REFEREE, SCORE
 from whfast.kernels.choosing.valleys import AT_BOUND, BEST, PASSED_OVER
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.criteria import Subject, evaluate, margin, shown, sinks
+from whfast.selection.criteria import Subject, evaluate, margin, shown, sinks, with_scale
 from whfast.selection.pairs import minimise_each_axis
+from whfast.selection.ranges import AxisRanges
+from whfast.selection.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
 from whfast.selection.search import Range, minimise
 
 LamBounds: TypeAlias = tuple[float, float] | None
@@ -30,11 +33,51 @@ def _report(failed: list[Array], found: bool) -> None:
     warn(f"the search for lam failed at some values {span}, so a better lam may lie there; {cure}")
 
 
-def _search(
-    criterion: Criterion, subject: Subject, span: Range, width: int, bounds: LamBounds
-) -> tuple[Array, Array, Array, Array]:
-    """The outcome of `minimise`, and the lams, scores and minima of the record."""
-    failed: list[Array] = []
+class Wish(NamedTuple):
+    """What the caller asks of a search. `scale` is the noise's variance, if it is known."""
+
+    criterion: Criterion
+    bounds: LamBounds = None
+    scale: float | None = None
+
+
+def select(
+    wish: Wish,
+    subject: Subject,
+    span: Range | AxisRanges,
+    data: tuple[Block, Runner] | None = None,
+    width: int | None = None,
+) -> tuple[PerSeries, Selection]:
+    """A lam for each series or each axis of the subject, and the record of the search.
+
+    Only "auto" needs the subject's `data`. A batch has a `width`: the trials in its record's rows.
+    """
+    criterion = wish.criterion
+    if isinstance(span, AxisRanges):
+        return _for_axes(criterion, with_scale(criterion, subject, wish.scale), span)
+    if data is None or criterion != "auto":
+        return _for_series(wish, span, width, subject)
+    if data[0].totals.observed[0] < FEWEST_POINTS:
+        lam, record = _for_series(wish._replace(criterion=FALLBACK), span, width, subject)
+        return lam, fallen_back(record)
+    largest, search = (
+        wish.bounds[1] if wish.bounds else np.inf,
+        partial(_for_series, wish, span, width),
+    )
+    return choose_by_risk(search, subject, data[0], largest, wish.scale, data[1])
+
+
+def _within(lam: float, bounds: tuple[float, float]) -> float:
+    """Exactly the caller's bound, where it is one."""
+    lam = min(max(lam, bounds[0]), bounds[1])
+    return next((end for end in bounds if abs(lam / end - 1.0) < _AT_AN_END), lam)
+
+
+def _for_series(
+    wish: Wish, span: Range, width: int | None, subject: Subject
+) -> tuple[PerSeries, Selection]:
+    (criterion, bounds, scale), failed = wish, list[Array]()
+    subject = with_scale(criterion, subject, scale)
 
     def trial(rows: Array, lams: Array) -> Array:
         if len(subject.observed) > 1 or len(rows) == 1:
@@ -42,62 +85,35 @@ def _search(
         trials = evaluate(criterion, subject, rows[:1], lams.reshape(1, -1), failed)
         return trials.reshape(3, *lams.shape)
 
-    sinking = bounds is None and sinks(criterion, subject)
-    outcome, grid, scores, minima = minimise(
-        trial, span, width, sinking, margin(criterion, subject)
-    )
+    sinking, doubt = bounds is None and sinks(criterion, subject), margin(criterion, subject)
+    outcome, grid, scores, minima = minimise(trial, span, width or int(span.points), sinking, doubt)
     if failed:
         _report(failed, not np.isnan(outcome[BEST]).any())
-    lams = np.exp(grid)
-    if bounds is not None and isinstance(span.points, int):
-        lams[0, 0], lams[0, -1] = bounds  # exactly
-    elif bounds is not None:
-        lams = np.clip(lams, *bounds)
-    return outcome, lams, shown(criterion, subject, scores), minima
-
-
-def choose_each(
-    criterion: Criterion, subject: Subject, span: Range, width: int, bounds: LamBounds
-) -> tuple[Array, Selection]:
-    """A lam for each series of the subject. The record has a row for each, of `width` trials."""
-    outcome, *curves = _search(criterion, subject, span, width, bounds)
-    lam, at_bound = np.exp(outcome[BEST]), outcome[AT_BOUND] > 0
-    if bounds is not None:  # exactly the caller's bound, where it is one
-        lam = np.clip(lam, *bounds)
-        for end in bounds:
-            lam[np.abs(lam / end - 1.0) < _AT_AN_END] = end
-    lams, scores, minima = curves
-    passed = outcome[PASSED_OVER] > 0
-    return lam, Selection(criterion, lams, scores, minima, at_bound, passed_over=passed)
-
-
-def choose_one(
-    criterion: Criterion, subject: Subject, span: Range, bounds: LamBounds = None
-) -> tuple[float, Selection]:
-    """The lam of a subject that is one series."""
-    outcome, lams, scores, minima = _search(criterion, subject, span, int(span.points), bounds)
-    best, at_bound, passed, _ = outcome[:, 0].tolist()
+    lams, scores = np.exp(grid), shown(criterion, subject, scores)
+    if width is not None:
+        each, passed = np.exp(outcome[BEST]), outcome[PASSED_OVER] > 0
+        if bounds is not None:
+            each, lams = (
+                np.array([_within(own, bounds) for own in each.tolist()]),
+                lams.clip(*bounds),
+            )
+        return each, Selection(
+            criterion, lams, scores, minima, outcome[AT_BOUND] > 0, passed_over=passed
+        )
+    best, at_bound, over, _ = outcome[:, 0].tolist()
     lam = math.exp(best)
     if bounds is not None:
-        lam = min(max(lam, bounds[0]), bounds[1])
-        lam = next((end for end in bounds if abs(lam / end - 1.0) < _AT_AN_END), lam)
+        lam, (lams[0, 0], lams[0, -1]) = _within(lam, bounds), bounds
     return lam, Selection(
-        criterion, lams[0], scores[0], minima[0], at_bound > 0, False, False, None, passed > 0
+        criterion, lams[0], scores[0], minima[0], at_bound > 0, passed_over=over > 0
     )
 
 
-def choose_for_axes(
-    criterion: Criterion,
-    subject: Subject,
-    given: Sequence[float],
-    ranges: tuple[Array, Array],
-    bounds: Sequence[LamBounds],
-) -> tuple[tuple[float, ...], Selection]:
-    """The lams of a grid, wherever `given` is NaN. The record has a row for each trial."""
+def _for_axes(criterion: Criterion, subject: Subject, span: AxisRanges) -> tuple[Array, Selection]:
+    """The lams of a grid. The record has a row for each trial."""
+    given, ends = span
     free, known, failed = np.isnan(given), dict[tuple[float, ...], Array](), list[Array]()
-    ends = np.array(
-        [own or np.exp([low, high]) for own, low, high in zip(bounds, *ranges, strict=True)]
-    )[free].T
+    ends = ends[:, free]
     lower, upper = np.log(ends)
 
     def lams_at(at: Array) -> tuple[float, ...]:
@@ -122,4 +138,4 @@ def choose_for_axes(
     minima = np.empty((0, len(lams))) if at_bound else np.array([lams])
     scores, rivals = shown(criterion, subject, found[SCORE])[0], found[REFEREE]
     passed = bool((rivals[np.isfinite(rivals)] + doubt < own).any())
-    return lams, Selection(criterion, tried, scores, minima, at_bound, passed_over=passed)
+    return np.array(lams), Selection(criterion, tried, scores, minima, at_bound, passed_over=passed)

@@ -1,36 +1,18 @@
-"""The criteria for lam. With m observed points, misfit F, roughness S and leverages h:
-
-    auto     (F + 2 tr(H V)) / m, for noise of the covariance V; see `risk`
-    gcv      m F / (m - edf)^2
-    reml     (m - p) log(F + lam S) + log det(W + lam K'K) - (n - p) log lam
-    loocv    the mean of w ((y - u) / (1 - h))^2
-    aic      m log(F / m) + 2 edf
-    bic      m log(F / m) + edf log m
-    vcurve   the speed of (log F, log S) along log lam (Frasso and Eilers 2015)
-
-For counts F is the deviance, whose scale is known. Then F + lam S and F themselves take the places
-of the first terms of REML (which is Laplace's approximation), AIC and BIC. A given `scale` does the
-same for least squares, with F and lam S divided by it. GCV, LOOCV and the V-curve have no such
-form.
-
-Each is searched in a form that changes like log F, and in units that bring y and w near 1. So
-it comes with an estimate of its rounding, and is converted only to be shown.
-"""
+"""What a search is about, and its scores. `kernels.choosing.formulas` has each criterion."""
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from whfast.errors import WhfastError
 from whfast.hints import Array, PerSeries, Vector
 from whfast.kernels.choosing import formulas
+from whfast.kernels.choosing.formulas import RULES, Needs
 from whfast.kinds import Criterion, TableCriterion
 
 _V_PAIR = np.exp([[-formulas.V_STEP, formulas.V_STEP]])
-
-Needs: TypeAlias = Literal["edf", "logdet", "leverages", "sums"]
 
 
 class Evidence(NamedTuple):
@@ -56,35 +38,15 @@ class Subject(NamedTuple):
     compiled: bool = False  # whether `measure` gives one array, and never a warning
 
 
-class Rule(NamedTuple):
-    """How to judge by one criterion."""
-
-    needs: Needs
-    code: formulas.Code  # in `kernels.choosing.formulas`, which has the formula
-    form: Literal["square", "sum", "restricted", "plain"]  # how the searched form is shown
-    # AIC and BIC fall without limit as a fit interpolates, and the V-curve ends level.
-    sinks: bool = False
-    takes_scale: bool = False  # whether its formula has a form for a known variance
-
-
-_RULES: dict[Criterion, Rule] = {
-    "auto": Rule("edf", formulas.RISK, "square"),
-    "gcv": Rule("edf", formulas.GCV, "square"),
-    "reml": Rule("logdet", formulas.REML, "restricted", takes_scale=True),
-    "loocv": Rule("leverages", formulas.LOOCV, "square"),
-    "aic": Rule("edf", formulas.AIC, "sum", True, True),
-    "bic": Rule("edf", formulas.BIC, "sum", True, True),
-    "vcurve": Rule("sums", formulas.VCURVE, "plain", True),
-}
-CRITERIA = tuple(_RULES)
+CRITERIA = tuple(RULES)
 # "auto" takes a known variance as the level of its noise's spectrum.
-SCALE_FREE = tuple(name for name in CRITERIA if name != "auto" and not _RULES[name].takes_scale)
+SCALE_FREE = tuple(name for name in CRITERIA if name != "auto" and not RULES[name].takes_scale)
 TABLE_CRITERIA: tuple[TableCriterion, ...] = get_args(TableCriterion)
 
 
 def sinks(criterion: Criterion, subject: Subject) -> bool:
     """Whether a low score at the rough end means nothing."""
-    return _RULES[criterion].sinks and not subject.known_scale
+    return RULES[criterion].sinks and not subject.known_scale
 
 
 def margin(criterion: Criterion, subject: Subject) -> Vector:
@@ -112,7 +74,7 @@ def evaluate(
 
     The lams at which there was no fit to score are added to `failed`.
     """
-    rule, trials = _RULES[criterion], np.empty((3, *lams.shape[:2]))
+    rule, trials = RULES[criterion], np.empty((3, *lams.shape[:2]))
     tried = (
         lams.reshape(-1, 1).dot(_V_PAIR).reshape(len(lams), -1) if rule.needs == "sums" else lams
     )
@@ -123,7 +85,13 @@ def evaluate(
     )
     assert isinstance(found, np.ndarray)
     status = formulas.judge(
-        rule.code, subject.known_scale, subject.free, subject.observed, rows, found, trials
+        formulas.CODES[criterion],
+        subject.known_scale,
+        subject.free,
+        subject.observed,
+        rows,
+        found,
+        trials,
     )
     if status == formulas.NO_SCORE:
         raise WhfastError(
@@ -137,7 +105,7 @@ def evaluate(
 
 def shown(criterion: Criterion, subject: Subject, searched: Array) -> Array:
     """A criterion as the module's docstring defines it, from its searched form."""
-    form, m, free = _RULES[criterion].form, subject.observed[:, None], subject.free
+    form, m, free = RULES[criterion].form, subject.observed[:, None], subject.free
     if form == "plain":
         return np.asarray(np.exp(searched))
     weight = np.log(subject.weight_unit)
@@ -152,7 +120,7 @@ def shown(criterion: Criterion, subject: Subject, searched: Array) -> Array:
 
 def with_scale(criterion: Criterion, subject: Subject, scale: float | None) -> Subject:
     """The subject for noise of a known variance, if the criterion has a place for one."""
-    if scale is None or not _RULES[criterion].takes_scale:
+    if scale is None or not RULES[criterion].takes_scale:
         return subject
     roots = np.reshape(math.sqrt(scale) * subject.y_unit * np.sqrt(subject.weight_unit), (-1, 1))
 

@@ -87,12 +87,7 @@ def even_rows(
         return y, 1.0 / (totals.heaviest * weight_units), np.ones(rows)
     lam, edf = _pilot(block, ready, runner)
     u = _pilot_fit(problem, lam, runner)
-    weights = (
-        problem.seen()
-        if problem.weights is None
-        else np.where(problem.seen(), problem.weights, 0.0)
-    )
-    weights = np.multiply(weights, weight_units[:, None], dtype=float, order="C")
+    weights = np.multiply(problem.observed_weights(), weight_units[:, None], order="C")
     places, cells = _places(problem)
     out, notes = np.empty((rows, cells)), np.empty((2, rows))
     reaches = np.maximum(2.0 * cells / edf, 5.0 * cells / totals.observed)

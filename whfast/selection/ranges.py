@@ -2,6 +2,7 @@
 
 import math
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,9 +56,16 @@ def search_range(
     return Range(lower, upper, count)
 
 
-def table_range(weights: Array, orders: tuple[int, ...], stiffest: Array) -> tuple[Array, Array]:
+class AxisRanges(NamedTuple):
+    """For a grid: the lams that are `given`, with NaN for the others; and two rows of ends."""
+
+    given: tuple[float, ...]
+    ends: Array
+
+
+def table_range(weights: Array, orders: tuple[int, ...], stiffest: Array) -> Array:
     """The like ends for each axis of a table, which can tell lams apart up to `stiffest`."""
     mean, p, sides = float(weights.mean()), np.array(orders), np.array(weights.shape)
     typical = min(mean, float(np.median(weights[weights > 0])))
     smoothest = 1e2 * mean * np.maximum(2 * sides / ((p + 1) * math.pi), 1) ** (2 * p)
-    return np.log(0.05 * typical / 4.0**p), np.log(np.minimum(smoothest, 0.01 * stiffest))
+    return np.array([0.05 * typical / 4.0**p, np.minimum(smoothest, 0.01 * stiffest)])

@@ -12,14 +12,14 @@ import numpy as np
 from whfast.engine import Block, Runner
 from whfast.hints import Array, Mask, Matrix, PerSeries
 from whfast.kernels.choosing.evening import read_off
-from whfast.kernels.choosing.formulas import COVARIANCE, EDF
+from whfast.kernels.choosing.formulas import COVARIANCE, EDF, Needs
 from whfast.kernels.choosing.spectra import COUNT
 from whfast.kernels.choosing.texture import LINE
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import character
 from whfast.selection.colours import colours, responses
-from whfast.selection.criteria import Needs, Subject
+from whfast.selection.criteria import Subject
 from whfast.selection.noise import estimate_noise
 
 FEWEST_POINTS = 30  # with fewer, correlated noise cannot be told from signal

@@ -19,18 +19,18 @@ from whfast.engine import (
 )
 from whfast.errors import TooFewPointsError, warn
 from whfast.hints import Array, PerSeries
-from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE, add_blur
+from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE, Needs, add_blur
 from whfast.kernels.smoother.survey import Survey
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.criteria import Evidence, Needs, Subject, evaluate, shown, with_scale
+from whfast.selection.choice import Wish, select
+from whfast.selection.criteria import Evidence, Subject, evaluate, shown, with_scale
 from whfast.selection.doubts import findings, with_findings
 from whfast.selection.levelling import levelled
 from whfast.selection.ranges import search_range, typical_weights
 from whfast.selection.records import gathered
 from whfast.selection.risk import FEWEST_POINTS
 from whfast.selection.search import Range
-from whfast.selection.wishes import Wish, fulfil
 
 _DWARFED = 1e-10  # the largest misfit, over that of a curve which is zero
 _LOOCV_POINTS = 1 << 18
@@ -68,9 +68,8 @@ def _leave_one_out(block: Block, lams: Array, runner: Runner) -> tuple[Array, Ar
     """The misfit of predicting each point from the others, and the least 1 - h."""
     problem, repeats, units = block.problem, block.repeats, block_units(block, lams)
     points = problem if repeats is None else repeats.points
-    seen = points.seen()[:, None]
-    weights = np.where(seen, 1.0 if points.weights is None else points.weights[:, None], 0.0)
-    y = np.where(seen, points.y[:, None], 0.0)
+    weights = points.observed_weights()[:, None]
+    y = np.where(weights > 0, points.y[:, None], 0.0)
     total, least = np.full((2, *lams.shape), np.nan)
     runner.stage("scoring", lams.size * problem.n)
     inner = runner.inner(runner.workers)
@@ -116,8 +115,8 @@ def _choose_for_series(
         return found
 
     subject = Subject(measure, sizes[0], problem.free, units.y, units.weight, compiled=True)
-    block = block_of(problem, totals, repeats) if wish.criterion == "auto" else None
-    lam, record = fulfil(wish, subject, block, span, None, runner)
+    data = (block_of(problem, totals, repeats), runner) if wish.criterion == "auto" else None
+    lam, record = select(wish, subject, span, data)
     return float(lam), record, bool(_dwarfed(sizes.ravel().tolist()))
 
 
@@ -131,15 +130,6 @@ def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
 
     subject = Subject(measure, sizes[0], block.problem.free, units.y, units.weight)
     return subject, sizes
-
-
-def _choose_for_block(
-    wish: Wish, block: Block, span: Range, width: int, runner: Runner
-) -> tuple[Array, Selection, Array]:
-    """Also tells which series are dwarfed."""
-    subject, sizes = _block_subject(block, runner)
-    lam, record = fulfil(wish, subject, block, span, width, runner)
-    return np.asarray(lam), record, _dwarfed(sizes)
 
 
 def choose_single(
@@ -164,7 +154,7 @@ def choose_single(
 def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
     """Copies of a row look like replicates without noise, so every criterion follows them."""
     seen = problem.seen()
-    weights = np.where(seen, 1.0 if problem.weights is None else problem.weights, 0.0)
+    weights = problem.observed_weights()
     with np.errstate(all="ignore"):
         mean = (weights * np.nan_to_num(problem.y)).sum(-1) / weights.sum(-1)
         spread = np.sum(weights * (problem.y - mean[..., None]) ** 2, axis=-1, where=seen)
@@ -201,7 +191,9 @@ def choose(
                 task(numbers[rows], block.pick(rows), inner, again)
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
-        lam[numbers], found, dwarfed = _choose_for_block(wish, block, own, width, inner)
+        subject, sizes = _block_subject(block, inner)
+        lam[numbers], found = select(wish, subject, own, (block, inner), width)
+        dwarfed = _dwarfed(sizes)
         records.append((numbers, found))
         if again and dwarfed.any():
             part = block if dwarfed.all() else block.pick(dwarfed)

@@ -1,46 +1,99 @@
 """The result of `sprague`. Its uncertainty is that of a regression on the knots it selected."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal, NoReturn, Self
+from typing import ClassVar, Literal, NoReturn, Self
 
 import numpy as np
 
 from whfast.errors import InputError, WhfastError, warn
+from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.hints import Array, Integers, Saved
+from whfast.hints import Array, Index, Integers, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Floats, Places, Values
 from whfast.names import public
 from whfast.pictures import Scene
-from whfast.results import Fit, Linear, Pads, interpolate, located
+from whfast.results import Fit, Model, Pads, interpolate, located
 from whfast.shape.fitter import Curve
 from whfast.shape.observations import Points, broken_line
 from whfast.shape.significance import FTest, RunsTest, f_test, runs_test
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+
+class _SplineFactorisation(Factorisation):
+    """The regression on hat functions, with the knots held where they are."""
+
+    def __init__(self, points: Points, corners: Integers) -> None:
+        from scipy import sparse
+
+        x, at, self._points = points.x[corners], points.places, points
+        self._left = k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
+        self._share = up = (at - x[k]) / (x[k + 1] - x[k])
+        entries = np.c_[1 - up, up].ravel(), np.c_[k, k + 1].ravel(), 2 * np.arange(len(at) + 1)
+        self._basis = sparse.csr_array(entries, (len(at), len(x)))
+        self._seen = self._basis[points.nodes[points.seen]]
+        self._normal = self._seen.T @ points.weigh(self._seen)
+        self.weights = np.bincount(points.known, points.w, len(at))
+
+    def apply_inverse(self, right: Array) -> Array:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        return (self._basis @ splu(sparse.csc_array(self._normal)).solve(self._basis.T @ right.T)).T
+
+    def inverse_diagonal(self) -> Array:
+        from scipy import linalg
+
+        normal, k, up = self._normal, self._left, self._share
+        if self._points.matrix is not None:
+            return (self._basis * (self._basis @ np.linalg.inv(normal))).sum(axis=1)
+        # The inverse of a tridiagonal matrix, near its diagonal, from the pivots of both sweeps.
+        middle, beside = normal.diagonal(), normal.diagonal(1)
+        down, back = (
+            linalg.cholesky_banded([middle[::s], np.r_[beside[::s], 0]], lower=True)[0][::s] ** 2
+            for s in (1, -1)
+        )
+        own = 1.0 / (down + back - middle)
+        shared = -beside / down[:-1] * own[1:]
+        return (1 - up) ** 2 * own[k] + 2 * up * (1 - up) * shared[k] + up**2 * own[k + 1]
+
+    def leverage_under_a_matrix(self) -> Array:
+        """At the observed points."""
+        spread = self._seen @ np.linalg.inv(self._normal)
+        return (spread * self._points.weigh(self._seen)).sum(axis=1)
 
 
-class Shaped:
-    """The `Model` of `sprague`."""
+class Shaped(Model):
+    """The model of `sprague`."""
 
     kind: ClassVar[str] = "sprague"
-    lam, log, scale = 0.0, False, None
+    lam, degree = 0.0, 1
 
     def __init__(self, points: Points, values: Array, knots: Array) -> None:
         self.points, self.layout = points, points.layout
         self.corners = np.r_[0, knots, len(points.x) - 1]
         complete = len(points.x) == len(points.places)
         self.heights = values if complete else broken_line(points.x, values, points.places)
-        self.values = self.heights[points.nodes].astype(points.kind)
+        self.values = self.solution().astype(points.kind)
 
     def data(self) -> Array:
         return self.points.data
 
-    def ticks(self) -> Array | None:
-        return None if self.points.positions is None else self.points.positions.given
+    def weights(self, index: Index = ()) -> Array:
+        """Under a matrix of them no test has a meaning, and these are zero."""
+        weights = np.zeros(len(self.values))
+        weights[self.points.seen] = self.points.weights if self.points.matrix is None else 0.0
+        return weights
+
+    def solution(self) -> Array:
+        return self.heights[self.points.nodes]
+
+    def own_positions(self) -> list[Positions | None]:
+        return [self.points.positions]
+
+    def factorisation(self) -> _SplineFactorisation:
+        return _SplineFactorisation(self.points, self.corners)
 
     def residuals(self) -> Array:
-        return self.points.data - self.heights[self.points.nodes]
+        return self.points.data - self.solution()
 
     def observed(self) -> int:
         return int(self.points.seen.sum())
@@ -48,8 +101,6 @@ class Shaped:
     def misfit(self) -> float:
         residuals = self.residuals()[self.points.seen]
         return float(residuals @ self.points.weigh(residuals))
-
-    scatter = misfit
 
     def roughness(self) -> float:
         raise WhfastError(
@@ -59,90 +110,25 @@ class Shaped:
     def edf(self) -> float:
         return len(self.corners)
 
-    def _hats(self) -> tuple["csr_array", Array, Array]:
-        """The hat functions at each point; and its corner, and its share of the next one."""
-        from scipy import sparse
-
-        points, x = self.points, self.points.x[self.corners]
-        at = points.places[points.nodes]
-        k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
-        up = (at - x[k]) / (x[k + 1] - x[k])
-        entries = np.c_[1 - up, up].ravel(), np.c_[k, k + 1].ravel(), 2 * np.arange(len(at) + 1)
-        return sparse.csr_array(entries, (len(at), len(x))), k, up
-
-    def linear(self, index: tuple[int, ...]) -> Linear:
-        """With the knots held where they are."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        points, basis = self.points, self._hats()[0]
-        normal = splu(sparse.csc_array(basis[points.seen].T @ points.weigh(basis[points.seen])))
-        weights = np.zeros(len(points.data))  # under a matrix of them, no test has a meaning
-        weights[points.seen] = points.weights if points.matrix is None else 0.0
-        return Linear(
-            weights,
-            np.nan_to_num(self.residuals()),
-            lambda forces: (basis @ normal.solve(basis.T @ forces.T)).T,
-            np.argsort(points.nodes, kind="stable"),
-        )
-
-    def own_positions(self) -> NoReturn:
-        raise WhfastError("extend needs a penalty, which `sprague` lacks; see predict")
-
-    def widened(self, pads: Pads) -> NoReturn:
-        self.own_positions()
-
-    @cached_property
-    def _regression(self) -> tuple[Array, Array]:
-        """The variances and the leverage, at the caller's points."""
-        from scipy import linalg
-
-        points, (basis, k, up) = self.points, self._hats()
-        weighted, leverage = points.weigh(basis[points.seen]), np.zeros(len(k))
-        normal = basis[points.seen].T @ weighted
-        if points.matrix is not None:
-            spread = basis @ np.linalg.inv(normal)
-            leverage[points.seen] = (spread[points.seen] * weighted).sum(axis=1)
-            return (basis * spread).sum(axis=1), leverage
-        # The inverse of a tridiagonal matrix, near its diagonal, from the pivots of both sweeps.
-        middle, beside = normal.diagonal(), normal.diagonal(1)
-        down, back = (
-            linalg.cholesky_banded([middle[::s], np.r_[beside[::s], 0]], lower=True)[0][::s] ** 2
-            for s in (1, -1)
-        )
-        own = 1.0 / (down + back - middle)
-        shared = -beside / down[:-1] * own[1:]
-        variances = (1 - up) ** 2 * own[k] + 2 * up * (1 - up) * shared[k] + up**2 * own[k + 1]
-        leverage[points.seen] = points.weights * variances[points.seen]
-        return variances, leverage
-
-    def variances(self) -> Array:
-        return self._regression[0]
-
     def leverage(self) -> Array:
-        return self._regression[1]
+        leverage = super().leverage()
+        if self.points.matrix is not None:
+            leverage[self.points.seen] = self.factorisation().leverage_under_a_matrix()
+        return leverage
 
-    def selection(self) -> None:
-        return None
-
-    def deviation(self) -> None:
-        return None
+    def penalty_rows(self, pads: Pads) -> NoReturn:
+        raise WhfastError("extend needs a penalty, which `sprague` lacks; see predict")
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if derivative > 1:
             raise WhfastError("this curve is a broken line, which has only a first derivative")
-        if derivative or x is None:
-            positions = self.points.positions
-            heights = self.heights if positions is None else positions.spread(self.heights)
-            if x is None:
-                return interpolate(positions, heights, None, 1, derivative)
-            nodes, at = located(positions, len(self.heights), x)
-            slopes = interpolate(
-                Positions(nodes), self.heights, np.clip(at, nodes[0], nodes[-1]), 1, 1
-            )
-            return slopes if positions is None else slopes * positions.pace(x)
-        nodes, at = located(self.points.positions, len(self.heights), x)
-        return broken_line(nodes, self.heights, at)
+        if x is None:
+            return super().predict(x, derivative)
+        nodes, at = located(self.positions, len(self.heights), x)
+        if not derivative:
+            return broken_line(nodes, self.heights, at)
+        slopes = interpolate(Positions(nodes), self.heights, np.clip(at, *nodes[[0, -1]]), 1, 1)
+        return slopes if self.positions is None else slopes * self.positions.pace(x)
 
     def saved(self) -> Saved:
         values = self.heights[self.points.known]

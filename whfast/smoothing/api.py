@@ -227,4 +227,4 @@ def fit_call(
 
         return lazy_fit(call, out, progress)
     model = run(call, out, progress)
-    return Fit(*labelled(model, out), model.order, model.method, model)
+    return Fit(*labelled(model, out), model.degree, model.method, model)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.engine import Problem, Runner, doubles, fits_lanes, solve_ragged
+from whfast.engine import Facts, Options, Problem, Runner, doubles, plan, solve_ragged
 from whfast.errors import InputError, warn
 from whfast.grouping import GroupedFit, Joined, Part
 from whfast.hints import Array, Integers, Mask, Vector
@@ -129,7 +129,7 @@ def _parts(
             fit: Fit
             if scheme is None:
                 model = run(own, None, False, quiet=True)
-                fit = Fit(model.values, model.lam, model.order, model.method, model)
+                fit = Fit(model.values, model.lam, model.degree, model.method, model)
             else:
                 fit = reweighted_fit(own, scheme, None, False, quiet=True)
             parts.append(Part(numbers, rows, fit))
@@ -182,12 +182,14 @@ def grouped_fit(
     known, found = ordered(groups, call.positions), None
     if call.numeric and spacing is None:
         _warn_of_outages(known)
-    plain = all(option is None for option in (spacing, scheme, call.max_gap))
-    plain &= call.method == "auto" and not call.periodic
     try:
-        if plain and call.numeric and known.simple and fits_lanes(np.diff(groups.starts).max()):
+        plain = all(option is None for option in (spacing, scheme, call.max_gap))
+        if plain and call.numeric and known.simple:
             lams = np.broadcast_to(call.lam, (*call.y.shape[:-1], len(groups.starts) - 1)).copy()  # type: ignore[arg-type]
-            found = (_all_at_once(call, known, lams, progress), lams) if lams.min() > 0 else None
+            longest, options = int(np.diff(groups.starts).max()), Options(call.method)
+            facts = Facts("ragged", longest, call.order, lams, options, periodic=call.periodic)
+            if plan(facts).route == "lanes":
+                found = _all_at_once(call, known, lams, progress), lams
         model = Joined(
             call.layout,
             groups,

@@ -1,7 +1,6 @@
 """The diagnostics of a least-squares fit, each computed when first asked for."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -11,31 +10,27 @@ from whfast.engine import (
     Problem,
     Repeats,
     Runner,
+    SeriesFactorisation,
     measure,
     merge,
-    padded,
-    respond,
     solve,
-    solved,
     sums_leverages,
     total,
     uniform_edf,
 )
 from whfast.errors import WhfastError, warn
+from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.hints import Array, Mask, PerSeries, Saved
+from whfast.hints import Array, Index, Mask, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions, temporary_array
 from whfast.kinds import Places
 from whfast.results import (
-    Linear,
-    Pads,
+    Model,
     Selection,
-    Widened,
     interpolate,
     located,
     restored_selection,
     saved_selection,
-    widened_series,
 )
 from whfast.selection import examine
 from whfast.smoothing.aliasing import file_of
@@ -76,11 +71,12 @@ class Setting(NamedTuple):
 _PLAIN = Setting()
 
 
-class Smoothed:
-    """The `Model` of `smooth`."""
+class Smoothed(Model):
+    """The model of `smooth`."""
 
     kind: ClassVar[str] = "smooth"
-    log = False
+    layout = Layout()
+    lam: PerSeries
 
     def __init__(
         self,
@@ -93,17 +89,11 @@ class Smoothed:
         setting: Setting = _PLAIN,
     ) -> None:
         self._given, self._setting = (y, weights), setting
-        self.order, self.lam, self.values, self.method = order, lam, values, method
+        self.degree, self.lam, self.values, self.method = order, lam, values, method
+        if setting is not _PLAIN:
+            self.layout, self.scale, self.chosen = setting.layout, setting.scale, setting.chosen
         if setting.known:
             vars(self).update({f"_{name}": known for name, known in setting.known.items()})
-
-    @property
-    def layout(self) -> Layout:
-        return self._setting.layout
-
-    @property
-    def scale(self) -> float | None:
-        return self._setting.scale
 
     def _loss(self) -> Loss | None:
         before = self._setting.data_print
@@ -122,7 +112,7 @@ class Smoothed:
                 f"this diagnostic needs y, but {cause}; a fit keeps no copy of large data, so read "
                 "the diagnostics before a change, or smooth a copy"
             )
-        return Problem.of(*self._given, self.order, self._setting.periodic)
+        return Problem.of(*self._given, self.degree, self._setting.periodic)
 
     def _merged(self) -> tuple[Problem, Repeats | None]:
         return merge(self._points, self._setting.positions)
@@ -149,12 +139,6 @@ class Smoothed:
     def misfit(self) -> PerSeries:
         return self._tallied[1]
 
-    scatter = misfit
-
-    def deviation(self) -> PerSeries | None:
-        chosen = self._setting.chosen
-        return None if chosen is None else chosen.deviation
-
     def roughness(self) -> PerSeries:
         return self._scored[2]
 
@@ -174,22 +158,24 @@ class Smoothed:
     def edf(self) -> PerSeries:
         return self._edf
 
-    @cached_property
-    def _variances(self) -> Array:
-        positions, options = self._setting.positions, self._setting.options
-        out = solved(self._merged()[0], self.lam, self._runner(), options, variances=True)
-        out = out if positions is None else positions.spread(out)
-        if self._setting.max_gap is not None:
-            out[np.isnan(self.values)] = np.nan
-        return out
+    def weights(self, index: Index = ()) -> Array:
+        return self._points.pick(index).observed_weights()
+
+    def working_residuals(self, index: Index = ()) -> Array:
+        points = self._points.pick(index)
+        return np.where(points.seen(), points.y - self.values[index].astype(float), 0.0)
+
+    def own_positions(self) -> list[Positions | None]:
+        return [self._setting.positions]
+
+    def factorisation(self) -> Factorisation:
+        setting = self._setting
+        return SeriesFactorisation(self._merged()[0], self.lam, setting.options, setting.workers)
 
     def variances(self) -> Array:
+        if self._setting.max_gap is not None:
+            self._variances[np.isnan(self.values)] = np.nan
         return self._variances
-
-    def leverage(self) -> Array:
-        points, variances = self._points, self._variances
-        weighted = variances if points.weights is None else variances * points.weights
-        return np.where(points.seen() | np.isnan(variances).all(-1, keepdims=True), weighted, 0.0)
 
     def data(self) -> Array:
         points, aside = self._points, self._setting.aside
@@ -201,13 +187,9 @@ class Smoothed:
             residuals[setting.aside] = np.nan
         return residuals
 
-    def ticks(self) -> Array | None:
-        positions = self._setting.positions
-        return None if positions is None else positions.given
-
     @cached_property
     def _examined(self) -> Selection | None:
-        chosen = self._setting.chosen
+        chosen = self.chosen
         if chosen is None or self._setting.examined or self._loss():  # the record is still good
             return chosen
         problem = self._merged()[0]
@@ -229,7 +211,7 @@ class Smoothed:
         shown = None if setting.max_gap is None else self.values[pick]
         values = self._in_doubles(derivative > 0 or self._is_beyond(positions, x))[pick]
         return interpolate(
-            positions, values, x, self.order, derivative, setting.periodic, shown=shown
+            positions, values, x, self.degree, derivative, setting.periodic, shown=shown
         )
 
     def _is_beyond(self, positions: Positions | None, x: Places | None) -> bool:
@@ -264,49 +246,19 @@ class Smoothed:
         solve(problem, self.lam, values, options, Runner(setting.workers, quiet=True))
         return values if setting.positions is None else setting.positions.spread(values)
 
-    def _one(self, problem: Problem, index: tuple[int, ...]) -> tuple[Problem, float]:
-        return problem.pick(index), float(np.broadcast_to(self.lam, problem.y.shape[:-1])[index])
-
-    def linear(self, index: tuple[int, ...]) -> Linear:
-        points, positions = self._points.pick(index), self._setting.positions
-        problem, lam = merge(points, positions)[0], self._one(self._points, index)[1]
-        seen, nodes = points.seen(), None if positions is None else positions.index
-        return Linear(
-            np.where(seen, 1.0 if points.weights is None else points.weights, 0.0).astype(float),
-            np.where(seen, points.y - self.values[index].astype(float), 0.0),
-            partial(respond, problem, positions, lam),
-            np.arange(points.n) if nodes is None else np.argsort(nodes, kind="stable"),
-        )
-
-    def own_positions(self) -> list[Positions | None]:
-        return [self._setting.positions]
-
-    def widened(self, pads: Pads) -> Widened:
+    def solution(self) -> Array:
         if self._setting.periodic:
             raise WhfastError(
                 "extend has no meaning with periodic=True; predict goes round the ring"
             )
-        positions, wider = self._setting.positions, padded(self._merged()[0], *pads[0])
-        values = np.where(np.isnan(self.values), np.nan, self._in_doubles(True))
-
-        def inverse(forces: Array, *index: int) -> Array:
-            own, lam = self._one(wider, index)
-            return respond(own, None, lam, forces)
-
-        return widened_series(
-            values if positions is None else positions.at_nodes(values),
-            self.order,
-            pads[0],
-            partial(solved, wider, self.lam, self._runner(), variances=True),
-            inverse,
-        )
+        return np.where(np.isnan(self.values), np.nan, self._in_doubles(True))
 
     def saved(self) -> Saved:
         setting, own = self._setting, vars(self)
         return {
             "y": self._given[0],
             "weights": self._given[1],
-            "order": self.order,
+            "order": self.degree,
             "lam": self.lam,
             "values": self.values,
             "method": self.method,

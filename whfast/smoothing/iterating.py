@@ -30,9 +30,8 @@ class Rows:
 
     @classmethod
     def of(cls, call: Call, block: Block, runner: Runner) -> "Rows":
-        seen, given = block.problem.seen(), block.problem.weights
-        y = np.ascontiguousarray(np.where(seen, block.problem.y, 0.0), float)
-        base = np.ascontiguousarray(seen if given is None else np.where(seen, given, 0.0), float)
+        base = np.ascontiguousarray(block.problem.observed_weights())
+        y = np.ascontiguousarray(np.where(base > 0, block.problem.y, 0.0), float)
         return cls(call, y, base, block.totals, runner.inner(runner.workers))
 
     def repeated(self, times: int) -> "Rows":
@@ -90,7 +89,7 @@ class Rows:
 
     def _fits_lanes(self, lams: Vector) -> bool:
         call, positions = self.call, self.call.positions
-        if call.periodic or not (positions is None or positions.steps is positions.index is None):
+        if not (positions is None or positions.steps is positions.index is None):
             return False
         facts = call.points(self.y, self.base).facts("envelope", lams, self._options, self.totals)
         return plan(facts._replace(batch=len(self.y) > 1)).route == "lanes"

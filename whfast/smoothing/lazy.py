@@ -19,7 +19,7 @@ from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import Layout, naming_faults, restored_layout, restored_positions, result_type
 from whfast.kinds import Lazy, Places
-from whfast.results import Fit, Pads, Selection
+from whfast.results import Composite, Fit, Model, Selection
 from whfast.smoothing.call import Call
 from whfast.smoothing.eager import run
 
@@ -65,9 +65,8 @@ def _check_overlap(problem: Problem, lam: PerSeries, kept: slice, depth: int) ->
 
     Its effect is a solution with zero data, set going at that end. So solve for one.
     """
-    p, seen = problem.order, problem.seen()
-    weights = np.where(seen, 1.0 if problem.weights is None else problem.weights, 0.0)
-    pulses, force = np.zeros(seen.shape), np.maximum(weights.max(axis=-1), lam)[..., None]
+    p, weights = problem.order, problem.observed_weights()
+    pulses, force = np.zeros(weights.shape), np.maximum(weights.max(axis=-1), lam)[..., None]
     for cut, end in ((kept.start > 0, slice(0, p)), (kept.stop < problem.n, slice(-p, None))):
         if cut:
             pulses[..., end], weights[..., end] = np.cos(np.arange(p) * 2.0), force
@@ -105,11 +104,11 @@ def _overlap_task(
     return values[..., kept]
 
 
-class LazySmoothed:
-    """The `Model` of a Dask array. Every member is a Dask array too, typed as NumPy's."""
+class LazySmoothed(Composite):
+    """The model of a Dask array. Every member is a Dask array too, typed as NumPy's."""
 
     kind: ClassVar[str] = "dask"
-    log = False
+    lam: PerSeries
 
     def __init__(self, call: Call) -> None:
         self._da = da = require("dask.array", "dask")
@@ -127,7 +126,7 @@ class LazySmoothed:
         else:
             values = self._whole("values", result_type(call.y), self._shape[-1])
         self.values = self._as_given(values)
-        self.lam = cast(PerSeries, call.lam) if call.numeric else self._number("lam")
+        self.lam = cast(PerSeries, call.lam) if call.numeric else self.number("lam")
 
     def _as_given(self, array: Lazy) -> Array:
         chunked = array.rechunk(self._y.chunks)
@@ -198,10 +197,10 @@ class LazySmoothed:
             token=f"smooth-{member}",
         )
 
-    def _number(self, member: str) -> Array:
+    def number(self, member: str) -> Array:
         return self._whole(member, float, 1).reshape(self._shape[:-1])
 
-    def _curve(self, member: str) -> Array:
+    def curve(self, member: str) -> Array:
         return self._as_given(self._whole(member, float, self._shape[-1]))
 
     @cached_property
@@ -217,35 +216,11 @@ class LazySmoothed:
     def ticks(self) -> Array | None:
         return None if self._call.positions is None else self._call.positions.given
 
-    def residuals(self) -> Array:
-        return self._data - self.values
+    residuals = Model.residuals
 
-    def observed(self) -> Array:
-        return self._number("observed")
-
-    def misfit(self) -> Array:
-        return self._number("misfit")
-
-    scatter = misfit
-
-    def deviation(self) -> Array | None:
-        return (
-            self._number("deviation")
-            if isinstance(self._call.lam, str) and self._call.lam == "auto"
-            else None
-        )
-
-    def roughness(self) -> Array:
-        return self._number("roughness")
-
-    def edf(self) -> Array:
-        return self._number("edf")
-
-    def variances(self) -> Array:
-        return self._curve("variances")
-
-    def leverage(self) -> Array:
-        return self._curve("leverage")
+    def deviation(self) -> Array | None:  # type: ignore[override]
+        automatic = isinstance(self._call.lam, str) and self._call.lam == "auto"
+        return self.number("deviation") if automatic else None
 
     def selection(self) -> Selection | None:
         if isinstance(self._call.lam, str):
@@ -266,9 +241,6 @@ class LazySmoothed:
         raise WhfastError("covariance, tests and extend are not lazy; smooth y.compute() for them")
 
     def own_positions(self) -> NoReturn:
-        self.linear(())
-
-    def widened(self, pads: Pads) -> NoReturn:
         self.linear(())
 
     def saved(self) -> Saved:

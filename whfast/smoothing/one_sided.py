@@ -54,7 +54,7 @@ def _lams_for_a_period(call: Call, period: Period, problem: Problem, medians: Ve
     for reach in np.unique(reaches):
         own = np.where(steps > reach + 1, 1.0, steps).cumsum(axis=1)
         np.copyto(covered, own, where=reaches == reach)
-    weight = np.where(seen, 1.0 if problem.weights is None else problem.weights, 0.0).cumsum(axis=1)
+    weight = problem.observed_weights().cumsum(axis=1)
     return plain[index] * np.maximum(weight, 1.0) / np.maximum(covered, 1.0)
 
 

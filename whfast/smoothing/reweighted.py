@@ -47,7 +47,7 @@ class ReweightedFit(Fit[Values, Each]):
     def __init__(
         self, model: Smoothed, out: Array | None, weights: Array, counts: Array, converged: Mask
     ) -> None:
-        super().__init__(*labelled(model, out), model.order, model.method, model)
+        super().__init__(*labelled(model, out), model.degree, model.method, model)
         self.weights = cast(Values, model.layout.of_quantity("other").points(weights))
         self.iterations, self.converged = (
             cast(Each, model.layout.series(each) if each.ndim else each.item())

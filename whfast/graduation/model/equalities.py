@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.errors import InfeasibleError
+from whfast.factorisation import Factorisation
+from whfast.forking import cached_property
 from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.rows import MOST_DENSE_ENTRIES, Band, Rows
 from whfast.graduation.model.squares import Squares
@@ -23,15 +25,6 @@ class Conditions(NamedTuple):
     rows: Array
     targets: Array
     follow: Array
-
-
-class Conditioned(NamedTuple):
-    """The solution, with Z transposed and the inverse of A Z."""
-
-    values: Array
-    conditions: Conditions
-    reach: Array
-    inverse: Array
 
 
 def independent_conditions(limits: list[Limits], n: int, scale: float) -> Conditions | None:
@@ -62,10 +55,58 @@ def independent_conditions(limits: list[Limits], n: int, scale: float) -> Condit
     return Conditions(right[kept], mix @ targets, mix[:, follows] @ rows[follows])
 
 
+class Conditioned(Factorisation):
+    """A problem under the conditions. `reach` is Z transposed, and `gain` is (A Z)^-1 times that.
+
+    The inverse is the covariance of the values. A fixed target removes variance. One that follows
+    the data brings its own sampling variance.
+    """
+
+    def __init__(
+        self, free: Factorisation, conditions: Conditions, reach: Array, inverse: Array
+    ) -> None:
+        self.free, self.weights, self.conditions = free, free.weights, conditions
+        self.reach, self.inverse = reach, inverse
+
+    def imposed(self, u: Array) -> Array:
+        """From the values without the conditions. The second round removes the first's rounding."""
+        rows, targets, _ = self.conditions
+        for _ in range(2):
+            u = u + (self.inverse @ (targets - rows @ u)) @ self.reach
+        return u
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array, Array]:
+        """The gain, the targets' response to W y, and their covariance times the gain."""
+        gain, follow, weights = self.inverse @ self.reach, self.conditions.follow, self.weights
+        per_weight = np.divide(follow, weights, out=np.zeros_like(follow), where=weights > 0)
+        return gain, per_weight, (per_weight @ follow.T) @ gain
+
+    def solve(self, y: Array) -> Array:
+        """With any fixed target at zero."""
+        moves = y @ self.conditions.follow.T - (self.weights * y) @ self.reach.T
+        return self.free.solve(y) + moves @ self._parts[0]
+
+    def apply_inverse(self, right: Array) -> Array:
+        gain, _, sampling = self._parts
+        return self.free.apply_inverse(right) + right @ (sampling - self.reach).T @ gain
+
+    def _diagonal(self, rows: Array) -> Array:
+        return self.free.inverse_diagonal() + np.einsum(
+            "kn,kn->n", self._parts[0], rows - self.reach
+        )
+
+    def inverse_diagonal(self) -> Array:
+        return np.maximum(self._diagonal(self._parts[2]), 0.0)
+
+    def leverage_per_weight(self) -> Array:
+        return self._diagonal(self._parts[1])
+
+
 def impose(squares: Squares, lam: float, u: Array, conditions: Conditions) -> Conditioned | None:
-    """The fit under the conditions, or None if lam is too large for this route to be accurate."""
-    rows, targets, _ = conditions
-    reach = squares.respond(lam, rows)
+    """For the fit `u` without the conditions. None if lam is too large for this to be accurate."""
+    (rows, targets, _), free = conditions, squares.factorisation(lam)
+    reach = free.apply_inverse(rows)
     inner = rows @ reach.T
     # Where lam leaves a row no freedom, its response is only rounding, which scaling would hide.
     if not (np.diag(inner) * squares.usual_weight > 1e-9 * np.einsum("kn,kn->k", rows, rows)).all():
@@ -75,36 +116,8 @@ def impose(squares: Squares, lam: float, u: Array, conditions: Conditions) -> Co
     if not np.isfinite(inner).all() or np.linalg.cond(inner) > 1e7:
         return None
     inverse = np.linalg.inv(inner) / scale / scale[:, None]
-    moves = np.abs(inverse @ (targets - rows @ u)) @ np.maximum(
-        reach.max(axis=1), -reach.min(axis=1)
-    )
+    sizes = np.maximum(reach.max(axis=1), -reach.min(axis=1))
+    moves = np.abs(inverse @ (targets - rows @ u)) @ sizes
     if moves > 1e3 * max(u.max(), -u.min(), np.abs(targets).max()):  # they would all but cancel
         return None
-    for _ in range(2):  # the second round removes the rounding of the first
-        u = u + (inverse @ (targets - rows @ u)) @ reach
-    return Conditioned(u, conditions, reach, inverse)
-
-
-def adjustments(fit: Conditioned, weights: Array) -> tuple[Array, Array]:
-    """What the conditions add to the variances, and to the leverage over the weight.
-
-    A fixed target removes variance. One that follows the data brings its own sampling variance.
-    """
-    gain, follow = fit.inverse @ fit.reach, fit.conditions.follow
-    per_weight = np.divide(follow, weights, out=np.zeros_like(follow), where=weights > 0)
-    removed = np.einsum("kn,kn->n", gain, fit.reach)
-    sampling = np.einsum("kn,kn->n", gain, (per_weight @ follow.T) @ gain)
-    return sampling - removed, np.einsum("kn,kn->n", gain, per_weight) - removed
-
-
-def added_response(fit: Conditioned, weights: Array, forces: Array) -> Array:
-    """What the conditions add to the covariance, times rows of forces."""
-    gain, follow = fit.inverse @ fit.reach, fit.conditions.follow
-    per_weight = np.divide(follow, weights, out=np.zeros_like(follow), where=weights > 0)
-    return (forces @ gain.T @ (per_weight @ follow.T) - forces @ fit.reach.T) @ gain
-
-
-def added_fit(fit: Conditioned, weights: Array, forces: Array) -> Array:
-    """What they add to the fit of data whose products with the weights are those rows."""
-    data = np.divide(forces, weights, out=np.zeros_like(forces), where=weights > 0)
-    return (data @ fit.conditions.follow.T - forces @ fit.reach.T) @ fit.inverse @ fit.reach
+    return Conditioned(free, conditions, reach, inverse)

@@ -7,8 +7,17 @@ import math
 
 import numpy as np
 
-from whfast.engine import Options, Problem, Runner, measure, merge, solve, solved, usual_weight
+from whfast.engine import (
+    Problem,
+    Runner,
+    SeriesFactorisation,
+    measure,
+    merge,
+    solved,
+    usual_weight,
+)
 from whfast.errors import ConvergenceError, InputError, TooFewPointsError
+from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.graduation.model.factor import Factor
 from whfast.graduation.model.observations import Observations
@@ -93,10 +102,6 @@ class Squares:
         """Whether rotations in doubles would lose more than the accuracy promise allows."""
         return lam > _STIFFEST_IN_DOUBLES * self.balance
 
-    def rounding(self, lam: float) -> float:
-        """The relative error of a banded solve, roughly."""
-        return 1e-15 + (1e-31 if self.is_stiff(lam) else 1e-15) * math.sqrt(lam / self.balance)
-
     def finite(self, lam: float) -> float:
         """lam, brought within the range where it differs from zero and from infinity."""
         return min(max(lam, 1e-40 * self.balance), self.flattest)
@@ -133,17 +138,10 @@ class Squares:
         u = solved(self.problem, lam, runner) if self.on_engine else self._banded(lam).real.copy()
         return np.where(self.weights > 0, self.y, u) if lam == 0 else u
 
-    def respond(self, lam: float, forces: Array) -> Array:
-        """(W + lam K'K)^-1 times each row of `forces`."""
-        complete = self.known == self.table.n
-        if self.on_engine and (complete or not forces[:, self.weights == 0].any()):
-            weights = self.weights if complete else np.where(self.weights > 0, self.weights, 1.0)
-            out, runner = np.empty(forces.shape), Runner()
-            for force, place in zip(forces, out, strict=True):
-                solve(self.problem._replace(y=force / weights), lam, place, Options(), runner)
-            return out
-        factor = self.factor(lam)
-        return np.array([factor.solve_bands(force).real for force in forces])
+    def factorisation(self, lam: float) -> Factorisation:
+        if self.on_engine:
+            return SeriesFactorisation(self.problem, lam)
+        return _StencilFactorisation(self, lam)
 
     def roughness(self, lam: float) -> float:
         """S of the unconstrained fit. At a large lam the differences of its values are rounding."""
@@ -154,7 +152,29 @@ class Squares:
         fading = min(self.flattest / lam, 1.0) ** 2 if lam else 1.0
         return fading * self.penalty.roughness(self.table, self._banded(lam), 2)
 
-    def variances(self, lam: float) -> Array:
-        if self.on_engine:
-            return solved(self.problem, lam, Runner(), variances=True)
-        return self.factor(lam).variances()
+
+class _StencilFactorisation(Factorisation):
+    def __init__(self, squares: Squares, lam: float) -> None:
+        self._squares, self._lam, self.weights = squares, lam, squares.weights
+        held = squares.finite(lam)
+        self.rounding = 1e-15 + (1e-31 if squares.is_stiff(held) else 1e-15) * math.sqrt(
+            held / squares.balance
+        )
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return self._squares.factor(self._lam)
+
+    def apply_inverse(self, right: Array) -> Array:
+        return np.array([self._factor.solve_bands(own).real for own in right])
+
+    def solve_with_penalty(self, y: Array) -> tuple[Array, float]:
+        squares, u = self._squares, self._factor.solve_bands(self.weights * y)
+        return u.real, self._lam * squares.penalty.roughness(squares.table, u, 2)
+
+    def inverse_diagonal(self) -> Array:
+        return self._factor.variances()
+
+    def logdet(self) -> float:
+        rank = len(self.weights) - self._squares.free
+        return np.log(self._factor.lines[:, 0].real).sum() - rank * math.log(self._lam)

@@ -172,8 +172,8 @@ class Task:
             return Outcome(lam, u, method)
         conditions = self._conditions
         conditioned = conditions and impose(squares, lam, u, conditions)
-        if conditioned is not None and self._meets(conditioned.values):
-            return Outcome(lam, conditioned.values, method, conditions=conditions)
+        if conditioned is not None and self._meets(values := conditioned.imposed(u)):
+            return Outcome(lam, values, method, conditions=conditions)
         return self._iterate(lam, lam, u, None)
 
     def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:

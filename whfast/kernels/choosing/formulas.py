@@ -1,67 +1,125 @@
-"""Each criterion of `selection.criteria` in the form that is searched, with its rounding.
+"""The criteria for lam. With m observed points, misfit F, roughness S and leverages h:
 
-`evidence` and `trials` have the shape (fields, series, trials).
+    auto     (F + 2 tr(H V)) / m, for noise of the covariance V; see `selection.risk`
+    gcv      m F / (m - edf)^2
+    reml     (m - p) log(F + lam S) + log det(W + lam K'K) - (n - p) log lam
+    loocv    the mean of w ((y - u) / (1 - h))^2
+    aic      m log(F / m) + 2 edf
+    bic      m log(F / m) + edf log m
+    vcurve   the speed of (log F, log S) along log lam (Frasso and Eilers 2015)
+
+For counts F is the deviance, whose scale is known. Then F + lam S and F themselves take the places
+of the first terms of REML (which is Laplace's approximation), AIC and BIC. A given `scale` does the
+same for least squares, with F and lam S divided by it.
+
+Each is searched in a form that changes like log F, and in units that bring y and w near 1. So it
+comes with an estimate of its rounding. `evidence` and `trials` have the shape (fields, series,
+trials). A criterion is its formula and its entry of `RULES`, with its name in `kinds.Criterion`.
 """
 
 import math
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
 
 from whfast.codegen import Cells, Symbol, kernel, larger, smaller, staged, where
 from whfast.hints import Array, Integers, Matrix, Vector
+from whfast.kinds import Criterion
 
 ROUNDING = 2e-15
 V_STEP = 0.01  # the V-curve's evidence comes from this far on each side of log lam
 
-# A criterion is told by the length of a tuple, so that only those in use are compiled.
-Code: TypeAlias = tuple[int, ...]
-GCV, REML, LOOCV, AIC, BIC, VCURVE, RISK = ((0,) * k for k in range(1, 8))
 MISFIT, PENALTY, EDF, LOGDET, BLUR = range(5)
 COVARIANCE = LOGDET  # for the risk: that of the fit with the noise, summed over the points
 SCORE, NOISE, REFEREE = range(3)
 SCORED, NO_FIT, NO_SCORE = range(3)  # the status of a trial
 
-
-def _formula(
-    rule: Code, known: Symbol, spare: Symbol, m: Symbol, own: list[Symbol], after: list[Symbol]
-) -> tuple[Symbol, Symbol, Symbol]:
-    """The score, its noise and the referee's score. `after` is the next trial's evidence."""
-    misfit, penalty, edf, logdet, blur = own
-    if rule == REML:
-        objective, share = misfit + penalty, logdet / spare
-        score = where(known, objective / spare, objective.log()) + share
-        return score, blur + ROUNDING * (abs(share) + m / spare), score
-    if rule == LOOCV:
-        score = (misfit / m).log()
-        return score, blur, score
-    if rule == VCURVE:
-        across = (after[MISFIT] / misfit).log()
-        down = (after[PENALTY] / penalty).log() - 2 * V_STEP
-        length, ratio = (across * across + down * down).sqrt(), misfit / penalty
-        score = (length / (2 * V_STEP)).log()
-        noise = blur * (1.0 + ratio).sqrt() + 10 * ROUNDING * (ratio + 1.0 / ratio)
-        return score, noise / length, score
-    # F may have been found as the objective less the penalty.
-    noise = blur + 10 * ROUNDING * (misfit + penalty) / misfit
-    if rule == RISK:
-        score = ((misfit + 2.0 * own[COVARIANCE]) / m).log()
-        return score, noise * misfit / (misfit + 2.0 * own[COVARIANCE]) + 1e-12, score
-    gcv = (m * misfit).log() - 2.0 * (m - edf).log()
-    if rule == GCV:
-        return gcv, noise + 10 * ROUNDING * m / (m - edf), gcv
-    score = where(known, misfit / m, (misfit / m).log())
-    score = score + (2.0 if rule == AIC else m.log()) * edf / m
-    return score, noise, where(known, score, gcv)
+# Beside F: the edf; the determinant; the misfit of leaving each point out; F and S at two lams.
+Needs: TypeAlias = Literal["edf", "logdet", "leverages", "sums"]
+# A criterion is told by the length of a tuple, so that only those in use are compiled.
+Code: TypeAlias = tuple[int, ...]
 
 
-def _slack(rule: Code, spare: Symbol, m: Symbol, own: list[Symbol], after: list[Symbol]) -> Symbol:
-    """Positive unless the fit is exact, so that a formula would divide zero by zero."""
-    parts = [own[MISFIT], 1.0 / own[MISFIT], spare]
-    parts += [m - own[EDF]] * (rule == GCV)
-    parts += [own[PENALTY], after[MISFIT], after[PENALTY]] * (rule == VCURVE)
-    slack = 1.0 + 0.0 * m
-    for part in parts:
-        slack = where(part <= 0.0, 0.0, slack)
-    return slack
+class Trial(NamedTuple):
+    """What a formula sees. `later` is F and lam S at the second of two lams."""
+
+    known_scale: Symbol
+    spare: Symbol  # m - p
+    m: Symbol
+    misfit: Symbol
+    penalty: Symbol
+    edf: Symbol
+    logdet: Symbol
+    blur: Symbol
+    later: tuple[Symbol, Symbol]
+
+    @property
+    def misfit_noise(self) -> Symbol:
+        """F may have been found as the objective less the penalty."""
+        return self.blur + 10 * ROUNDING * (self.misfit + self.penalty) / self.misfit
+
+
+class Score(NamedTuple):
+    """The `referee`, if not the score itself, compares a rougher fit with the chosen one."""
+
+    score: Symbol
+    noise: Symbol
+    referee: Symbol | None = None
+    divisors: tuple[Symbol, ...] = ()  # beside F: what is zero only in an exact fit
+
+
+def _gcv(t: Trial) -> Score:
+    score, left = (t.m * t.misfit).log() - 2.0 * (t.m - t.edf).log(), t.m - t.edf
+    return Score(score, t.misfit_noise + 10 * ROUNDING * t.m / left, None, (left,))
+
+
+def _reml(t: Trial) -> Score:
+    objective, share = t.misfit + t.penalty, t.logdet / t.spare
+    score = where(t.known_scale, objective / t.spare, objective.log()) + share
+    return Score(score, t.blur + ROUNDING * (abs(share) + t.m / t.spare))
+
+
+def _loocv(t: Trial) -> Score:
+    return Score((t.misfit / t.m).log(), t.blur)
+
+
+def _information(t: Trial, price: Symbol | float) -> Score:
+    mean = t.misfit / t.m
+    score = where(t.known_scale, mean, mean.log()) + price * t.edf / t.m
+    return Score(score, t.misfit_noise, where(t.known_scale, score, _gcv(t).score))
+
+
+def _vcurve(t: Trial) -> Score:
+    across, down = (t.later[0] / t.misfit).log(), (t.later[1] / t.penalty).log() - 2 * V_STEP
+    length, ratio = (across * across + down * down).sqrt(), t.misfit / t.penalty
+    noise = t.blur * (1.0 + ratio).sqrt() + 10 * ROUNDING * (ratio + 1.0 / ratio)
+    return Score((length / (2 * V_STEP)).log(), noise / length, None, (t.penalty, *t.later))
+
+
+def _risk(t: Trial) -> Score:
+    total = t.misfit + 2.0 * t.logdet  # which holds the `COVARIANCE`
+    return Score((total / t.m).log(), t.misfit_noise * t.misfit / total + 1e-12)
+
+
+class Rule(NamedTuple):
+    """How to judge by one criterion."""
+
+    formula: Callable[[Trial], Score]
+    needs: Needs
+    form: Literal["square", "sum", "restricted", "plain"]  # how the searched form is shown
+    sinks: bool = False  # AIC and BIC fall without limit as a fit interpolates; the V-curve levels
+    takes_scale: bool = False  # whether its formula has a form for a known variance
+
+
+RULES: dict[Criterion, Rule] = {
+    "auto": Rule(_risk, "edf", "square"),
+    "gcv": Rule(_gcv, "edf", "square"),
+    "reml": Rule(_reml, "logdet", "restricted", takes_scale=True),
+    "loocv": Rule(_loocv, "leverages", "square"),
+    "aic": Rule(lambda t: _information(t, 2.0), "edf", "sum", True, True),
+    "bic": Rule(lambda t: _information(t, t.m.log()), "edf", "sum", True, True),
+    "vcurve": Rule(_vcurve, "sums", "plain", True),
+}
+CODES: dict[Criterion, Code] = {name: (0,) * k for k, name in enumerate(RULES, 1)}
 
 
 @staged
@@ -74,19 +132,21 @@ def _judge_trial(
     k: Symbol,
 ) -> Symbol:
     """Judge trial k of all `size`, and give its status."""
-    rule, evidence, trials = (0,) * len(code), evidence.flat(), trials.flat()
-    each = 2 if rule == VCURVE else 1
+    rule, evidence, trials = list(RULES.values())[len(code) - 1], evidence.flat(), trials.flat()
+    each = 2 if rule.needs == "sums" else 1
     own, after = (
         [evidence[(size * field + k) * each + j] for field in range(BLUR + 1)]
         for j in (0, each - 1)
     )
-    score, noise, referee = _formula(rule, *subject, own, after)
-    unscored = where(_slack(rule, *subject[1:], own, after) > 0.0, score, -math.inf)
-    fitted = abs(own[MISFIT] + after[MISFIT]) >= 0.0
-    score = where(abs(score) >= 0.0, score, where(fitted, unscored, math.nan))
-    trials[k], trials[size * REFEREE + k] = score, referee
+    trial = Trial._make((*subject, *own, (after[MISFIT], after[PENALTY])))
+    score, noise, referee, divisors = rule.formula(trial)
+    trials[size * REFEREE + k] = score if referee is None else referee
+    unscored, fitted = score, abs(trial.misfit + after[MISFIT]) >= 0.0
+    for divisor in (trial.misfit, 1.0 / trial.misfit, trial.spare, *divisors):
+        unscored = where(divisor <= 0.0, -math.inf, unscored)
+    trials[k] = score = where(abs(score) >= 0.0, score, where(fitted, unscored, math.nan))
     trials[size * NOISE + k] = where(abs(score) + noise < math.inf, noise, math.inf)
-    return where(fitted, where(abs(score) >= 0.0, 0.0 * subject[2], NO_SCORE), NO_FIT)
+    return where(fitted, where(abs(score) >= 0.0, 0.0 * trial.m, NO_SCORE), NO_FIT)
 
 
 @kernel
