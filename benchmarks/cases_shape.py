@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import data, peers
-from benchmarks.racing import Call, Case, Race
+from benchmarks.timing import Call, Case, Race
 from whfast import sprague
 
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from benchmarks import data, peers
-from benchmarks.racing import Call, Case, Race
+from benchmarks.timing import Call, Case, Race
 from whfast import Stream, hpfilter, jit, smooth
 
 _REPEATS = 1000

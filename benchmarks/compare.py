@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks import accuracy, lam_choice, memory, methods, peers, scaling, speed_map, startup
-from benchmarks.racing import best_times, shown_time
 from benchmarks.speed import CASES
+from benchmarks.timing import best_times, shown_time
 from whfast import smooth
 from whfast.kinds import Criterion
 

@@ -1,4 +1,4 @@
-"""Fit the networks of `whfast/selection/character.py`, and write their weights.
+"""Fit the networks of `whfast/selection/auto/classifiers.py`, and write their weights.
 
     python -m benchmarks.fit_auto
 
@@ -24,9 +24,9 @@ from scipy.special import expit, softmax
 from benchmarks import simulated
 from whfast import Edf, smooth
 from whfast.hints import Array, Matrix, Vector
-from whfast.selection import character, fitted
-from whfast.selection.character import POINTS_FOR_EACH, ROUGHNESS, Network
-from whfast.selection.risk import FEWEST_POINTS
+from whfast.selection.auto import classifiers, network_weights
+from whfast.selection.auto.classifiers import POINTS_FOR_EACH, ROUGHNESS, Network
+from whfast.selection.auto.risk import FEWEST_POINTS
 
 SEEDS, EACH = range(100, 120), 11_000
 DECAY = 2e-5
@@ -86,8 +86,8 @@ def _example(rng: Generator) -> tuple[object, ...] | None:
         return np.array([next(shares) for _ in traits]).T
 
     with (
-        mock.patch.object(character, "corrections", corrections),
-        mock.patch.object(character, "most_edf", return_value=None) as asked,
+        mock.patch.object(classifiers, "corrections", corrections),
+        mock.patch.object(classifiers, "most_edf", return_value=None) as asked,
     ):
         free = smooth(np.tile(y, (len(tried), 1)), "auto", order=order, weights=weights, workers=1)
     loose = observed / POINTS_FOR_EACH
@@ -175,7 +175,7 @@ def fit_holding(known: Examples, correcting: Network, steps: int) -> Network:
     log_edf, error = (
         (near * own).sum(axis=(1, 2)) - own[:, 0, 0] for own in (known.edfs, known.errors)
     )
-    traits = np.c_[known.traits, character.roughness(log_edf, known.observed)]
+    traits = np.c_[known.traits, classifiers.roughness(log_edf, known.observed)]
     bites = np.c_[traits[:, -1] > 0, log_edf > 0.5 * np.log(known.observed)]
     harms = bites * np.clip(known.held_errors - error[:, None], 0, 1.5)
     # A trend is promised, so a wanderer weighs much, unless it is too short to be sure of.
@@ -192,7 +192,7 @@ def _written(network: Network) -> str:
 
 
 def fit(known: Examples, steps: int = 1000) -> str:
-    """The text of `whfast/selection/fitted.py`."""
+    """The text of `whfast/selection/auto/network_weights.py`."""
     one, other = (fit_correction(known, which, steps) for which in range(2))
     output = block_diag(one.output[:-1], other.output[:-1])
     offsets = np.r_[one.output[-1], other.output[-1]]
@@ -207,4 +207,4 @@ def fit(known: Examples, steps: int = 1000) -> str:
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         found = Examples(*map(np.concatenate, zip(*pool.map(examples, SEEDS), strict=True)))
-    Path(fitted.__file__).write_text(fit(found), encoding="utf-8")
+    Path(network_weights.__file__).write_text(fit(found), encoding="utf-8")

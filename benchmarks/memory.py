@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from benchmarks import data
-from benchmarks.racing import Call
+from benchmarks.timing import Call
 from whfast import Stream, smooth
 
 _PIECE = 65_536

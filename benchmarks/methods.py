@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from benchmarks import data
-from benchmarks.racing import Call
+from benchmarks.timing import Call
 from whfast import Increasing, graduate, smooth, sprague
 
 _LONG, _SHORT = data.noisy_sine(100_000), data.noisy_sine(300)

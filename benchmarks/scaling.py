@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data
 from benchmarks.memory import allocated
-from benchmarks.racing import best_times
+from benchmarks.timing import best_times
 from whfast import (
     Baseline,
     Edf,

@@ -2,15 +2,23 @@
 
 from typing import ClassVar
 
-from benchmarks import cases_graduation, cases_holders, cases_shape, cases_smoothing, cases_tables
-from benchmarks.racing import best_times
+from benchmarks import (
+    cases_alternatives,
+    cases_containers,
+    cases_graduation,
+    cases_shape,
+    cases_smoothing,
+    cases_tables,
+)
+from benchmarks.timing import best_times
 
 CASES = {
     **cases_smoothing.CASES,
-    **cases_holders.CASES,
+    **cases_containers.CASES,
     **cases_graduation.CASES,
     **cases_shape.CASES,
     **cases_tables.CASES,
+    **cases_alternatives.CASES,
 }
 
 

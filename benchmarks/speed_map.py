@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import data, peers
-from benchmarks.racing import best_times
+from benchmarks.timing import best_times
 from whfast import smooth
 from whfast.kinds import Criterion
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from typing import ClassVar
 
-from benchmarks.racing import best_times
+from benchmarks.timing import best_times
 
 _COLD = (
     "import os, tempfile; cache = tempfile.TemporaryDirectory(); "

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import splu
 
 from benchmarks import data
 from benchmarks.memory import allocated
-from benchmarks.racing import Call, best_times, shown_time
+from benchmarks.timing import Call, best_times, shown_time
 from whfast import smooth
-from whfast.engine.poles import settling_length
+from whfast.engine.poles import transient_length
 from whfast.response import lam_from_sigma
 
 _CASES = [(digits, sigma) for digits in (6, 9) for sigma in (0.1, 0.3, 0.5, 0.7)]
@@ -68,7 +68,7 @@ def eilers(y: data.Array, lam: float) -> tuple[data.Array, float, int]:
 def _table_1() -> Iterator[Row]:
     yield ["Table 1: J", "sigma", "steps needed", "steps estimated"]
     for (digits, sigma), needed, estimated in zip(_CASES, _NEEDED, _ESTIMATED, strict=True):
-        ours = needed_steps(digits, sigma), settling_length(lam_from_sigma(sigma), 2, digits)
+        ours = needed_steps(digits, sigma), transient_length(lam_from_sigma(sigma), 2, digits)
         yield [digits, sigma, f"{ours[0]} ({needed})", f"{ours[1]} ({estimated})"]
 
 
@@ -97,10 +97,13 @@ def _table_3() -> Iterator[Row]:
     y = _series(10**5)
     for (digits, sigma), *printed in zip(_CASES, _VALUE_ERRORS, _SCORE_ERRORS, strict=True):
         lam = lam_from_sigma(sigma)
-        cut, full = smooth(y, lam, method="steady", digits=digits), smooth(y, lam, method="ldl")
+        truncated, full = (
+            smooth(y, lam, method="steady", digits=digits),
+            smooth(y, lam, method="ldl"),
+        )
         errors = (
-            np.abs(cut.values - full.values).max() / np.abs(full.values).max(),
-            abs(cut.gcv / full.gcv - 1),
+            np.abs(truncated.values - full.values).max() / np.abs(full.values).max(),
+            abs(truncated.gcv / full.gcv - 1),
         )
         yield [digits, sigma, *(f"{a:.1e} ({b:.1e})" for a, b in zip(errors, printed, strict=True))]
 

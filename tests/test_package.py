@@ -19,7 +19,7 @@ LAYERS = [
     "pictures",
     "codegen",
     "kernels.orders kernels.vectors kernels.text kernels.numbering kernels.interpolation",
-    "kernels.smoother kernels.banded kernels.shape kernels.choosing",
+    "kernels.smoother kernels.banded kernels.shape kernels.selection",
     "kernels.optimise",
     "inputs",
     "engine results",

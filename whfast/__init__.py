@@ -69,15 +69,15 @@ _HOMES = {
     "grouping.fit": "GroupedFit",
     "results.fit": "Fit",
     "results.record": "Selection",
-    "results.verdicts": "Verdict",
+    "results.graduation_tests": "Verdict",
     "selection.targets": "Edf Period",
     "shape.api": "sprague",
     "shape.fit": "SpragueFit",
     "shape.significance": "FTest RunsTest",
     "smoothing.api": "smooth",
-    "smoothing.hodrick_prescott": "CycleAndTrend hpfilter",
-    "smoothing.reweighted": "ReweightedFit",
-    "smoothing.schemes": "Baseline Envelope Robust",
+    "smoothing.hodrick_prescott.api": "CycleAndTrend hpfilter",
+    "smoothing.irls.fit": "ReweightedFit",
+    "smoothing.irls.schemes": "Baseline Envelope Robust",
     "streams.api": "Stream",
     "warming": "precompile",
 }
@@ -102,16 +102,16 @@ if TYPE_CHECKING:
     from whfast.grid.fit import TableFit
     from whfast.grouping.fit import GroupedFit
     from whfast.results.fit import Fit
+    from whfast.results.graduation_tests import Verdict
     from whfast.results.record import Selection
-    from whfast.results.verdicts import Verdict
     from whfast.selection.targets import Edf, Period
     from whfast.shape.api import sprague
     from whfast.shape.fit import SpragueFit
     from whfast.shape.significance import FTest, RunsTest
     from whfast.smoothing.api import smooth
-    from whfast.smoothing.hodrick_prescott import CycleAndTrend, hpfilter
-    from whfast.smoothing.reweighted import ReweightedFit
-    from whfast.smoothing.schemes import Baseline, Envelope, Robust
+    from whfast.smoothing.hodrick_prescott.api import CycleAndTrend, hpfilter
+    from whfast.smoothing.irls.fit import ReweightedFit
+    from whfast.smoothing.irls.schemes import Baseline, Envelope, Robust
     from whfast.streams.api import Stream
     from whfast.warming import precompile
 else:  # a type checker that saw this would take any misspelt name for one of ours

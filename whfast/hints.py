@@ -14,7 +14,7 @@ Vector: TypeAlias = NDArray[np.float64]  # (n,)
 Matrix: TypeAlias = NDArray[np.float64]  # (rows, columns)
 Tile: TypeAlias = NDArray[np.float64]  # (n, LANES): a series in each vector lane
 Line: TypeAlias = Vector | Tile  # one series or LANES of them; the kernel is compiled for either
-Trail: TypeAlias = NDArray[np.float64 | np.complex128]  # a Line, or double-double pairs
+MixedVector: TypeAlias = NDArray[np.float64 | np.complex128]  # a Line, or double-double pairs
 Integers: TypeAlias = NDArray[np.integer]
 Mask: TypeAlias = NDArray[np.bool_]
 

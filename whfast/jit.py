@@ -31,7 +31,7 @@ from numba import TypingError, types
 from numba.extending import overload
 
 from whfast.codegen import NOT_COMPILED, OPTIONS
-from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries, searching
+from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries, gcv_search
 from whfast.engine import BAD_LAM, BAD_ORDER, BAD_VALUES, BAD_WEIGHTS, TOO_FEW_POINTS
 from whfast.errors import InputError
 from whfast.hints import Vector
@@ -105,7 +105,7 @@ def smooth_gcv(
 ) -> tuple[int, float]:
     """`smooth_into` at the lam that GCV chooses, as in `smooth`. Gives a status and lam, or NaN."""
     _check(y=y, weights=weights, out=out, work=work)
-    return searching.smooth_gcv(y, weights, index(order), out, work)
+    return gcv_search.smooth_gcv(y, weights, index(order), out, work)
 
 
 def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
@@ -155,7 +155,7 @@ def _smooth_gcv(
     y: types.Type, weights: types.Type, order: types.Type, out: types.Type, work: types.Type
 ) -> _Body:
     _check(y=y, weights=weights, out=out, work=work)
-    return lambda y, weights, order, out, work: searching.smooth_gcv(
+    return lambda y, weights, order, out, work: gcv_search.smooth_gcv(
         y, weights, types.int64(order), out, work
     )
 

@@ -6,20 +6,24 @@ user's function names the module of every kernel in it. `_RETIRED` keeps those m
 None of their names may be given to a real module again.
 """
 
-import importlib
 import sys
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Self, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
+_OF_8112DDF = """embedding.searching engine.short kernels.choosing kernels.choosing.formulas
+kernels.choosing.valleys kernels.smoother.cut kernels.smoother.joins kernels.smoother.ldl
+kernels.smoother.segments kernels.smoother.tally"""
 # A module's public names lead to today's objects. The names listed here were private classes and
 # functions inside a fit. They come back as inert holders, which `results.migration` reads.
 _RETIRED = {
     "fit": "",
     "labels": "Layout PandasLayout XarrayLayout",
     "positions": "Positions",
+    "inputs.holders": "",
     "graduation.constraints": "Limits()",
     "graduation.equalities": "Conditioned() Conditions()",
     "graduation.options": "",
@@ -49,7 +53,13 @@ _RETIRED = {
     "kernels.embedded": "",
     "kernels.short": "",
     "kernels.survey": "Survey() Units()",
+    **dict.fromkeys(_OF_8112DDF.split(), ""),
+    "kernels.smoother.survey": "Survey() Units()",
+    "kernels.smoother.rotations": "Factor() Turn()",
 }
+_PACKAGES = {"whfast.tables", "whfast.kernels.choosing"}
+# The graph of a stored Dask fit names functions, which must still run.
+_MOVED = {"inputs.holders": "inputs.containers"}
 
 
 def public(kind: Class) -> Class:
@@ -76,20 +86,24 @@ class _Retired:
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if not name.startswith("whfast.") or name.removeprefix("whfast.") not in _RETIRED:
             return None
-        return ModuleSpec(name, self, is_package=name == "whfast.tables")  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=name in _PACKAGES)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        for entry in _RETIRED[module.__name__.removeprefix("whfast.")].split():
+        own = module.__name__.removeprefix("whfast.")
+        if own in _MOVED:
+            vars(module)["__getattr__"] = import_module(f"whfast.{_MOVED[own]}").__getattribute__
+            return
+        for entry in _RETIRED[own].split():
             name, bases = entry.removesuffix("()"), (_Fields,) if entry.endswith("()") else ()
             setattr(module, name, type(name, bases, {"__module__": module.__name__}))
         vars(module)["__getattr__"] = lambda name: (
             object.__getattribute__(module, name) if name.startswith("_") else _todays(name)
         )
-        if module.__name__.startswith("whfast.kernels."):
-            importlib.import_module("whfast.jit")
+        if own.startswith(("kernels.", "engine.", "embedding.")):
+            import_module("whfast.jit")
 
 
 def keep_retired_modules() -> None:

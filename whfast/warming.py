@@ -16,8 +16,8 @@ from whfast.inputs import check_order
 from whfast.kinds import Whole
 from whfast.shape.api import sprague
 from whfast.smoothing.api import smooth
-from whfast.smoothing.hodrick_prescott import hpfilter
-from whfast.smoothing.schemes import Baseline, Envelope, Robust
+from whfast.smoothing.hodrick_prescott.api import hpfilter
+from whfast.smoothing.irls.schemes import Baseline, Envelope, Robust
 from whfast.streams.api import Stream
 
 _LONG = 200_000

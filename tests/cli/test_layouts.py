@@ -227,14 +227,14 @@ def random_file(seed):
 
 
 def test_the_quick_reader_agrees_with_the_careful_one(whfast, monkeypatch):
-    from whfast.cli.io import skimming
+    from whfast.cli.io import fast_reading
 
-    skimmed, skim = [], skimming.skim
-    monkeypatch.setattr(skimming, "skim", lambda *a: skimmed.append(skim(*a)) or skimmed[-1])
+    skimmed, skim = [], fast_reading.skim
+    monkeypatch.setattr(fast_reading, "skim", lambda *a: skimmed.append(skim(*a)) or skimmed[-1])
     for seed in range(40):
         runs = []
         for smallest in (10**9, 0):
-            monkeypatch.setattr(skimming, "SMALLEST", smallest)
+            monkeypatch.setattr(fast_reading, "SMALLEST", smallest)
             runs.append(
                 whfast(
                     f"smooth in.csv --column v --lam 9 {'--x date' * (seed % 2)}", random_file(seed)

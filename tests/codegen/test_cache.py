@@ -14,12 +14,12 @@ from whfast.codegen import cache
 # Two small kernels, of which one calls a helper. They keep a cold start short.
 USE = """
 import numpy as np
-from whfast.kernels.smoother.survey import survey
-from whfast.kernels.smoother.tally import tally
-tally(np.ones(2), np.ones(2), np.ones(2), True, np.zeros(2))
+from whfast.kernels.smoother.prescan import prescan
+from whfast.kernels.smoother.fit_sums import weighted_sums
+weighted_sums(np.ones(2), np.ones(2), np.ones(2), True, np.zeros(2))
 out = np.empty(6)
-survey(np.array([1.0, np.nan, -3.0]), np.empty(0), out)
-print(out[0], out[4], len(survey.stats.cache_hits))
+prescan(np.array([1.0, np.nan, -3.0]), np.empty(0), out)
+print(out[0], out[4], len(prescan.stats.cache_hits))
 """
 COLD, WARM = "2.0 3.0 0\n", "2.0 3.0 1\n"
 
@@ -57,7 +57,7 @@ def test_a_write_that_fails_is_no_cache(environment, tmp_path):
 
 
 def test_a_crowd_that_starts_cold_leaves_a_sound_cache(environment, tmp_path):
-    tiles = "survey(np.ones((3, 16)), np.ones((3, 16)), np.empty((6, 16)))\n"
+    tiles = "prescan(np.ones((3, 16)), np.ones((3, 16)), np.empty((6, 16)))\n"
     codes = [USE + tiles, USE.replace("out = np", tiles + "out = np")] * 2
     crowd = [
         subprocess.Popen([sys.executable, "-c", code], env=environment, cwd=ROOT, stdout=-1)
@@ -92,7 +92,7 @@ def test_a_stamp_covers_every_module_that_is_imported():
                 wanted |= {alias.name for alias in node.names}
         ours = {own.removeprefix("whfast.") for own in wanted if own.startswith("whfast.")}
         assert set(cache._imported(path.read_bytes())) == ours, name
-    assert "embedding.searching" in cache._imported(paths["embedding.c_entry"].read_bytes())
+    assert "embedding.gcv_search" in cache._imported(paths["embedding.c_entry"].read_bytes())
 
 
 def test_it_imports_from_a_zip_file_and_still_caches(tmp_path):

@@ -50,7 +50,7 @@ class PublicOnly(pickle.Unpickler):
 
     def find_class(self, module, name):
         public = module == "whfast" and name in whfast.__all__
-        in_a_graph = module == "whfast.inputs.holders" and name in ("_plain_block", "without")
+        in_a_graph = module == "whfast.inputs.containers" and name in ("_plain_block", "without")
         assert public or in_a_graph or not module.startswith("whfast")
         return super().find_class(module, name)
 

@@ -7,27 +7,27 @@ import pytest
 
 from whfast import InputError
 from whfast.engine import Facts, Options, plan
-from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.smoother.prescan import Prescan
 
 N = 10**6
 LONG = Facts("values", N, 2, 1600.0)
-EVEN, GAPPED = Survey(N, N, 1, 1, 1, 0), Survey(N - 1, N - 1, 1, 1, 1, 0)
+EVEN, GAPPED = Prescan(N, N, 1, 1, 1, 0), Prescan(N - 1, N - 1, 1, 1, 1, 0)
 
 
 @pytest.mark.parametrize(
     ("changes", "route"),
     [
         ({"n": 100}, "short"),
-        ({"n": 10, "longest_step": 2.0}, "survey"),
-        ({"n": 1000, "longest_step": 2.0}, "cut"),
+        ({"n": 10, "longest_step": 2.0}, "prescan"),
+        ({"n": 1000, "longest_step": 2.0}, "partitioned"),
         ({}, "steady"),
-        ({"options": Options(in_place=True)}, "cut"),
-        ({"weights": "shared"}, "cut"),
-        ({"lam": 1e21}, "cut"),
-        ({"weights": "shared", "order": 5}, "survey"),
-        ({"n": 10**8, "options": Options(on_disk=True)}, "survey"),
-        ({"declined": ("steady",)}, "cut"),
-        ({"declined": ("steady", "cut")}, "survey"),
+        ({"options": Options(in_place=True)}, "partitioned"),
+        ({"weights": "shared"}, "partitioned"),
+        ({"lam": 1e21}, "partitioned"),
+        ({"weights": "shared", "order": 5}, "prescan"),
+        ({"n": 10**8, "options": Options(on_disk=True)}, "prescan"),
+        ({"declined": ("steady",)}, "partitioned"),
+        ({"declined": ("steady", "partitioned")}, "prescan"),
         ({"totals": EVEN, "weights": "shared"}, "steady"),
         ({"totals": EVEN._replace(peak=1e300)}, "windows"),
         ({"totals": GAPPED}, "windows"),

@@ -88,7 +88,7 @@ def _constraint(rng, kind, x, y, weights):
 
 
 def problem(seed, long=False):
-    """Everything is at unit scale, but for `scale`, `offset` and `heft`, which `ours` applies."""
+    """All is at unit scale, but for `scale`, `offset` and `weight`, which `ours` applies."""
     rng = np.random.default_rng(seed)
     n = int(np.exp(rng.uniform(*np.log([1000, 20_000] if long else [12, 400]))))
     order, (p, q) = int(rng.integers(1, 5)), rng.choice([1, 2, INF], 2).tolist()
@@ -109,7 +109,7 @@ def problem(seed, long=False):
     elif goal == "misfit":
         amount = size(y - np.median(y), weights, p) * 10 ** rng.uniform(-1.5, 0) + 1e-3
     far = rng.random() < 0.3
-    scale, heft = (2.0 ** rng.integers(-30, 30, 2)).tolist() if far else (1.0, 1.0)
+    scale, weight = (2.0 ** rng.integers(-30, 30, 2)).tolist() if far else (1.0, 1.0)
     offset = float(rng.choice([0, 64, 4096])) * far
     return SimpleNamespace(**locals())
 
@@ -129,15 +129,15 @@ def ours(case, solver="auto"):
             constraints.append(getattr(w, kind.title())(where=slice(detail[0], None)))
     misfit, roughness = (c.scale ** (1 if power == INF else power) for power in (c.p, c.q))
     lam = {
-        "lam": c.amount * c.heft * misfit / roughness,
+        "lam": c.amount * c.weight * misfit / roughness,
         "roughness": w.MaxRoughness(c.amount * roughness),
-        "misfit": w.MaxMisfit(c.amount * c.heft * misfit),
+        "misfit": w.MaxMisfit(c.amount * c.weight * misfit),
     }[c.goal]
     fit = w.graduate(
         np.where(c.weights > 0, c.scale * (c.y + c.offset), np.nan),
         lam,
         order=c.order,
-        weights=c.heft * c.weights,
+        weights=c.weight * c.weights,
         x=None if c.spacing == "even" else c.x,
         norm=(c.p, c.q),
         constraints=constraints,
@@ -206,7 +206,7 @@ def _above_hull(x, u):
     return (u - np.interp(x, x[hull], u[hull])).max()
 
 
-def breach(case, u):
+def violation(case, u):
     """How far the curve is from one that meets each constraint."""
     worst = 0.0
     for kind, detail, rows, lower, upper in case.limits:
@@ -224,9 +224,9 @@ def breach(case, u):
 
 def sums(case, u, rounding):
     """F and S, each with every term made smaller (or larger) by what rounding may have added."""
-    blur = rounding * (np.abs(u) + case.offset + 0.1)
-    misfit = size(np.maximum(np.abs(u - case.y) - blur, 0), case.weights, case.p)
-    roughness = size(np.maximum(np.abs(case.K @ u) - abs(case.K) @ blur, 0), 1.0, case.q)
+    rounding_error = rounding * (np.abs(u) + case.offset + 0.1)
+    misfit = size(np.maximum(np.abs(u - case.y) - rounding_error, 0), case.weights, case.p)
+    roughness = size(np.maximum(np.abs(case.K @ u) - abs(case.K) @ rounding_error, 0), 1.0, case.q)
     return {"misfit": misfit, "roughness": roughness, "lam": misfit + case.amount * roughness}
 
 
@@ -241,7 +241,7 @@ def verdict(seed, long=False, solver="auto"):
     # Between positions that nearly tie, a kink that hardly shows in the values can save much.
     kinks = [-(rows @ curve).min() for kind, _, rows, *_ in case.limits if kind.startswith("con")]
     overspent = budgeted and rival[case.goal] > case.amount * (1 + 1e-8)
-    witness = breach(case, curve) < 1e-9 and max(kinks, default=0) < 1e-7 and not overspent
+    witness = violation(case, curve) < 1e-9 and max(kinks, default=0) < 1e-7 and not overspent
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
@@ -253,7 +253,7 @@ def verdict(seed, long=False, solver="auto"):
         return f"{error!r} (Clarabel: {status})", "error"
     found, aim = sums(case, u, 4e-15), {"misfit": "roughness", "roughness": "misfit"}
     aim, fault = aim.get(case.goal, "lam"), None
-    if (excess := breach(case, u)) > 1e-9 * (np.abs(u).max() + np.abs(case.y).max()):
+    if (excess := violation(case, u)) > 1e-9 * (np.abs(u).max() + np.abs(case.y).max()):
         fault = f"a constraint is broken by {excess:.2g}"
     elif budgeted and found[case.goal] > case.amount * (1 + 1e-8):
         fault = f"the budget is overspent by {found[case.goal] / case.amount - 1:.2g}"

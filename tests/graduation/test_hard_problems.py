@@ -84,10 +84,10 @@ def test_a_trend_filter_past_its_last_corner_is_the_polynomial():
 @pytest.mark.parametrize(("n", "order", "lam"), [(2000, 4, 1e7), (100_000, 2, 1e8)])
 def test_a_trend_filter_at_a_large_lam_meets_its_conditions(n, order, lam):
     fit = graduate(wave(n), lam, order=order, norm=(2, 1))
-    forces = 2 * fit.residuals.astype(np.longdouble)
+    duals = 2 * fit.residuals.astype(np.longdouble)
     for _ in range(order):
-        forces = np.cumsum(forces)
-    assert np.abs(forces).max() == approx(lam, rel=1e-4)
+        duals = np.cumsum(duals)
+    assert np.abs(duals).max() == approx(lam, rel=1e-4)
     assert fit.objective < polynomial_misfit(wave(n), order - 1)
 
 

@@ -23,7 +23,7 @@ from whfast import (
     WhfastError,
     graduate,
 )
-from whfast.graduation.solving import descent
+from whfast.graduation.solving import newton_bfgs
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning:cvxpy", "ignore:Solution may be inaccurate"
@@ -203,10 +203,10 @@ def test_theorem_4_1_monotone_and_pareto(seed, p, q, power, more):
     rng = np.random.default_rng(seed)
     y = rng.normal(size=rng.integers(4, 40))
     low, high = (graduate(y, 10.0**e, norm=(p, q)) for e in (power, power + more))
-    slack = 1e-6 * high.objective
-    assert low.objective <= high.objective + slack
-    assert low.misfit <= high.misfit + 100 * slack
-    assert low.lam * (high.roughness - low.roughness) <= 100 * slack
+    tolerance = 1e-6 * high.objective
+    assert low.objective <= high.objective + tolerance
+    assert low.misfit <= high.misfit + 100 * tolerance
+    assert low.lam * (high.roughness - low.roughness) <= 100 * tolerance
     other = low.values + 0.01 * rng.normal(size=len(y))
     assert size(other - y, 1.0, p) > low.misfit or size(np.diff(other, 2), 1.0, q) > low.roughness
 
@@ -230,7 +230,7 @@ def test_degenerate_problems(norm):
 def test_a_solver_that_stops_short_raises_with_its_last_iterate(monkeypatch):
     y = sine(200)
     best = graduate(y, 10, norm=1.2).values
-    monkeypatch.setattr(descent, "_MOST_NEWTON_STEPS", 4)
+    monkeypatch.setattr(newton_bfgs, "_MOST_NEWTON_STEPS", 4)
     with pytest.raises(ConvergenceError, match="newton") as raised:
         graduate(y, 10, norm=1.2, solver="newton")
     assert 0 < error(raised.value.values, best) < 0.2

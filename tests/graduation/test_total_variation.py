@@ -22,11 +22,11 @@ def test_the_running_sums_prove_the_optimum(lam, noise, offset, rng):
     fit = steps(y, lam, weights=weights)
     assert (fit.method, fit.iterations) == ("direct", 0)
     sums, jumps = 2 * np.nancumsum(weights * fit.residuals), np.diff(fit.values)
-    slack = 1e-9 * min(lam, 1e5) + 1e-10 * (1 + offset)
-    assert abs(sums[-1]) < slack
-    assert np.abs(sums).max() < lam + slack
+    tolerance = 1e-9 * min(lam, 1e5) + 1e-10 * (1 + offset)
+    assert abs(sums[-1]) < tolerance
+    assert np.abs(sums).max() < lam + tolerance
     moving = np.abs(jumps) > 1e-10
-    assert np.abs(sums[:-1] + lam * np.sign(jumps))[moving].max(initial=0) < slack
+    assert np.abs(sums[:-1] + lam * np.sign(jumps))[moving].max(initial=0) < tolerance
 
 
 @given(st.integers(0, 10**6), st.integers(4, 60), st.floats(-2, 2), st.booleans())

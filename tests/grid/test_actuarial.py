@@ -14,7 +14,7 @@ import whfast as w
 from tests.grid.reference import deaths, dense_counts, hills
 from tests.helpers import ROOT, sine, with_gaps
 from tests.reference import Dense, error, observed, penalty_matrix
-from whfast.grid import surface
+from whfast.grid import penalty as grid_penalty
 
 
 def penalty(shape, lams, order=2, x=None):
@@ -173,7 +173,7 @@ def test_counts_with_positions_bounds_and_a_fixed_lam(rng):
 )
 def test_grids_of_any_dimension(exact, shape, order, rng, monkeypatch):
     if not exact:
-        monkeypatch.setattr(surface, "_MOST_BAND_ENTRIES", 0)
+        monkeypatch.setattr(grid_penalty, "_MOST_BAND_ENTRIES", 0)
         monkeypatch.setattr("whfast.grid.multigrid._CHEAP_FACTOR", 1e3)
     given, lams = with_gaps(rng.normal(size=shape), 0.2), [3, 40, 0.5, 7][: len(shape)]
     given[2:5, 1:9], x = (
@@ -193,5 +193,5 @@ def test_grids_of_any_dimension(exact, shape, order, rng, monkeypatch):
 def test_an_estimated_criterion_gives_nearly_the_same_fit(criterion, rng, monkeypatch):
     y = with_gaps(hills((60, 50), rng), 0.2)
     truth = w.smooth_grid(y, criterion)
-    monkeypatch.setattr(surface, "_MOST_BAND_ENTRIES", 0)
+    monkeypatch.setattr(grid_penalty, "_MOST_BAND_ENTRIES", 0)
     assert np.std(w.smooth_grid(y, criterion).values - truth.values) < 0.6 * truth.se.mean()

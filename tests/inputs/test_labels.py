@@ -87,7 +87,7 @@ def test_a_data_array_keeps_everything():
         lambda y: pd.Series(y, dtype="Float64"),
     ],
 )
-def test_the_quick_door_gives_what_the_full_checks_do(held, rng):
+def test_the_shortcut_gives_what_the_full_checks_do(held, rng):
     y, weights = held(rng.normal(size=40)), pd.Series(rng.uniform(1, 2, 40))
     for given in (None, weights, weights.tolist()):
         quick, full = (smooth(y, 10, weights=given, workers=k) for k in (None, 2))

@@ -23,11 +23,11 @@ def relative_score(model, criterion, lam):
 
 
 def _takes_the_rough_end(model, criterion, lams, scores, bounded):
-    """Where there is no minimum. One that always sinks there must be backed by a referee."""
+    """Where there is no minimum. One that always falls there must be backed by a tie-breaker."""
     sinks = criterion == "vcurve" or (criterion in ("aic", "bic") and not model.scale)
     if sinks and not bounded and scores[-1] < scores[-2]:
-        referee = "vcurve" if criterion == "vcurve" else "gcv"
-        rough, smooth = (relative_score(model, referee, lam) for lam in lams[[0, -1]])
+        tie_breaker = "vcurve" if criterion == "vcurve" else "gcv"
+        rough, smooth = (relative_score(model, tie_breaker, lam) for lam in lams[[0, -1]])
         return scores[0] < scores[-1] and rough + max(0.4, 4 / math.sqrt(model.m)) < smooth
     return scores[0] < scores[-1]
 

@@ -10,7 +10,7 @@ import whfast as w
 from tests.grid.reference import hills, penalty
 from tests.helpers import allocated, wave
 from tests.reference import error
-from whfast.grid import surface
+from whfast.grid import penalty as grid_penalty
 from whfast.results import interpolation
 
 
@@ -152,6 +152,6 @@ def test_the_se_of_a_wider_table_is_the_dense_one(pads, lams, orders, rng):
 def test_that_of_a_large_one_is_an_estimate(rng, monkeypatch):
     y = hills((30, 30), rng)
     truth = w.smooth_grid(y, 30).extend(range(40), range(36)).se
-    monkeypatch.setattr(surface, "_MOST_BAND_ENTRIES", 0)
+    monkeypatch.setattr(grid_penalty, "_MOST_BAND_ENTRIES", 0)
     ratios = w.smooth_grid(y, 30).extend(range(40), range(36)).se / truth
     assert np.sqrt(np.mean((ratios - 1) ** 2)) < 0.07  # as the manual says

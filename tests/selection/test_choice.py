@@ -157,7 +157,7 @@ def test_a_score_that_is_nan_is_an_error(criterion, row, monkeypatch):
     def spoiled(order, sizes, rows, lams, evidence):
         evidence[row], evidence[4] = np.nan, 0.0
 
-    monkeypatch.setattr("whfast.selection.series.add_blur", spoiled)
+    monkeypatch.setattr("whfast.selection.series.add_rounding_error", spoiled)
     for y in (sine(20), sine((3, 20))):
         with pytest.raises(WhfastError, match=f"the {criterion} score of a fit is NaN"):
             smooth(y, criterion)
@@ -168,7 +168,7 @@ def test_a_trial_without_a_fit_is_never_taken(monkeypatch):
         evidence[4] = 0.0
         evidence[0][lams > largest] = np.nan
 
-    monkeypatch.setattr("whfast.selection.series.add_blur", failing)
+    monkeypatch.setattr("whfast.selection.series.add_rounding_error", failing)
     y, largest = np.resize([1.0, -1.0], 20), 10.0
     with pytest.warns(WhfastWarning, match="failed at some values"):
         assert 5 < smooth(y, lam_bounds=(1, 1e4)).lam <= largest

@@ -23,7 +23,7 @@ from whfast import (
 
 @pytest.mark.parametrize(("n", "order"), [(3, 2), (50, 1), (51, 2), (400, 3)])
 @pytest.mark.parametrize("lam", [1e-4, 30, 1e12, 1e20])
-def test_a_ring_is_the_fft_filter(n, order, lam):
+def test_a_periodic_series_is_the_fft_filter(n, order, lam):
     y, gains = (
         5 + sine((2, n)),
         1 / (1 + lam * (2 * np.sin(np.pi * np.arange(n) / n)) ** (2 * order)),
@@ -34,7 +34,7 @@ def test_a_ring_is_the_fft_filter(n, order, lam):
 
 
 @pytest.mark.parametrize("criterion", ["gcv", "reml", "loocv"])
-def test_a_ring_with_weights_gaps_and_a_criterion(criterion, rng):
+def test_a_periodic_series_with_weights_gaps_and_a_criterion(criterion, rng):
     given, K = (
         with_gaps(sine(60, 30), 0.2),
         np.linalg.matrix_power(np.roll(np.eye(60), 1, 1) - np.eye(60), 2),

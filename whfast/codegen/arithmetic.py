@@ -2,11 +2,11 @@
 
 from typing import TypeAlias, overload
 
+from whfast.codegen.double_double import DoubleDouble
 from whfast.codegen.dual import Dual
 from whfast.codegen.symbols import Real, Symbol
-from whfast.codegen.wide import Wide
 
-Number: TypeAlias = Symbol | Wide | Dual | float
+Number: TypeAlias = Symbol | DoubleDouble | Dual | float
 Numbers: TypeAlias = tuple[Number, ...]
 
 
@@ -16,8 +16,8 @@ def where(condition: Symbol, yes: Real, no: Real) -> Symbol: ...
 def where(condition: Symbol, yes: Number, no: Number) -> Number: ...
 def where(condition: Symbol, yes: Number, no: Number) -> Number:
     """`yes if condition else no`, lane by lane, without a branch. Both are of one kind."""
-    if isinstance(yes, Wide) and isinstance(no, Wide):
-        return Wide(where(condition, yes.high, no.high), where(condition, yes.low, no.low))
+    if isinstance(yes, DoubleDouble) and isinstance(no, DoubleDouble):
+        return DoubleDouble(where(condition, yes.high, no.high), where(condition, yes.low, no.low))
     assert not isinstance(yes, tuple) and not isinstance(no, tuple)
     return condition.new(condition.builder.select(*condition.alike(yes, no)))
 

@@ -1,7 +1,7 @@
 """Stand-ins for arrays: each is C-contiguous, and seen as a row of numbers. See `staging`.
 
 The array's type says what a number is: a double in a 1-D float64 array, `LANES` doubles in an
-(n, LANES) one, and a `Wide` pair in a 1-D complex128 one. Indices are not checked.
+(n, LANES) one, and a `DoubleDouble` pair in a 1-D complex128 one. Indices are not checked.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,11 +10,11 @@ from typing import Generic, TypeAlias, TypeVar
 from llvmlite import ir
 
 from whfast.codegen.arithmetic import Number, rounded
+from whfast.codegen.double_double import DoubleDouble
 from whfast.codegen.symbols import DOUBLE, INDEX, LANES, VECTOR, Symbol, spread
-from whfast.codegen.wide import Wide
 
 Place: TypeAlias = Symbol | int  # an index
-Held = TypeVar("Held", Symbol, Wide)
+Held = TypeVar("Held", Symbol, DoubleDouble)
 
 
 class _Records(Generic[Held]):
@@ -93,21 +93,21 @@ class Cells(_Records[Symbol]):
         return Symbol(self.builder, merged)
 
 
-class WideCells(_Records[Wide]):
+class DoubleDoubleCells(_Records[DoubleDouble]):
     """Double-double numbers, each in two of the cells of `halves`."""
 
     def __init__(self, halves: Cells) -> None:
         self.halves, self.builder = halves, halves.builder
 
-    def cast(self, number: Number) -> Wide:
-        high, low = number if isinstance(number, Wide) else (number, 0.0)
-        return Wide(self.halves.cast(high), self.halves.cast(low))
+    def cast(self, number: Number) -> DoubleDouble:
+        high, low = number if isinstance(number, DoubleDouble) else (number, 0.0)
+        return DoubleDouble(self.halves.cast(high), self.halves.cast(low))
 
-    def __getitem__(self, index: Place) -> Wide:
-        return Wide(*self.halves.read(index, 2))
+    def __getitem__(self, index: Place) -> DoubleDouble:
+        return DoubleDouble(*self.halves.read(index, 2))
 
     def __setitem__(self, index: Place, number: Number) -> None:
         self.halves.write(index, self.cast(number))
 
 
-Store: TypeAlias = Cells | WideCells  # what staged code sees of a `Trail`
+Store: TypeAlias = Cells | DoubleDoubleCells  # what staged code sees of a `MixedVector`

@@ -6,15 +6,15 @@ double. All else goes through these functions, which on doubles are single instr
 
 from typing import TypeAlias
 
+from whfast.codegen.double_double import DoubleDouble, Packed
 from whfast.codegen.staging import staged
 from whfast.codegen.symbols import Symbol
-from whfast.codegen.wide import Packed, Wide
 
-Either: TypeAlias = Symbol | Wide
+Either: TypeAlias = Symbol | DoubleDouble
 
 
 def _packed(number: Either) -> Either:
-    return Packed(*number) if isinstance(number, Wide) else number
+    return Packed(*number) if isinstance(number, DoubleDouble) else number
 
 
 @staged

@@ -21,9 +21,9 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
-from whfast.codegen.cells import Cells, WideCells
+from whfast.codegen.cells import Cells, DoubleDoubleCells
+from whfast.codegen.double_double import DoubleDouble, Packed
 from whfast.codegen.symbols import DOUBLE, INDEX, VECTOR, Symbol
-from whfast.codegen.wide import Packed, Wide
 
 
 class _LanesType(types.Type):
@@ -63,9 +63,9 @@ def _wrap(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: 
         array = context.make_array(kind)(context, builder, value)
         length = builder.extract_value(array.shape, 0)
         cells = Cells(builder, array.data, length, DOUBLE if kind.ndim == 1 else VECTOR)
-        return WideCells(cells) if kind.dtype == types.complex128 else cells
+        return DoubleDoubleCells(cells) if kind.dtype == types.complex128 else cells
     if kind == types.complex128:
-        return Wide(*(Symbol(builder, builder.extract_value(value, k)) for k in (0, 1)))
+        return DoubleDouble(*(Symbol(builder, builder.extract_value(value, k)) for k in (0, 1)))
     return Symbol(builder, value)
 
 

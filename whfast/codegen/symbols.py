@@ -43,7 +43,7 @@ def spread(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
 
 def _arithmetic(name: str, flipped: bool = False) -> Callable[["Symbol", "Real"], "Symbol"]:
     def method(self: "Symbol", other: "Real") -> "Symbol":
-        if isinstance(other, tuple):  # a Dual or a Wide knows how to take a Symbol
+        if isinstance(other, tuple):  # a Dual or a DoubleDouble knows how to take a Symbol
             return NotImplemented
         left, right = self.alike(other)[:: -1 if flipped else 1]
         if left.type == INDEX:

@@ -5,10 +5,10 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
+from whfast.counts.augmented_lagrangian import fit_within, gather_limits
 from whfast.counts.existence import check_maximum
 from whfast.counts.fit import CountsFit
-from whfast.counts.judging import Trials, choose_lams
-from whfast.counts.limiting import fit_within, gather_limits
+from whfast.counts.lam_selection import Trials, choose_lams
 from whfast.counts.poisson import Poisson, deviances
 from whfast.engine import Runner
 from whfast.errors import InputError, TooFewPointsError
@@ -17,10 +17,10 @@ from whfast.grid import (
     AxisBounds,
     AxisPlaces,
     Cells,
+    GridModel,
+    GridPenalty,
     Lams,
     Orders,
-    Surface,
-    Tabulated,
     axis_lams,
     axis_orders,
     axis_positions,
@@ -86,9 +86,9 @@ def _poisson(
             np.bincount(nodes, exposure),
             [first.steps],
         )
-    poisson = Poisson(events, exposure, Surface(events.shape, orders, steps), runner)
+    poisson = Poisson(events, exposure, GridPenalty(events.shape, orders, steps), runner)
     if events.ndim > 1:
-        poisson.surface.check_determined(poisson.seen)
+        poisson.grid_penalty.check_determined(poisson.seen)
     elif poisson.seen.sum() < orders[0]:
         raise TooFewPointsError.of(int(poisson.seen.sum()), orders[0])
     return poisson, nodes
@@ -204,10 +204,10 @@ def graduate_counts(
         layout, crude, np.where(seen, np.maximum(expected, 1e-300), 0.0), positions, at_risk
     )
     if len(shape) > 1:
-        model = Tabulated(cells, u, lams, orders, each.sum(), selection, known, None, bound, limits)
+        model = GridModel(cells, u, lams, orders, each.sum(), selection, known, None, bound, limits)
     else:
         roughness = penalty / lams[0] if lams[0] and not bound else None
-        model = Tabulated(
+        model = GridModel(
             cells, u, lams[0], orders[0], each.sum(), selection, known, roughness, bound, limits
         )
     return CountsFit(model, counts, expected, each, steps)

@@ -8,25 +8,25 @@ import numpy as np
 
 from whfast.counts.poisson import Poisson
 from whfast.errors import ConvergenceError
-from whfast.grid import Surface
+from whfast.grid import GridPenalty
 from whfast.hints import Mask
 
 
-def _can_sink_in_line(struck: Mask, order: int) -> bool:
+def _diverges_on_line(has_events: Mask, order: int) -> bool:
     """Such a polynomial needs a root at each cell, and an even number for a run inside (Gale)."""
-    edges = np.flatnonzero(np.diff(np.r_[False, struck, False])).reshape(-1, 2)
-    inside = (edges[:, 0] > 0) & (edges[:, 1] < len(struck))
+    edges = np.flatnonzero(np.diff(np.r_[False, has_events, False])).reshape(-1, 2)
+    inside = (edges[:, 0] > 0) & (edges[:, 1] < len(has_events))
     lengths = np.diff(edges)[:, 0]
     return bool((lengths + inside * (lengths % 2)).sum() < order)
 
 
-def _can_sink_in_table(struck: Mask, empty: Mask, surface: Surface) -> bool:
-    at_events = surface.flat_surfaces(struck)
-    if np.linalg.matrix_rank(at_events) == surface.free:
+def _diverges_on_table(has_events: Mask, empty: Mask, penalty: GridPenalty) -> bool:
+    at_events = penalty.null_space(has_events)
+    if np.linalg.matrix_rank(at_events) == penalty.free:
         return False
     from scipy.optimize import linprog
 
-    elsewhere = surface.flat_surfaces(empty)
+    elsewhere = penalty.null_space(empty)
     total, zeros = elsewhere.sum(axis=0), np.zeros(len(elsewhere))
     found = linprog(
         total,
@@ -40,16 +40,16 @@ def _can_sink_in_table(struck: Mask, empty: Mask, surface: Surface) -> bool:
 
 
 def check_maximum(poisson: Poisson, lams: tuple[float, ...]) -> None:
-    struck, empty = poisson.events > 0, poisson.seen & (poisson.events == 0)
+    has_events, empty = poisson.events > 0, poisson.seen & (poisson.events == 0)
     if not empty.any():
         return
     if not any(lams):
-        sinks = True
-    elif struck.ndim == 1:
-        sinks = _can_sink_in_line(struck[poisson.seen], poisson.surface.orders[0])
+        diverges = True
+    elif has_events.ndim == 1:
+        diverges = _diverges_on_line(has_events[poisson.seen], poisson.grid_penalty.orders[0])
     else:
-        sinks = _can_sink_in_table(struck, empty, poisson.surface)
-    if sinks:
+        diverges = _diverges_on_table(has_events, empty, poisson.grid_penalty)
+    if diverges:
         crude = np.where(poisson.seen, poisson.events, np.nan) / np.where(
             poisson.seen, poisson.exposure, 1.0
         )

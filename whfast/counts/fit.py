@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from whfast.grid import TableFit, Tabulated
+from whfast.grid import GridModel, TableFit
 from whfast.hints import Array
 from whfast.kinds import Values
 from whfast.names import public
@@ -26,10 +26,10 @@ class CountsFit(TableFit[Values]):
     iterations : int
     """
 
-    _model: Tabulated
+    _model: GridModel
 
     def __init__(
-        self, model: Tabulated, events: Array, expected: Array, deviances: Array, iterations: int
+        self, model: GridModel, events: Array, expected: Array, deviances: Array, iterations: int
     ) -> None:
         super().__init__(model)
         points, seen = partial(self._points, quantity="other"), model.cell_weights > 0

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.counts.barrier import fit_by_barrier
+from whfast.counts.interior_point import fit_by_interior_point
 from whfast.engine import Problem, Runner, solved
-from whfast.grid import Sheet, Surface, sheet_for
+from whfast.grid import GridPenalty, GridSolver, grid_solver
 from whfast.hints import Array, Matrix, Vector
 
 _MOST_STEPS = 40
@@ -35,15 +35,21 @@ def deviances(events: Array, exposure: Array, u: Array) -> Array:
 class Poisson:
     """Events and exposures on a line or a grid, both zero where not observed.
 
-    `weights` are those of the crude rates, from which a fit starts. `sheet` is a grid's latest.
+    `weights` are those of the crude rates, from which a fit starts. `solver` is a grid's latest.
     """
 
-    def __init__(self, events: Array, exposure: Array, surface: Surface, runner: Runner) -> None:
+    def __init__(
+        self, events: Array, exposure: Array, penalty: GridPenalty, runner: Runner
+    ) -> None:
         self.events, self.exposure, self.seen = events, exposure, exposure > 0
-        self.surface, self.runner, self._cells = surface, runner, tuple(range(1, events.ndim + 1))
+        self.grid_penalty, self.runner, self._cells = (
+            penalty,
+            runner,
+            tuple(range(1, events.ndim + 1)),
+        )
         self.weights = np.where(self.seen, events + 0.5, 0.0)
-        self.sheet: Sheet | None = None
-        line = surface.lines[0]
+        self.solver: GridSolver | None = None
+        line = penalty.lines[0]
         self._steps = (
             None if line.steps is None else np.pad(line.steps, line.order, constant_values=1.0)
         )
@@ -53,10 +59,10 @@ class Poisson:
 
     def problem(self, z: Array, weights: Array) -> Problem:
         """For a line."""
-        return Problem(z, weights, self._steps, self.surface.orders[0])
+        return Problem(z, weights, self._steps, self.grid_penalty.orders[0])
 
     def penalty(self, u: Array, lams: Matrix) -> Vector:
-        return (np.where(lams < math.inf, lams, 0.0) * self.surface.roughness(u)).sum(axis=1)
+        return (np.where(lams < math.inf, lams, 0.0) * self.grid_penalty.roughness(u)).sum(axis=1)
 
     def _objective(self, u: Array, lams: Matrix) -> Vector:
         return deviances(self.events, self.exposure, u).sum(self._cells) + self.penalty(u, lams)
@@ -65,8 +71,8 @@ class Poisson:
         if weights.ndim == 1:
             runner = Runner(quiet=True)  # rates that have sunk to nothing look like a long gap
             return lambda z: solved(self.problem(z, weights), lam.item(), runner)
-        self.sheet = sheet_for(self.surface, weights, tuple(lam.tolist()), self.runner)
-        return self.sheet.solve
+        self.solver = grid_solver(self.grid_penalty, weights, tuple(lam.tolist()), self.runner)
+        return self.solver.solve
 
     def _smooth(self, z: Array, weights: Array, lams: Matrix) -> Array:
         if len(z) > 1 and z.ndim == 2:  # a line's trials go side by side in the lanes
@@ -107,9 +113,9 @@ class Poisson:
             u = u + step
         return Fitted(found, self.penalty(found, lams), steps)
 
-    def by_barrier(self, lam: Vector) -> tuple[Array, float, int]:
-        return fit_by_barrier(
-            self.events, self.exposure, max(self.surface.orders), partial(self._smoother, lam)
+    def by_interior_point(self, lam: Vector) -> tuple[Array, float, int]:
+        return fit_by_interior_point(
+            self.events, self.exposure, max(self.grid_penalty.orders), partial(self._smoother, lam)
         )
 
     def fit(
@@ -117,4 +123,4 @@ class Poisson:
     ) -> tuple[Array, float, int]:
         """Newton's method is the quicker by far where it works, above all from a fit nearby."""
         u, penalty, steps = self.newton(lam[None], tolerance, start)
-        return (u[0], float(penalty[0]), int(steps[0])) if steps[0] else self.by_barrier(lam)
+        return (u[0], float(penalty[0]), int(steps[0])) if steps[0] else self.by_interior_point(lam)

@@ -8,9 +8,9 @@ import numba
 from numba import types
 
 from whfast.codegen import c_function, inlined, is_null, kernel, vector_at
-from whfast.embedding import entries, searching
+from whfast.embedding import entries, gcv_search
 from whfast.embedding.entries import BAD_LENGTH, HEADER, SHORT_OUT, SHORT_WORK, work_size
-from whfast.engine import LAST_CUT_ORDER
+from whfast.engine import LAST_PARTITIONED_ORDER
 from whfast.hints import Vector
 
 Pointer: TypeAlias = types.CPointer
@@ -56,7 +56,7 @@ def smooth_gcv(
     p, status = numba.int64(order), _refusal(n, y, out, work)
     if not status:
         room = vector_at(work, work_size(n, p))
-        status, found = searching.smooth_gcv(
+        status, found = gcv_search.smooth_gcv(
             vector_at(y, n), _optional(weights, n), p, vector_at(out, n), room
         )
         if not (status or is_null(lam)):
@@ -97,6 +97,10 @@ def _compiled() -> Any:
 def smooth_entry(orders: Iterable[int]) -> int:
     """The address of `smooth` in this process, with these orders loaded."""
     for order in orders:
-        for late in (entries.SHORT, entries.SWEEP_WIDE, *[entries.CUT] * (order <= LAST_CUT_ORDER)):
+        for late in (
+            entries.SHORT,
+            entries.SWEEP_DOUBLE_DOUBLE,
+            *[entries.PARTITIONED] * (order <= LAST_PARTITIONED_ORDER),
+        ):
             late.load(order)
     return int(_compiled().address)

@@ -15,26 +15,30 @@ from whfast.codegen import Late, kernel
 from whfast.engine import (
     BAD_ORDER,
     BAD_VALUES,
-    LAST_CUT_ORDER,
+    LAST_PARTITIONED_ORDER,
     LONGEST_SHORT,
     MOST_LOSS,
-    NEEDS_WIDE,
+    NEEDS_DOUBLE_DOUBLE,
     diagnose,
-    needs_wide,
+    needs_double_double,
     smooth_short,
     sweep_both_ways,
 )
 from whfast.hints import Vector
 from whfast.kernels.orders import MAX_ORDER, Order
-from whfast.kernels.smoother.cut import SHORTEST_CUT, cut_work_size, smooth_cut
 from whfast.kernels.smoother.factored import apply_table, fill_table
-from whfast.kernels.smoother.survey import Units, tally_survey, units_for
+from whfast.kernels.smoother.prescan import Units, prescan_totals, units_for
+from whfast.kernels.smoother.series.partitioned import (
+    SHORTEST_PARTITIONED,
+    partition_work_size,
+    smooth_partitioned,
+)
 
 BAD_LENGTH, SHORT_OUT, SHORT_WORK, NOT_FACTORED = 6, 7, 8, 9
 
 # `work` starts with a header. After `factor` it holds a mark, and what `solve` needs to know.
 HEADER = 8
-_MARK, _LENGTH, _ORDER, _IS_WIDE = range(4)
+_MARK, _LENGTH, _ORDER, _IS_DOUBLE_DOUBLE = range(4)
 _FACTORED = 6.0221407e23
 
 REAL, _PAIRS, _NONE = types.float64[::1], types.complex128[::1], types.none
@@ -52,7 +56,7 @@ def _both(
 
 
 SHORT = Late("short", smooth_short, types.int64, REAL, REAL, types.float64, REAL, REAL)
-SWEEP, SWEEP_WIDE = _both(
+SWEEP, SWEEP_DOUBLE_DOUBLE = _both(
     "sweep", sweep_both_ways, lambda a: (REAL, REAL, UNITS, types.boolean, a, REAL)
 )
 _FILL = _both("fill", fill_table, lambda a: (types.int64, REAL, _NONE, UNITS, a))
@@ -60,23 +64,28 @@ _APPLY = _both("apply", apply_table, lambda a: (a, REAL, _NONE, UNITS, a, REAL, 
 
 
 @kernel
-def _smooth_cut(
+def _smooth_partitioned(
     order: Order, y: Vector, weights: Vector, lam: float, most: float, work: Vector, out: Vector
 ) -> int:
-    return 1 if smooth_cut(order, y, weights, None, lam, most, work, out) else 0
+    return 1 if smooth_partitioned(order, y, weights, None, lam, most, work, out) else 0
 
 
-CUT = Late("cut", _smooth_cut, types.int64, REAL, REAL, types.float64, types.float64, REAL, REAL)
+PARTITIONED = Late(
+    "cut", _smooth_partitioned, types.int64, REAL, REAL, types.float64, types.float64, REAL, REAL
+)
 TABLES = (*_FILL, *_APPLY)
-_CUT_ORDERS = range(LAST_CUT_ORDER + 1)
-_MOST_LOSS = np.array([MOST_LOSS.get(p, 0.0) for p in _CUT_ORDERS])
-_CUT_SIZES = np.array(
-    [(cut_work_size(0, p), cut_work_size(1, p) - cut_work_size(0, p)) for p in _CUT_ORDERS]
+_PARTITIONED_ORDERS = range(LAST_PARTITIONED_ORDER + 1)
+_MOST_LOSS = np.array([MOST_LOSS.get(p, 0.0) for p in _PARTITIONED_ORDERS])
+_PARTITION_SIZES = np.array(
+    [
+        (partition_work_size(0, p), partition_work_size(1, p) - partition_work_size(0, p))
+        for p in _PARTITIONED_ORDERS
+    ]
 )
 
-_cut = CUT.call
-_short, _sweep, _sweep_wide = SHORT.call, SWEEP.call, SWEEP_WIDE.call
-_fill, _fill_wide, _apply, _apply_wide = (late.call for late in TABLES)
+_partitioned = PARTITIONED.call
+_short, _sweep, _sweep_double_double = SHORT.call, SWEEP.call, SWEEP_DOUBLE_DOUBLE.call
+_fill, _fill_double_double, _apply, _apply_double_double = (late.call for late in TABLES)
 
 
 @kernel
@@ -102,15 +111,19 @@ def smooth_checked(
     y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
 ) -> int:
     n = len(y)
-    if SHORTEST_CUT <= n <= LONGEST_SHORT and order <= LAST_CUT_ORDER and 0.0 < lam < 1e300:
-        fits = len(work) >= _CUT_SIZES[order, 0] + n * _CUT_SIZES[order, 1]
-        if fits and _cut(order, (y, weights, lam, _MOST_LOSS[order], work, out)) == 1:
+    if (
+        SHORTEST_PARTITIONED <= n <= LONGEST_SHORT
+        and order <= LAST_PARTITIONED_ORDER
+        and 0.0 < lam < 1e300
+    ):
+        fits = len(work) >= _PARTITION_SIZES[order, 0] + n * _PARTITION_SIZES[order, 1]
+        if fits and _partitioned(order, (y, weights, lam, _MOST_LOSS[order], work, out)) == 1:
             return 0
     status = _short(order, (y, weights, lam, work, out))
-    if status == NEEDS_WIDE:
-        units = units_for(tally_survey(y, weights), lam)
+    if status == NEEDS_DOUBLE_DOUBLE:
+        units = units_for(prescan_totals(y, weights), lam)
         pairs = work[: len(work) & ~1].view(np.complex128)
-        status = _sweep_wide(order, (y, weights, units, False, pairs, out))
+        status = _sweep_double_double(order, (y, weights, units, False, pairs, out))
     return max(status, 0)
 
 
@@ -134,7 +147,7 @@ def gcv_score(
         return math.nan
     work[_MARK] = 0.0
     values, variances = work[HEADER : HEADER + n], work[HEADER + n : HEADER + 2 * n]
-    rest, totals = work[HEADER + 2 * n :], tally_survey(y, weights)
+    rest, totals = work[HEADER + 2 * n :], prescan_totals(y, weights)
     if smooth_checked(y, weights, lam, order, values, rest) or _sweep(
         order, (y, weights, units_for(totals, lam), True, rest, variances)
     ):
@@ -152,22 +165,26 @@ def gcv_score(
 
 @kernel
 def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
-    n, totals = len(weights), tally_survey(weights, weights)
+    n, totals = len(weights), prescan_totals(weights, weights)
     if len(work):
         work[_MARK] = 0.0
     status = check_sizes(n, order, n, n, len(work)) or diagnose(order, totals, lam)
     if status:
         return status
     units, kept, table = units_for(totals, lam), work[HEADER : HEADER + n], work[HEADER + n :]
-    wide = needs_wide(order, weights, weights, totals, units, lam)
-    if wide:
+    double_double = needs_double_double(order, weights, weights, totals, units, lam)
+    if double_double:
         pairs = table[: len(table) & ~1].view(np.complex128)
-        status = _fill_wide(order, (n, weights, None, units, pairs[n:]))
+        status = _fill_double_double(order, (n, weights, None, units, pairs[n:]))
     else:
         status = _fill(order, (n, weights, None, units, table))
     for t in range(n):
         kept[t] = weights[t]
-    work[_LENGTH], work[_ORDER], work[_IS_WIDE] = float(n), float(order), 1.0 if wide else 0.0
+    work[_LENGTH], work[_ORDER], work[_IS_DOUBLE_DOUBLE] = (
+        float(n),
+        float(order),
+        1.0 if double_double else 0.0,
+    )
     work[_MARK] = 0.0 if status else _FACTORED
     return status
 
@@ -195,7 +212,7 @@ def solve(work: Vector, y: Vector, out: Vector) -> int:
     if faults:
         return BAD_VALUES
     units = Units(1.0 if 1e-200 < peak < 1e200 else 2.0**-600 if peak > 1 else 2.0**600, 1.0, 0.0)
-    if work[_IS_WIDE]:
+    if work[_IS_DOUBLE_DOUBLE]:
         pairs = table[: len(table) & ~1].view(np.complex128)
-        return _apply_wide(order, (pairs[n:], y, None, units, pairs[:n], out, ()))
+        return _apply_double_double(order, (pairs[n:], y, None, units, pairs[:n], out, ()))
     return _apply(order, (table, y, None, units, out, out, ()))

@@ -13,8 +13,8 @@ from string import Template
 from numba import types
 
 from whfast.codegen import Entry, object_code
-from whfast.embedding import c_entry, entries, searching
-from whfast.engine import LAST_CUT_ORDER
+from whfast.embedding import c_entry, entries, gcv_search
+from whfast.engine import LAST_PARTITIONED_ORDER
 from whfast.errors import WhfastError
 
 STATUSES = {
@@ -95,9 +95,9 @@ def export(folder: Path, orders: Sequence[int], cpu: str, version: str) -> list[
     """Write the files, none of them until all are made, and give their names."""
     linker, archiver = _tool("CC", "cc", "gcc", "clang"), _tool("AR", "ar", "llvm-ar")
     folder.mkdir(parents=True, exist_ok=True)
-    lates = entries.SHORT, entries.SWEEP_WIDE, *entries.TABLES, searching.SCORE
+    lates = entries.SHORT, entries.SWEEP_DOUBLE_DOUBLE, *entries.TABLES, gcv_search.SCORE
     tables = dict.fromkeys(lates, orders) | {
-        entries.CUT: [p for p in orders if p <= LAST_CUT_ORDER]
+        entries.PARTITIONED: [p for p in orders if p <= LAST_PARTITIONED_ORDER]
     }
     texts = {"whfast_status_text": [*STATUSES.values(), "unknown status"]}
     with tempfile.TemporaryDirectory(prefix=".whfast-", dir=folder) as name:

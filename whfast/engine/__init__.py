@@ -1,61 +1,62 @@
 """Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
 
+from whfast.engine.batch.asymmetric_least_squares import asymmetric_least_squares
+from whfast.engine.batch.ragged import solve_ragged
 from whfast.engine.blocks import Block, Repeats, each_block, merge
-from whfast.engine.channels import SettlingChannels
-from whfast.engine.factored import SeriesFactorisation
-from whfast.engine.lagging import Lagging
-from whfast.engine.measures import measure, sums_leverages, total, uniform_edf
+from whfast.engine.factorisation import SeriesFactorisation
+from whfast.engine.fit_statistics import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import NOTHING, doubles, spans
-from whfast.engine.padding import solve_ragged
-from whfast.engine.pieces import Piece, checked_piece
 from whfast.engine.planning import Facts, Options, fits_lanes, plan
 from whfast.engine.poles import lam_at_period
+from whfast.engine.prescan import prescan_batch, prescan_series, series_units, usual_weight
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.running import solve, solve_short, solve_surveyed, solve_vector, solved
+from whfast.engine.running import solve, solve_prescanned, solve_short, solve_vector, solved
 from whfast.engine.scoring import block_units, score, series_scorer
-from whfast.engine.settling import Settling
-from whfast.engine.short import (
+from whfast.engine.series.short import (
     BAD_LAM,
     BAD_ORDER,
     BAD_VALUES,
     BAD_WEIGHTS,
-    NEEDS_WIDE,
+    NEEDS_DOUBLE_DOUBLE,
     TOO_FEW_POINTS,
     diagnose,
-    needs_wide,
+    needs_double_double,
     smooth_short,
     sweep_both_ways,
 )
-from whfast.engine.siding import settle_sides
-from whfast.engine.surveying import series_units, survey_batch, survey_series, usual_weight
+from whfast.engine.stream.adaptive_lag import AdaptiveLag
+from whfast.engine.stream.adaptive_lag_channels import AdaptiveLagChannels
+from whfast.engine.stream.buffer import Buffer
+from whfast.engine.stream.fixed_lag import FixedLag
+from whfast.engine.stream.pieces import Piece, checked_piece
 from whfast.engine.threads import Runner
-from whfast.engine.thresholds import LAST_CUT_ORDER, LONGEST_SHORT, MOST_LOSS
-from whfast.engine.waiting import Waiting
+from whfast.engine.thresholds import LAST_PARTITIONED_ORDER, LONGEST_SHORT, MOST_LOSS
 
 __all__ = [
     "BAD_LAM",
     "BAD_ORDER",
     "BAD_VALUES",
     "BAD_WEIGHTS",
-    "LAST_CUT_ORDER",
+    "LAST_PARTITIONED_ORDER",
     "LONGEST_SHORT",
     "MOST_LOSS",
-    "NEEDS_WIDE",
+    "NEEDS_DOUBLE_DOUBLE",
     "NOTHING",
     "PIECE",
     "TOO_FEW_POINTS",
+    "AdaptiveLag",
+    "AdaptiveLagChannels",
     "Block",
+    "Buffer",
     "Facts",
-    "Lagging",
+    "FixedLag",
     "Options",
     "Piece",
     "Problem",
     "Repeats",
     "Runner",
     "SeriesFactorisation",
-    "Settling",
-    "SettlingChannels",
-    "Waiting",
+    "asymmetric_least_squares",
     "block_units",
     "checked_piece",
     "diagnose",
@@ -65,23 +66,22 @@ __all__ = [
     "lam_at_period",
     "measure",
     "merge",
-    "needs_wide",
+    "needs_double_double",
     "plan",
+    "prescan_batch",
+    "prescan_series",
     "score",
     "series_scorer",
     "series_units",
-    "settle_sides",
     "smooth_short",
     "solve",
+    "solve_prescanned",
     "solve_ragged",
     "solve_short",
-    "solve_surveyed",
     "solve_vector",
     "solved",
     "spans",
     "sums_leverages",
-    "survey_batch",
-    "survey_series",
     "sweep_both_ways",
     "total",
     "uniform_edf",

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.codegen import LANES
+from whfast.engine.batch.panels import each_series
 from whfast.engine.memory import spans
-from whfast.engine.panels import each_series
 from whfast.engine.planning import fits_lanes
 from whfast.engine.problem import Problem
 from whfast.engine.threads import Runner
 from whfast.hints import Array, Index
 from whfast.inputs import Positions
-from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.smoother.prescan import Prescan
 
 _BLOCK_POINTS = 1 << 17
 
@@ -48,12 +48,12 @@ class Block(NamedTuple):
     """Some series in the rows of a matrix. Each of their totals is a vector."""
 
     problem: Problem
-    totals: Survey[Array]
+    totals: Prescan[Array]
     repeats: Repeats | None
 
     def pick(self, rows: Index) -> "Block":
         repeats = None if self.repeats is None else self.repeats.pick(rows)
-        return Block(self.problem.pick(rows), Survey(*(t[rows] for t in self.totals)), repeats)
+        return Block(self.problem.pick(rows), Prescan(*(t[rows] for t in self.totals)), repeats)
 
     @property
     def observed(self) -> Array:
@@ -63,7 +63,7 @@ class Block(NamedTuple):
 
 def each_block(
     problem: Problem,
-    totals: Survey[Array],
+    totals: Prescan[Array],
     repeats: Repeats | None,
     task: Callable[[Array, Block, Runner], None],
     runner: Runner,
@@ -73,7 +73,7 @@ def each_block(
     usable = totals.observed >= problem.free
 
     def visit(numbers: Array, index: Index, inner: Runner) -> None:
-        own = Survey(*(total[numbers] for total in totals))
+        own = Prescan(*(total[numbers] for total in totals))
         task(numbers, Block(problem.pick(index), own, repeats and repeats.pick(index)), inner)
 
     def one(index: tuple[int, ...], inner: Runner) -> None:

@@ -1,4 +1,4 @@
-"""Present any array to the kernels in the one form that they are compiled for."""
+"""Array layouts: any array as the contiguous or strided doubles that the kernels take."""
 
 from types import SimpleNamespace
 
@@ -65,7 +65,7 @@ def tiles(*lengths: int) -> list[Tile]:
     return result
 
 
-def dealt(*vectors: Array) -> list[list[Array]]:
+def in_lane_tiles(*vectors: Array) -> list[list[Array]]:
     """Vectors as long as the first, or empty: most of each as a tile if long, and then the rest."""
     count = len(vectors[0]) // LANES * LANES if len(vectors[0]) > LONGEST_UNDEALT else 0
     rest = [vector[count:] for vector in vectors]

@@ -3,7 +3,7 @@
 >>> plan(Facts("values", n=1000, order=2, lam=1600.0)).route
 'short'
 >>> plan(Facts("values", n=10**6, order=2, lam=1600.0))
-Plan(route='steady', halo=312, segment=0, spacing=0, shared=False, wary=False)
+Plan(route='steady', halo=312, segment=0, spacing=0, shared=False, check_precision=False)
 """
 
 import math
@@ -13,19 +13,19 @@ import numpy as np
 
 from whfast.codegen import BLOCK, LANES
 from whfast.engine import poles, thresholds
-from whfast.engine.short import gap_limit
+from whfast.engine.series.short import gap_limit
 from whfast.errors import InputError
 from whfast.hints import Array, PerSeries
-from whfast.kernels.smoother.cut import SHORTEST_CUT
-from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.smoother.prescan import Prescan
+from whfast.kernels.smoother.series.partitioned import SHORTEST_PARTITIONED
 from whfast.kinds import Method
 
 Goal: TypeAlias = Literal["values", "variances", "ragged", "envelope", "stream", "lag", "chunks"]
 Route: TypeAlias = Literal[
-    "survey",  # total the data, and plan again
-    "short",  # one compiled call, cut if it can be, on an even grid
+    "prescan",  # total the data, and plan again
+    "short",  # one compiled call, partitioned if it can be, on an even grid
     "steady",  # the steady-state filter, with the full recursion at the ends
-    "cut",  # exactly, into segments in the lanes
+    "partitioned",  # exactly, into segments in the lanes
     "ldl",
     "periodic",  # Givens rotations on a band of twice the width
     "windows",  # overlapping windows of one series, in the lanes
@@ -57,7 +57,7 @@ class Facts(NamedTuple):
     weights: Literal["none", "shared", "own"] = "none"
     longest_step: float = 0.0  # in usual steps; zero on an even grid
     growth: bool = False
-    totals: Survey[PerSeries] | None = None  # None until the data have been surveyed
+    totals: Prescan[PerSeries] | None = None  # None until the data have been prescanned
     direct: bool = True  # whether a kernel can read and write the arrays where they lie
     chunk: int = 0  # the longest of a Dask array's chunks
     declined: tuple[Route, ...] = ()  # routes that were tried, and found that they did not apply
@@ -84,7 +84,7 @@ class Plan(NamedTuple):
     segment: int = 0  # the points that a window keeps
     spacing: int = 0  # between the points at which windows are compared
     shared: bool = False  # whether one factor serves every complete series
-    wary: bool = False  # whether a gap may be too long for doubles
+    check_precision: bool = False  # whether a gap may be too long for doubles
 
 
 def plan(facts: Facts) -> Plan:
@@ -101,7 +101,7 @@ def fits_lanes(n: int) -> bool:
     return n <= thresholds.LONGEST_ROW
 
 
-def longest_plain_gap(order: int, n: int, totals: Survey[PerSeries], lam: PerSeries) -> Array:
+def longest_plain_gap(order: int, n: int, totals: Prescan[PerSeries], lam: PerSeries) -> Array:
     """The longest gap that doubles can bridge in each series; -1 if they fall short anyway."""
     with np.errstate(all="ignore"):
         relative = np.fmin(np.divide(lam, totals.weight), 1e250)
@@ -123,7 +123,7 @@ def _has_steady_state(lam: float, order: int) -> bool:
 
 def _halo(lam: float, order: int, digits: float) -> int:
     """The distance, in whole blocks, at which a point's influence falls below `digits` digits."""
-    return -(-2 * poles.settling_length(lam, order, digits) // BLOCK) * BLOCK
+    return -(-2 * poles.transient_length(lam, order, digits) // BLOCK) * BLOCK
 
 
 def _steady(facts: Facts, lam: float) -> Plan | None:
@@ -156,30 +156,34 @@ def _windows(facts: Facts, lam: float) -> Plan | None:
     return Plan("windows", halo, segment, spacing) if segment >= max(halo // 2, BLOCK) else None
 
 
-def can_cut(n: int, order: int) -> bool:
-    return n >= SHORTEST_CUT and order <= thresholds.LAST_CUT_ORDER
+def can_partition(n: int, order: int) -> bool:
+    return n >= SHORTEST_PARTITIONED and order <= thresholds.LAST_PARTITIONED_ORDER
 
 
-def _hopeful(facts: Facts) -> Plan | None:
+def _optimistic(facts: Facts) -> Plan | None:
     """A route to the values that checks the data as it goes, and declines if it must."""
     (method, _, in_place, on_disk), n, declined = facts.options, facts.n, facts.declined
     # The filter finds a fault only by writing, so a half-written `out` must lose nothing.
     plain = facts.even and facts.weights == "none" and not (in_place or on_disk or declined)
     if steady := plain and _steady(facts, float(facts.lam)):
         return steady
-    if method != "auto" or "short" in declined or "cut" in declined:
+    if method != "auto" or "short" in declined or "partitioned" in declined:
         return None
     if facts.even and n <= thresholds.LONGEST_SHORT:
         return Plan("short")
-    too_long = on_disk and n > thresholds.LONGEST_CUT_ON_DISK
-    return Plan("cut") if can_cut(n, facts.order) and not (facts.growth or too_long) else None
+    too_long = on_disk and n > thresholds.LONGEST_PARTITIONED_ON_DISK
+    return (
+        Plan("partitioned")
+        if can_partition(n, facts.order) and not (facts.growth or too_long)
+        else None
+    )
 
 
 def _for_a_series(facts: Facts) -> Plan:
     (method, _, in_place, _), totals, lam = facts.options, facts.totals, float(facts.lam)
     values, short = facts.goal == "values", facts.n <= thresholds.LONGEST_SHORT
     if totals is None:
-        return (values and _hopeful(facts)) or Plan("survey")
+        return (values and _optimistic(facts)) or Plan("prescan")
     if facts.uniform:
         if (not values or is_safe(totals.peak)) and (
             steady := _steady(facts, lam / float(totals.heaviest))
@@ -202,27 +206,34 @@ def _for_a_batch(facts: Facts) -> Plan:
         return Plan("each")
     alike = facts.weights != "own" and np.min(facts.lam) == np.max(facts.lam)
     shared = bool(alike and facts.goal == "values" and not facts.growth)
-    wary = bool(gap_limit(order, n, order, 0.0) < max(n, jump))
-    unwatched = not (wary and (jump or facts.weights != "none"))  # "across" measures no gaps
+    check_precision = bool(gap_limit(order, n, order, 0.0) < max(n, jump))
+    unchecked = not (
+        check_precision and (jump or facts.weights != "none")
+    )  # "across" measures no gaps
     return Plan(
-        "across" if shared and unwatched and facts.direct else "lanes", 0, 0, 0, shared, wary
+        "across" if shared and unchecked and facts.direct else "lanes",
+        0,
+        0,
+        0,
+        shared,
+        check_precision,
     )
 
 
-def settles(n: int, totals: Survey[float], even: bool) -> bool:
+def reaches_steady_state(n: int, totals: Prescan[float], even: bool) -> bool:
     """Whether to score a series with a factor that stops changing."""
     uniform = even and totals.observed == n and totals.lightest == totals.heaviest
-    return uniform and n > thresholds.SHORTEST_SETTLED
+    return uniform and n > thresholds.SHORTEST_STEADY_SCORED
 
 
-def settling_points(lams: list[float], weight: float, order: int, n: int) -> Array:
+def transient_points(lams: list[float], weight: float, order: int, n: int) -> Array:
     """Where that factor has converged, for each group of LANES trials."""
     most = min(n / 10, 0.9 / thresholds.LEAST_POLE_GAP) ** (2 * order)
     points = []
     for k in range(0, len(lams), LANES):
         lam, length = max(lams[k : k + LANES]) / weight, n
         if 1e-30 < lam < most:
-            length = order + poles.settling_length(lam, order, thresholds.FULL_DIGITS + 1)
+            length = order + poles.transient_length(lam, order, thresholds.FULL_DIGITS + 1)
         points.append(length if length < n else n)
     return np.array(points)
 
@@ -244,7 +255,7 @@ def _for_envelopes(facts: Facts) -> Plan:
 
 
 def _for_a_stream(facts: Facts) -> Plan:
-    """The halo has a margin for later points of any weight: see `kernels.smoother.streaming`."""
+    """The halo has a margin for later points of any weight: see the kernels of `adaptive_lag`."""
     lam, block = float(facts.lam), facts.n or thresholds.LONGEST_BLOCK
     if not facts.n and lam < math.inf:
         digits = (facts.options.digits or 0) + 0.5 + 0.5 * math.log10(max(lam, 1.0))
@@ -255,7 +266,7 @@ def _for_a_stream(facts: Facts) -> Plan:
 
 
 def _for_a_lag(facts: Facts) -> Plan:
-    return Plan("sweep", wary=facts.order >= thresholds.FIRST_WIDE_ORDER)
+    return Plan("sweep", check_precision=facts.order >= thresholds.FIRST_DOUBLE_DOUBLE_ORDER)
 
 
 def _for_chunks(facts: Facts) -> Plan:

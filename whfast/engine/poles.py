@@ -42,7 +42,7 @@ def decay_rate(lam: float, order: int) -> float:
     return min(2.0 * cmath.asinh(half_root).real, 17.0)
 
 
-def settling_length(lam: float, order: int, digits: float) -> int:
+def transient_length(lam: float, order: int, digits: float) -> int:
     """Weinert's estimate of N (4.12): the steps after which the factor is right to `digits`.
 
     The factor converges as |r|^(2j), so the data themselves are forgotten in twice as many.
@@ -63,7 +63,7 @@ def central_weight(lam: float, order: int) -> float:
 
 @functools.lru_cache(maxsize=64)
 def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
-    """The coefficients that `kernels.smoother.steady` takes, the least resonant first."""
+    """The coefficients that `steady_filter` takes, the least resonant first."""
     gaps = pole_gaps(lam, order)
     pairs = [(abs(1.0 - gap) ** 2, abs(gap) ** 2) for gap in gaps[: order // 2]]
     return (*[(gap.real,) for gap in gaps[order // 2 :]], *pairs[::-1])

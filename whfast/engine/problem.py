@@ -7,7 +7,7 @@ import numpy as np
 from whfast.engine.memory import doubles
 from whfast.engine.planning import Facts, Goal, Options
 from whfast.hints import Array, Index, PerSeries, Vector
-from whfast.kernels.smoother.survey import Steps, Survey
+from whfast.kernels.smoother.prescan import Prescan, Steps
 
 PIECE = 1 << 16  # points converted to float64 at a time
 
@@ -76,7 +76,7 @@ class Problem(NamedTuple):
         goal: Goal,
         lam: PerSeries,
         options: Options,
-        totals: Survey[PerSeries] | None = None,
+        totals: Prescan[PerSeries] | None = None,
         direct: bool = True,
     ) -> Facts:
         """What the plan needs to know."""

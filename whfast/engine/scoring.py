@@ -5,40 +5,44 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from whfast.codegen import LANES
-from whfast.engine.batch import steps_grid
+from whfast.engine.batch.lanes import steps_grid
 from whfast.engine.blocks import Block
 from whfast.engine.memory import grid, spans
-from whfast.engine.planning import settles, settling_points
+from whfast.engine.planning import reaches_steady_state, transient_points
+from whfast.engine.prescan import choose_units, series_units
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.ring import score_periodic
 from whfast.engine.scratch import Lanes
-from whfast.engine.surveying import choose_units, series_units
+from whfast.engine.series.periodic import score_periodic
 from whfast.engine.threads import Runner
 from whfast.hints import Array, Vector
 from whfast.kernels.orders import ORDERS
+from whfast.kernels.smoother.prescan import Prescan, Units
 from whfast.kernels.smoother.scores import SUMS, Slopes, score_trials, scoring_size
-from whfast.kernels.smoother.survey import Survey, Units
 
 _WORTH_THREADS = 1 << 18  # points, over all the trials
 
 
 def block_units(block: Block, lams: Array) -> Units[Array]:
     """The units of each series, in columns."""
-    return choose_units(Survey(*(total[:, None] for total in block.totals)), lams)
+    return choose_units(Prescan(*(total[:, None] for total in block.totals)), lams)
 
 
 def series_scorer(
-    problem: Problem, totals: Survey[float], units: Units[float], runner: Runner
+    problem: Problem, totals: Prescan[float], units: Units[float], runner: Runner
 ) -> Callable[[Vector, Slopes], Array]:
     """`score` for one series, with a trial in each lane, prepared for several rounds."""
     n, p = problem.n, problem.order
-    order, size, steady = ORDERS[p], scoring_size(p), settles(n, totals, problem.pace is None)
+    order, size, steady = (
+        ORDERS[p],
+        scoring_size(p),
+        reaches_steady_state(n, totals, problem.pace is None),
+    )
     whole = problem.read(0, n) if n <= PIECE else None
 
     def scorer(lams: Vector, slopes: Slopes) -> Array:
         count = len(lams)
         groups = -(-count // LANES)
-        settled = settling_points(lams.tolist(), totals.heaviest, p, n) if steady else None
+        settled = transient_points(lams.tolist(), totals.heaviest, p, n) if steady else None
         states, found = np.empty((groups, size, LANES)), np.empty((SUMS + 1, 1, count))
         if whole and n * count < _WORTH_THREADS:
             score_trials(
@@ -70,13 +74,13 @@ def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> A
     if problem.periodic:
         found = score_periodic(problem, lams, block_units(block, np.ones(1)), bool(slopes), runner)
     elif len(lams) == 1:
-        totals = Survey(*(total.item() for total in block.totals))
+        totals = Prescan(*(total.item() for total in block.totals))
         own, trials = series_units(totals, 1.0), np.array(lams[0], float)
         found = series_scorer(problem.pick(0), totals, own, runner)(trials, slopes)
     else:
         grids = (grid(problem.y), grid(problem.weights), steps_grid(problem), grid(lams))
         found = np.empty((SUMS + 1, *lams.shape))
-        found[:SUMS] = Lanes(problem, problem.n, trail=False).score(
+        found[:SUMS] = Lanes(problem, problem.n, keep_gains=False).score(
             grids, len(lams), lams.shape[1], slopes
         )
     if block.repeats is not None:

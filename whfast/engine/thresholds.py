@@ -1,20 +1,22 @@
 """Every number on which the choice of a recursion depends. `planning` and `short` apply them."""
 
-# Up to this length one compiled call checks and smooths a series, whose trail fits in the cache.
+# Up to this length one compiled call checks and smooths a series, whose stored gains fit in the
+# cache.
 LONGEST_SHORT = 1 << 15
-# From this length on, a second thread saves the cut recursion more than it costs to wake.
+# From this length on, a second thread saves the partitioned smoother more than it costs to wake.
 WORTH_THREADS = 80_000
-# Up to this length the series of a batch go side by side in the vector lanes. The trail of longer
-# ones would outgrow the cache, so they are taken one at a time.
+# Up to this length the series of a batch go side by side in the vector lanes. The stored gains of
+# longer ones would outgrow the cache, so they are taken one at a time.
 LONGEST_ROW = 1 << 14
 
-# The cut recursion is kept if it magnifies rounding by no more than this, by order. The estimate
-# grows faster with the order than the error does. Above order 4, the joins alone lose too much.
+# The partitioned smoother is kept if it magnifies rounding by no more than this, by order. The
+# estimate grows faster with the order than the error does. Above order 4, the merges alone lose too
+# much.
 MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
 MOST_LOSS_UNEVEN = 1e4  # a jump in x cancels in ways that the estimate sees less well
-LAST_CUT_ORDER = max(MOST_LOSS)
+LAST_PARTITIONED_ORDER = max(MOST_LOSS)
 # It keeps half a byte for each point, which is too much for a series on disk that is longer.
-LONGEST_CUT_ON_DISK = 1 << 23
+LONGEST_PARTITIONED_ON_DISK = 1 << 23
 # A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.
 LONGEST_MEMORY = 2.5e5
 # Doubles may magnify their rounding this much across a gap, and still keep the accuracy promise.
@@ -40,12 +42,12 @@ WINDOW_CELLS, WINDOW_SHARE = 1 << 15, 1 / 64
 MOST_TORN = 0.3
 
 # Below this length, working out where the factor settles costs more than scoring to the end.
-SHORTEST_SETTLED = 200
+SHORTEST_STEADY_SCORED = 200
 # edf is the sum of the leverages up to this length. Beyond, a sweep that stores nothing gives it.
 MOST_LEVERAGES = 1 << 20
 
 # A stream cannot foresee a gap, and from this order on doubles lose digits across a long one.
-FIRST_WIDE_ORDER = 4
+FIRST_DOUBLE_DOUBLE_ORDER = 4
 # A stream's steady filter takes LANES blocks at once, which for longer ones is too much to pad.
 LONGEST_STEADY_BLOCK = 1 << 14
 # Stands for an endless block; no stream holds so many points.

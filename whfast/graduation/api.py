@@ -1,4 +1,4 @@
-"""`graduate`: the door to the whole family of models."""
+"""`graduate`: standard tables, other penalties, lp norms, constraints and budgets."""
 
 import dataclasses
 import math
@@ -9,22 +9,22 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.graduation.fit import Graduated, Graduation
+from whfast.graduation.fit import Graduation, GraduationModel
 from whfast.graduation.model.constraints import Bounds, Constraint, gather_limits
-from whfast.graduation.model.judging import choose_lam
+from whfast.graduation.model.lam_selection import choose_lam
+from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.observations import observe
 from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
 from whfast.graduation.model.penalty import Penalty, Stencils
-from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.growth import best_growth
+from whfast.graduation.solving.lowrie_growth import best_growth
 from whfast.graduation.solving.task import SOLVERS, Task, check_solver
-from whfast.graduation.solving.ties import untied
+from whfast.graduation.solving.tie_breaking import tie_broken
 from whfast.grouping import GroupedFit, one_by_one
 from whfast.hints import Integers
 from whfast.inputs import (
     LAST_AXIS,
     Layout,
-    Taken,
+    Validated,
     check_order,
     check_scale,
     dimensions,
@@ -119,7 +119,7 @@ def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float 
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
-        squares = Squares(task.table, Penalty.lowrie(task.penalty.order, growth))
+        squares = LeastSquares(task.table, Penalty.lowrie(task.penalty.order, growth))
         return Task(squares, task.limits, task.norms, task.solver)
 
     def roughness(growth: float) -> float:
@@ -217,7 +217,7 @@ def graduate(
     taken = one_series(taken)
 
     def fit(
-        own: Taken,
+        own: Validated,
         number: float | Criterion | Target | Budget,
         standard: object,
         constraints: object,
@@ -227,14 +227,14 @@ def graduate(
         terms.check_spacing(table)
         limits = gather_limits(constraints, table)
         check_solver(solver, norms, bool(limits))
-        task, selection = Task(Squares(table, terms), limits, norms, solver), None
+        task, selection = Task(LeastSquares(table, terms), limits, norms, solver), None
         number = one_lam(number) if isinstance(number, float) else number
         if isinstance(growth, str) and not isinstance(number, Budget):
             task = _with_best_growth(task, number, noise)
         if isinstance(number, (str, *TARGETS)):
             number, selection = choose_lam(task.squares, number, noise)
-        outcome, tie_break = untied(task, number)
-        return Graduation(Graduated(task, outcome, selection, noise), tie_break)
+        outcome, tie_break = tie_broken(task, number)
+        return Graduation(GraduationModel(task, outcome, selection, noise), tie_break)
 
     if groups is None:
         return fit(taken, wanted, standard, constraints)
@@ -245,7 +245,7 @@ def graduate(
             f"lam has the shape {lams.shape}; give one number, or {count}: one for each group"
         )
 
-    def fit_group(own: Taken, group: int, rows: Integers) -> Graduation:
+    def fit_group(own: Validated, group: int, rows: Integers) -> Graduation:
         part = partial(_part_of, layout=taken.layout, rows=rows, n=len(taken.y))
         return fit(
             own,

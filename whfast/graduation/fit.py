@@ -7,18 +7,18 @@ import numpy as np
 from whfast.errors import WhfastError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.graduation.model.equalities import (
-    Conditioned,
-    Conditions,
-    impose,
-)
+from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.limits import Limits, shape_constraints
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.standing import standing_range
+from whfast.graduation.model.side_conditions import (
+    ConditionedFactorisation,
+    SideConditions,
+    impose,
+)
+from whfast.graduation.solving.parametric_range import parametric_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
-from whfast.graduation.solving.ties import TieBreak
+from whfast.graduation.solving.tie_breaking import TieBreak
 from whfast.hints import Array, Index, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Values
@@ -33,7 +33,7 @@ from whfast.results import (
     restored_selection,
     saved_selection,
 )
-from whfast.selection import findings, with_findings
+from whfast.selection import diagnostics, with_diagnostics
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -48,7 +48,7 @@ class Sensitivity(NamedTuple, Generic[Values]):
     weights: Values
 
 
-class Graduated(Model):
+class GraduationModel(Model):
     """The model of `graduate`. With `log`, sums and variances are of the logarithms."""
 
     kind: ClassVar[str] = "graduate"
@@ -104,7 +104,7 @@ class Graduated(Model):
 
     def leverage(self) -> Array:
         self.check_linear()
-        if not isinstance(own := self.factorisation(), Conditioned):
+        if not isinstance(own := self.factorisation(), ConditionedFactorisation):
             return super().leverage()
         return np.where(
             self.weights() > 0, self.weights() * self.at_points(own.leverage_per_weight()), 0.0
@@ -118,8 +118,8 @@ class Graduated(Model):
         weights, edf = squares.weights, squares.factorisation(self.lam).edf()
         residuals = np.sqrt(weights / weights.max()) * (squares.y - squares.solve(self.lam))
         residuals /= np.abs(squares.y).max() or 1.0
-        found = findings(residuals, weights > 0, edf, squares.free, squares.observed)
-        return with_findings(self.chosen, *found, self.scale)
+        found = diagnostics(residuals, weights > 0, edf, squares.free, squares.observed)
+        return with_diagnostics(self.chosen, *found, self.scale)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         """The tests are of the data alone, without any standard."""
@@ -167,9 +167,9 @@ class Graduated(Model):
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
-        squares = Squares(Observations.restored(saved["table"]), Penalty(*saved["penalty"]))
+        squares = LeastSquares(Observations.restored(saved["table"]), Penalty(*saved["penalty"]))
         task = Task(squares, list(map(Limits.restored, saved["limits"])), saved["norms"], "auto")
-        conditions = saved["conditions"] and Conditions(*saved["conditions"])
+        conditions = saved["conditions"] and SideConditions(*saved["conditions"])
         known = conditions, saved["roughness"], saved["duals"]
         outcome = Outcome(saved["lam"], saved["values"], "stored", 0, *known)
         return cls(task, outcome, restored_selection(saved["selection"]), saved.get("scale"))
@@ -194,9 +194,9 @@ class Graduation(Fit[Values, float]):
         just some optimum, and None if the data leave no tie to break.
     """
 
-    _model: Graduated
+    _model: GraduationModel
 
-    def __init__(self, model: Graduated, tie_break: TieBreak) -> None:
+    def __init__(self, model: GraduationModel, tie_break: TieBreak) -> None:
         outcome, penalty = model.outcome, model.task.penalty
         super().__init__(
             model.layout.points(model.values), outcome.lam, penalty.order, outcome.method, model
@@ -221,4 +221,4 @@ class Graduation(Fit[Values, float]):
         Beyond them another vertex is better. The search takes some tens of solves.
         """
         self._model.check_linear_programme("lam_range")
-        return standing_range(self._model.task, self._model.outcome)
+        return parametric_range(self._model.task, self._model.outcome)

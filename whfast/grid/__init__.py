@@ -13,26 +13,26 @@ from whfast.grid.arguments import (
     steps_of,
 )
 from whfast.grid.fit import TableFit
-from whfast.grid.sheets import Sheet, sheet_for
-from whfast.grid.surface import Pair, Surface
-from whfast.grid.tabulated import Cells, Tabulated
+from whfast.grid.model import Cells, GridModel
+from whfast.grid.penalty import GridPenalty, Pair
+from whfast.grid.solvers import GridSolver, grid_solver
 
 __all__ = [
     "AxisBounds",
     "AxisLams",
     "AxisPlaces",
     "Cells",
+    "GridModel",
+    "GridPenalty",
+    "GridSolver",
     "Lams",
     "Orders",
     "Pair",
-    "Sheet",
-    "Surface",
     "TableFit",
-    "Tabulated",
     "axis_lams",
     "axis_orders",
     "axis_positions",
-    "sheet_for",
+    "grid_solver",
     "smooth_grid",
     "steps_of",
 ]

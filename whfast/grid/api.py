@@ -17,10 +17,17 @@ from whfast.grid.arguments import (
     steps_of,
 )
 from whfast.grid.fit import TableFit
-from whfast.grid.sheets import sheet_for
-from whfast.grid.surface import Surface
-from whfast.grid.tabulated import Cells, Tabulated
-from whfast.inputs import check_entries, check_scale, forgiven, result_type, take_beside, take_table
+from whfast.grid.model import Cells, GridModel
+from whfast.grid.penalty import GridPenalty
+from whfast.grid.solvers import grid_solver
+from whfast.inputs import (
+    check_entries,
+    check_scale,
+    result_type,
+    take_beside,
+    take_table,
+    zeroed_at_gaps,
+)
 from whfast.kinds import (
     Data,
     DataArray,
@@ -31,7 +38,7 @@ from whfast.kinds import (
     Scalar,
     Unlabelled,
 )
-from whfast.selection import Wish, select, subject_of
+from whfast.selection import SearchOptions, select, subject_of
 
 
 class _Keywords(TypedDict, total=False):
@@ -100,41 +107,46 @@ def smooth_grid(
         )
     wanted, known = axis_lams(lam, lam_bounds, given.ndim), check_scale(scale)
     positions, data = axis_positions(x, y, layout, given.shape), np.array(given, float, order="C")
-    surface = Surface(given.shape, axis_orders(order, given.ndim), list(map(steps_of, positions)))
+    penalty = GridPenalty(
+        given.shape, axis_orders(order, given.ndim), list(map(steps_of, positions))
+    )
     w = (
         np.ones(data.shape)
         if weights is None
-        else forgiven(take_beside("weights", weights, layout, data.shape), data)
+        else zeroed_at_gaps(take_beside("weights", weights, layout, data.shape), data)
     )
     check_entries(data, w)
     seen = (w > 0) & ~np.isnan(data)
-    surface.check_determined(seen)
+    penalty.check_determined(seen)
     w[~seen], data[~seen] = 0.0, np.nan
     # An offset would use up the digits. The polynomial is found again later, to save memory.
-    rest = np.where(seen, data - surface.polynomial(data, seen), 0.0)
+    rest = np.where(seen, data - penalty.polynomial(data, seen), 0.0)
     size, lams, selection = float(np.abs(rest).max()), wanted.given, None
     rest *= size > 2e-15 * np.nanmax(np.abs(data))
     with Runner(None, progress) as runner:
         runner.stage("smoothing", 0, " steps")
         if wanted.criterion is not None:
             subject = subject_of(
-                lambda own: sheet_for(surface, w, tuple(own.tolist()), runner, 1e-7),
+                lambda own: grid_solver(penalty, w, tuple(own.tolist()), runner, 1e-7),
                 rest,
                 (rest, w, ()),
-                surface.nullity(lams),
+                penalty.nullity(lams),
                 (1.0, 1.0, 0.0),
                 runner,
-                min(runner.workers, 4) if surface.exact else 1,  # multigrid has its own
+                min(runner.workers, 4) if penalty.exact else 1,  # multigrid has its own
             )
-            wish, span = Wish(wanted.criterion, None, known), surface.search_range(w, wanted)
-            found, selection = select(wish, subject, span)
+            search, span = (
+                SearchOptions(wanted.criterion, None, known),
+                penalty.search_range(w, wanted),
+            )
+            found, selection = select(search, subject, span)
             lams = tuple(np.ravel(found).tolist())
         rest /= size or 1.0
-        u = sheet_for(surface, w, lams, runner).solve(rest)
+        u = grid_solver(penalty, w, lams, runner).solve(rest)
     misfit = float(np.sum(w * (rest - u) ** 2)) * size * size
-    values = u * size + surface.polynomial(data, seen)
+    values = u * size + penalty.polynomial(data, seen)
     del u, rest
     cells, kind = Cells(layout, data, w, positions), result_type(given)
     return TableFit(
-        Tabulated(cells, values, lams, surface.orders, misfit, selection, known, kind=kind)
+        GridModel(cells, values, lams, penalty.orders, misfit, selection, known, kind=kind)
     )

@@ -35,18 +35,16 @@ class Line:
                 u /= along(self._spans(k), axis, u.ndim)
         return u
 
-    def pull(self, forces: Array, axis: int) -> Array:
+    def transposed_differences(self, rhs: Array, axis: int) -> Array:
         """K' times something for each difference."""
         for k in range(self.order, 0, -1):
-            own = (
-                forces if self.steps is None else forces / along(self._spans(k), axis, forces.ndim)
-            )
+            own = rhs if self.steps is None else rhs / along(self._spans(k), axis, rhs.ndim)
             own = np.moveaxis(own, axis, 0)
-            forces = np.zeros_like(own, shape=(len(own) + 1, *own.shape[1:]))
-            forces[1:] = own
-            forces[:-1] -= own
-            forces = np.moveaxis(forces, 0, axis)
-        return forces
+            rhs = np.zeros_like(own, shape=(len(own) + 1, *own.shape[1:]))
+            rhs[1:] = own
+            rhs[:-1] -= own
+            rhs = np.moveaxis(rhs, 0, axis)
+        return rhs
 
     @cached_property
     def stencils(self) -> Matrix:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from whfast.forking import cached_property
-from whfast.grid.surface import Pair
-from whfast.grid.tabulated import Tabulated
+from whfast.grid.model import GridModel
+from whfast.grid.penalty import Pair
 from whfast.kinds import Axes, Values
 from whfast.names import public
 from whfast.pictures import Scene, draw_table
-from whfast.results import Extended, Fit
+from whfast.results import ExtendedModel, Fit
 
 
 @public
@@ -26,8 +26,8 @@ class TableFit(Fit[Values, float]):
     order: int | tuple[int, ...]  # type: ignore[assignment]
     estimated: bool = False
 
-    def __init__(self, model: Tabulated) -> None:
-        method = "multigrid" if model.estimated else "banded" if model.surface else "state_space"
+    def __init__(self, model: GridModel) -> None:
+        method = "multigrid" if model.estimated else "banded" if model.penalty else "state_space"
         super().__init__(model.layout.points(model.values), model.lam, model.order, method, model)
         self.estimated = model.estimated
 
@@ -50,7 +50,7 @@ class TableFit(Fit[Values, float]):
     def _rank(self) -> int:
         return self._model.values.ndim
 
-    def _of_model(self, model: Extended) -> Fit:
+    def _of_model(self, model: ExtendedModel) -> Fit:
         fit = TableFit.__new__(TableFit)
         Fit.__init__(
             fit, model.layout.points(model.values), self.lam, self.order, self.method, model

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.grouping.joined import Joined
+from whfast.grouping.model import GroupedModel
 from whfast.hints import Array, PerSeries
 from whfast.inputs import dimensions
 from whfast.kinds import Axes, Each, Moment, Places, Values
@@ -29,9 +29,9 @@ class GroupedFit(Fit[Values, Each]):
     """
 
     groups: list[Hashable]
-    _model: Joined
+    _model: GroupedModel
 
-    def __init__(self, model: Joined, order: int, method: str) -> None:
+    def __init__(self, model: GroupedModel, order: int, method: str) -> None:
         self._model = model
         super().__init__(
             model.layout.points(model.values), self._series(model.lam), order, method, model
@@ -39,7 +39,7 @@ class GroupedFit(Fit[Values, Each]):
         self.groups = list(model.groups.keys.values)
 
     @classmethod
-    def of_parts(cls, model: Joined) -> "GroupedFit":
+    def of_parts(cls, model: GroupedModel) -> "GroupedFit":
         methods = {part.fit.method for part in model.parts}
         fit = cls(
             model, model.parts[0].fit.order, methods.pop() if len(methods) == 1 else "several"

@@ -17,10 +17,24 @@ from whfast.inputs.checks import (
     result_type,
     whole_number,
 )
-from whfast.inputs.clocks import Clock
+from whfast.inputs.containers import is_dask, zeroed_at_gaps
 from whfast.inputs.disk import reserve, temporary_array
-from whfast.inputs.door import (
-    Taken,
+from whfast.inputs.group_keys import Groups, Keys, first_seen, sorted_by, take_groups
+from whfast.inputs.input_warnings import FIRST_AXIS, LAST_AXIS, warn_of_labels, warn_of_reversal
+from whfast.inputs.invalid_entries import check_entries, naming_faults
+from whfast.inputs.labels import PLAIN, Layout
+from whfast.inputs.positions import (
+    Positions,
+    difference,
+    restored_positions,
+    seconds_in,
+    spacing_length,
+)
+from whfast.inputs.times import Clock
+from whfast.inputs.timestamps import Stamps
+from whfast.inputs.unpacking import Names, restored_layout
+from whfast.inputs.validation import (
+    Validated,
     channel_labels,
     one_series,
     spaced,
@@ -33,20 +47,6 @@ from whfast.inputs.door import (
     take_vector,
     take_weights,
 )
-from whfast.inputs.faults import check_entries, naming_faults
-from whfast.inputs.holders import forgiven, is_dask
-from whfast.inputs.keys import Groups, Keys, first_seen, sorted_by, take_groups
-from whfast.inputs.labels import PLAIN, Layout
-from whfast.inputs.opening import Names, restored_layout
-from whfast.inputs.positions import (
-    Positions,
-    difference,
-    restored_positions,
-    seconds_in,
-    spacing_length,
-)
-from whfast.inputs.stamps import Stamps
-from whfast.inputs.suspicions import FIRST_AXIS, LAST_AXIS, suspect_labels, suspect_reversal
 
 __all__ = [
     "FIRST_AXIS",
@@ -60,7 +60,7 @@ __all__ = [
     "Positions",
     "Quantity",
     "Stamps",
-    "Taken",
+    "Validated",
     "channel_labels",
     "check_digits",
     "check_entries",
@@ -71,7 +71,6 @@ __all__ = [
     "dimensions",
     "first_seen",
     "flag",
-    "forgiven",
     "is_dask",
     "lam_values",
     "naming_faults",
@@ -89,8 +88,6 @@ __all__ = [
     "sorted_by",
     "spaced",
     "spacing_length",
-    "suspect_labels",
-    "suspect_reversal",
     "take_beside",
     "take_grouped",
     "take_groups",
@@ -101,5 +98,8 @@ __all__ = [
     "take_vector",
     "take_weights",
     "temporary_array",
+    "warn_of_labels",
+    "warn_of_reversal",
     "whole_number",
+    "zeroed_at_gaps",
 ]

@@ -1,4 +1,4 @@
-"""Checks on arguments, made once at the door."""
+"""Checks on arguments, made once on entry."""
 
 import dataclasses
 import math

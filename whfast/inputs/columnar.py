@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from whfast.hints import Array, Saved
-from whfast.inputs.holders import columns_of, is_a, is_column, stored_index
-from whfast.inputs.keys import Keys
+from whfast.inputs.containers import columns_of, is_a, is_column, stored_index
+from whfast.inputs.group_keys import Keys
 from whfast.inputs.labels import Layout
 from whfast.kinds import AnyValues, Places
 

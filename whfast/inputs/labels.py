@@ -13,14 +13,14 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
 from whfast.inputs.attributes import Attributes, Quantity, of_quantity
-from whfast.inputs.holders import column_array, is_a, is_column
+from whfast.inputs.containers import column_array, is_a, is_column
 from whfast.kinds import AnyValues, Frame, Places, Series
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from whfast.inputs.keys import Keys
+    from whfast.inputs.group_keys import Keys
 
 
 def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> slice | Array:

@@ -10,7 +10,7 @@ from whfast.errors import InputError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs.checks import one_number
-from whfast.inputs.clocks import Clock, first_reading, later_reading
+from whfast.inputs.times import Clock, first_reading, later_reading
 
 # Dates count as whole months when their days of the month differ by no more than this, which
 # admits business month ends and the middles of months.

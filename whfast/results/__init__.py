@@ -2,7 +2,7 @@
 
 from whfast.results.constraints import Monotone, ShapeConstraints
 from whfast.results.continuation import Pads, Widened
-from whfast.results.extension import Extended
+from whfast.results.extension import ExtendedModel
 from whfast.results.fit import Fit, normal_reach
 from whfast.results.interpolation import interpolate, located
 from whfast.results.model import Composite, Linear, Model
@@ -11,7 +11,7 @@ from whfast.results.storage import restored_selection, saved_selection
 
 __all__ = [
     "Composite",
-    "Extended",
+    "ExtendedModel",
     "Fit",
     "Linear",
     "Model",

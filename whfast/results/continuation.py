@@ -63,11 +63,11 @@ class _Continuation:
                 "the penalty does not fix the new cells; the fit is too short"
             ) from None
 
-    def solve(self, forces: Matrix, bends: Matrix | float = 0.0) -> Matrix:
-        """The x at which K2' (K2 x + bends) = forces. It is refined, for P22 is ill-conditioned."""
-        x = np.zeros(forces.shape)
+    def solve(self, rhs: Matrix, bends: Matrix | float = 0.0) -> Matrix:
+        """The x at which K2' (K2 x + bends) = rhs. It is refined, for P22 is ill-conditioned."""
+        x = np.zeros(rhs.shape)
         for _ in range(10):
-            change = self._factor.solve(forces - self.outer.T @ (self.outer @ x + bends))
+            change = self._factor.solve(rhs - self.outer.T @ (self.outer @ x + bends))
             x += change
             if np.abs(change).max() <= 1e-8 * np.abs(x).max():
                 return x

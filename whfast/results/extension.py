@@ -80,7 +80,7 @@ def placed(
     return pads, layout.relabelled(labels), wider
 
 
-class Extended(Composite):
+class ExtendedModel(Composite):
     """The model of such a fit. What is one number for a series is that of the fit itself."""
 
     kind: ClassVar[str] = "extended"

@@ -17,18 +17,18 @@ from whfast.inputs import (
     dimensions,
     real_array,
     result_type,
-    suspect_labels,
+    warn_of_labels,
     whole_number,
 )
 from whfast.kinds import Axes, Each, Floats, Frame, Labels, Moment, Places, Values, Whole
 from whfast.names import public
 from whfast.pictures import Scene, draw_series
-from whfast.results.extension import Extended, placed
+from whfast.results.extension import ExtendedModel, placed
+from whfast.results.graduation_tests import SIDES, Verdict, graduation_tests
 from whfast.results.model import Model
 from whfast.results.record import Selection
 from whfast.results.scenes import residual_scene_of, scene_of, weights_of
 from whfast.results.storage import opened, stored
-from whfast.results.verdicts import SIDES, Verdict, judge
 
 _MOST_COVARIANCES = 25_000_000
 
@@ -268,7 +268,7 @@ class Fit(Generic[Values, Each]):
 
     def _curve_at(self, x: object, derivative: int) -> Each | Values:
         if self._model.ticks() is None:
-            suspect_labels(self._model.layout, x)
+            warn_of_labels(self._model.layout, x)
         if dimensions(x) == 0:
             return self._series(self._model.predict([cast(Moment, x)], derivative)[..., 0])
         places = cast(Places, x)
@@ -295,10 +295,10 @@ class Fit(Generic[Values, Each]):
         array([0., 1., 2., 3., 4., 5.])
         """
         return self._of_model(
-            Extended(self._model, self.order, *placed(self._model, rows, columns))
+            ExtendedModel(self._model, self.order, *placed(self._model, rows, columns))
         )
 
-    def _of_model(self, model: Extended) -> "Fit":
+    def _of_model(self, model: ExtendedModel) -> "Fit":
         return Fit(model.layout.points(model.values), self.lam, self.order, self.method, model)
 
     def covariance(self) -> Floats:
@@ -342,7 +342,7 @@ class Fit(Generic[Values, Each]):
         deviations, found = self._plain_deviation("tests"), np.full((*shape, len(SIDES), 2), np.nan)
         for index in np.ndindex(shape):
             if deviations[index] > 0:
-                found[index] = judge(
+                found[index] = graduation_tests(
                     model.linear(index), float(deviations[index]), model.scale is not None
                 )
         return {

@@ -86,7 +86,7 @@ def interpolate(
 def _unrolled(
     positions: Positions, nodes: Array, places: Array, order: int
 ) -> tuple[Array, Array, Array]:
-    """A ring with enough of itself repeated at each end, the number of each of those nodes, and the
+    """A period with enough of itself repeated at each end, the number of each node, and the
     places within its first turn."""
     n, span = len(nodes), nodes[-1] - nodes[0]
     closing = span / (n - 1 if positions.steps is None else positions.steps.sum()) if n > 1 else 1.0

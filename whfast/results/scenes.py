@@ -8,7 +8,7 @@ import numpy as np
 from whfast.errors import WhfastError
 from whfast.hints import Array
 from whfast.pictures import Scene
-from whfast.results.extension import Extended
+from whfast.results.extension import ExtendedModel
 from whfast.results.model import Model
 
 _MOST_WEIGHED = 1000  # series; a picture shows far fewer
@@ -39,7 +39,7 @@ def scene_of(model: Model, band: tuple[Array, Array] | None) -> Scene:
 def weights_of(model: Model, batch: tuple[int, ...]) -> Array:
     """The weight of each point, where a weighted residual has a meaning; otherwise 1."""
     weights = np.ones(model.values.shape)
-    if not isinstance(model, Extended) and np.prod(batch) <= _MOST_WEIGHED:
+    if not isinstance(model, ExtendedModel) and np.prod(batch) <= _MOST_WEIGHED:
         for index in np.ndindex(batch):
             with suppress(WhfastError):
                 own = model.linear(index).weights.reshape(weights[index].shape)

@@ -39,9 +39,9 @@ def rational_cubic(curve: Array, nodes: Array, x: Array, u: Array, signs: Array)
     first, last = secant - slopes[k], slopes[k + 1] - secant
     first, last = (np.where(bend * each < 0, 0.0, each) for each in (first, last))
     with np.errstate(divide="ignore", invalid="ignore"):
-        lopsided = np.fmax(np.abs(first / last), np.abs(last / first))
+        slope_ratio = np.fmax(np.abs(first / last), np.abs(last / first))
         tension = np.where(rise != 0, np.abs((2 * secant - first + last) / secant), 3.0)
-        tension = np.fmax(tension, np.where(bend != 0, 1 + lopsided, 3))
+        tension = np.fmax(tension, np.where(bend != 0, 1 + slope_ratio, 3))
         inner = np.clip(t, 0.0, 1.0)
         hump = inner * (1 - inner)
         sag = hump * (first * (1 - inner) + last * inner) / (1 + (np.fmax(tension, 3) - 3) * hump)

@@ -12,13 +12,13 @@ FORMAT_VERSION = 1
 
 # The models live in the layers above this one, and are imported only to open a fit of their kind.
 _MODELS = {
-    "smooth": "whfast.smoothing.diagnostics:Smoothed",
-    "dask": "whfast.smoothing.lazy:LazySmoothed",
-    "graduate": "whfast.graduation.fit:Graduated",
-    "sprague": "whfast.shape.fit:Shaped",
-    "groups": "whfast.grouping.joined:Joined",
-    "extended": "whfast.results.extension:Extended",
-    "table": "whfast.grid.tabulated:Tabulated",
+    "smooth": "whfast.smoothing.fit:SmoothModel",
+    "dask": "whfast.smoothing.dask_arrays:DaskModel",
+    "graduate": "whfast.graduation.fit:GraduationModel",
+    "sprague": "whfast.shape.fit:SpragueModel",
+    "groups": "whfast.grouping.model:GroupedModel",
+    "extended": "whfast.results.extension:ExtendedModel",
+    "table": "whfast.grid.model:GridModel",
 }
 
 

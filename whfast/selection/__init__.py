@@ -1,12 +1,12 @@
 """The choice of lam: one search, over a `Subject` that any model can give."""
 
-from whfast.selection.choice import Wish, select
+from whfast.selection.choice import SearchOptions, select
 from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Subject
-from whfast.selection.doubts import findings, table_findings, with_findings
 from whfast.selection.evidence import subject_of
-from whfast.selection.ranges import AxisRanges, search_range, table_range
 from whfast.selection.records import gathered
-from whfast.selection.search import Range
+from whfast.selection.residual_diagnostics import diagnostics, table_diagnostics, with_diagnostics
+from whfast.selection.search.ranges import AxisRanges, search_range, table_range
+from whfast.selection.search.scalar import Range
 from whfast.selection.series import block_of, choose, choose_single, examine, scores_at
 from whfast.selection.targets import (
     TARGETS,
@@ -30,16 +30,16 @@ __all__ = [
     "Evidence",
     "Period",
     "Range",
+    "SearchOptions",
     "Subject",
     "Target",
-    "Wish",
     "aim",
     "block_of",
     "check_edf",
     "choose",
     "choose_single",
+    "diagnostics",
     "examine",
-    "findings",
     "gathered",
     "lams_with_edf",
     "period_lam",
@@ -49,7 +49,7 @@ __all__ = [
     "search_range",
     "select",
     "subject_of",
-    "table_findings",
+    "table_diagnostics",
     "table_range",
-    "with_findings",
+    "with_diagnostics",
 ]

@@ -9,15 +9,15 @@ import numpy as np
 from whfast.engine import Block, Runner
 from whfast.errors import ConvergenceError, warn
 from whfast.hints import Array, PerSeries
-from whfast.kernels.choosing.formulas import REFEREE, SCORE
-from whfast.kernels.choosing.valleys import AT_BOUND, BEST, PASSED_OVER
+from whfast.kernels.selection.bracketing import AT_BOUND, BEST, PASSED_OVER
+from whfast.kernels.selection.criteria import SCORE, TIE_BREAKER
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.criteria import Subject, evaluate, margin, shown, sinks, with_scale
-from whfast.selection.pairs import minimise_each_axis
-from whfast.selection.ranges import AxisRanges
-from whfast.selection.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
-from whfast.selection.search import Range, minimise
+from whfast.selection.auto.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
+from whfast.selection.criteria import Subject, degenerates, evaluate, margin, shown, with_scale
+from whfast.selection.search.multivariate import minimise_each_axis
+from whfast.selection.search.ranges import AxisRanges
+from whfast.selection.search.scalar import Range, minimise
 
 LamBounds: TypeAlias = tuple[float, float] | None
 
@@ -33,7 +33,7 @@ def _report(failed: list[Array], found: bool) -> None:
     warn(f"the search for lam failed at some values {span}, so a better lam may lie there; {cure}")
 
 
-class Wish(NamedTuple):
+class SearchOptions(NamedTuple):
     """What the caller asks of a search. `scale` is the noise's variance, if it is known."""
 
     criterion: Criterion
@@ -42,7 +42,7 @@ class Wish(NamedTuple):
 
 
 def select(
-    wish: Wish,
+    options: SearchOptions,
     subject: Subject,
     span: Range | AxisRanges,
     data: tuple[Block, Runner] | None = None,
@@ -52,19 +52,19 @@ def select(
 
     Only "auto" needs the subject's `data`. A batch has a `width`: the trials in its record's rows.
     """
-    criterion = wish.criterion
+    criterion = options.criterion
     if isinstance(span, AxisRanges):
-        return _for_axes(criterion, with_scale(criterion, subject, wish.scale), span)
+        return _for_axes(criterion, with_scale(criterion, subject, options.scale), span)
     if data is None or criterion != "auto":
-        return _for_series(wish, span, width, subject)
+        return _for_series(options, span, width, subject)
     if data[0].totals.observed[0] < FEWEST_POINTS:
-        lam, record = _for_series(wish._replace(criterion=FALLBACK), span, width, subject)
+        lam, record = _for_series(options._replace(criterion=FALLBACK), span, width, subject)
         return lam, fallen_back(record)
     largest, search = (
-        wish.bounds[1] if wish.bounds else np.inf,
-        partial(_for_series, wish, span, width),
+        options.bounds[1] if options.bounds else np.inf,
+        partial(_for_series, options, span, width),
     )
-    return choose_by_risk(search, subject, data[0], largest, wish.scale, data[1])
+    return choose_by_risk(search, subject, data[0], largest, options.scale, data[1])
 
 
 def _within(lam: float, bounds: tuple[float, float]) -> float:
@@ -74,9 +74,9 @@ def _within(lam: float, bounds: tuple[float, float]) -> float:
 
 
 def _for_series(
-    wish: Wish, span: Range, width: int | None, subject: Subject
+    options: SearchOptions, span: Range, width: int | None, subject: Subject
 ) -> tuple[PerSeries, Selection]:
-    (criterion, bounds, scale), failed = wish, list[Array]()
+    (criterion, bounds, scale), failed = options, list[Array]()
     subject = with_scale(criterion, subject, scale)
 
     def trial(rows: Array, lams: Array) -> Array:
@@ -85,8 +85,13 @@ def _for_series(
         trials = evaluate(criterion, subject, rows[:1], lams.reshape(1, -1), failed)
         return trials.reshape(3, *lams.shape)
 
-    sinking, doubt = bounds is None and sinks(criterion, subject), margin(criterion, subject)
-    outcome, grid, scores, minima = minimise(trial, span, width or int(span.points), sinking, doubt)
+    degenerate, significance = (
+        bounds is None and degenerates(criterion, subject),
+        margin(criterion, subject),
+    )
+    outcome, grid, scores, minima = minimise(
+        trial, span, width or int(span.points), degenerate, significance
+    )
     if failed:
         _report(failed, not np.isnan(outcome[BEST]).any())
     lams, scores = np.exp(grid), shown(criterion, subject, scores)
@@ -128,14 +133,17 @@ def _for_axes(criterion: Criterion, subject: Subject, span: AxisRanges) -> tuple
             known.update(zip(fresh, found.T, strict=True))
         return np.ascontiguousarray(np.array([known[lams] for lams in wanted]).T)
 
-    doubt = margin(criterion, subject).item()
-    at = minimise_each_axis(trials, lower, upper, sinks(criterion, subject), doubt)
-    at_bound, own = bool(((at <= lower) | (at >= upper)).any()), trials(at[None])[REFEREE].item()
+    significance = margin(criterion, subject).item()
+    at = minimise_each_axis(trials, lower, upper, degenerates(criterion, subject), significance)
+    at_bound, own = (
+        bool(((at <= lower) | (at >= upper)).any()),
+        trials(at[None])[TIE_BREAKER].item(),
+    )
     lams, tried = lams_at(at), np.array(sorted(known))
     found = np.array([known[lams] for lams in sorted(known)]).T
     if failed:
         _report([lams[:, free].ravel() for lams in failed], not np.isnan(known[lams][SCORE]).any())
     minima = np.empty((0, len(lams))) if at_bound else np.array([lams])
-    scores, rivals = shown(criterion, subject, found[SCORE])[0], found[REFEREE]
-    passed = bool((rivals[np.isfinite(rivals)] + doubt < own).any())
+    scores, rivals = shown(criterion, subject, found[SCORE])[0], found[TIE_BREAKER]
+    passed = bool((rivals[np.isfinite(rivals)] + significance < own).any())
     return np.array(lams), Selection(criterion, tried, scores, minima, at_bound, passed_over=passed)

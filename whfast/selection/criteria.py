@@ -1,4 +1,4 @@
-"""What a search is about, and its scores. `kernels.choosing.formulas` has each criterion."""
+"""What a search is about, and its scores. `kernels.selection.criteria` has each criterion."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import numpy as np
 
 from whfast.errors import WhfastError
 from whfast.hints import Array, PerSeries, Vector
-from whfast.kernels.choosing import formulas
-from whfast.kernels.choosing.formulas import RULES, Needs
+from whfast.kernels.selection import criteria as formulas
+from whfast.kernels.selection.criteria import RULES, Needs
 from whfast.kinds import Criterion, TableCriterion
 
 _V_PAIR = np.exp([[-formulas.V_STEP, formulas.V_STEP]])
@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
     penalty: Array  # lam S
     edf: Array
     logdet: Array  # log det(W + lam K'K) - (n - p) log lam, up to a constant
-    blur: Array  # the rounding in log F; for counts, in F / m
+    rounding_error: Array  # the rounding in log F; for counts, in F / m
 
 
 class Subject(NamedTuple):
@@ -44,15 +44,15 @@ SCALE_FREE = tuple(name for name in CRITERIA if name != "auto" and not RULES[nam
 TABLE_CRITERIA: tuple[TableCriterion, ...] = get_args(TableCriterion)
 
 
-def sinks(criterion: Criterion, subject: Subject) -> bool:
+def degenerates(criterion: Criterion, subject: Subject) -> bool:
     """Whether a low score at the rough end means nothing."""
-    return RULES[criterion].sinks and not subject.known_scale
+    return RULES[criterion].degenerates and not subject.known_scale
 
 
 def margin(criterion: Criterion, subject: Subject) -> Vector:
-    """By how much a referee's scores must differ before chance is no explanation.
+    """By how much a tie-breaker's scores must differ before chance is no explanation.
 
-    The referee is the criterion itself, or GCV where that means nothing near the rough end.
+    The tie-breaker is the criterion itself, or GCV where that means nothing near the rough end.
     """
     m = subject.observed
     if subject.known_scale and criterion != "gcv":
@@ -70,7 +70,7 @@ def _quietly(subject: Subject, rows: Array, lams: Array, needs: Needs) -> Array:
 def evaluate(
     criterion: Criterion, subject: Subject, rows: Array, lams: Array, failed: list[Array]
 ) -> Array:
-    """A criterion at a row of `lams` for each of some series: scores, noise and the referee's.
+    """A criterion at a row of `lams` for each of some series: scores, noise and the tie-breaker's.
 
     The lams at which there was no fit to score are added to `failed`.
     """
@@ -84,7 +84,7 @@ def evaluate(
         else _quietly(subject, rows, tried, rule.needs)
     )
     assert isinstance(found, np.ndarray)
-    status = formulas.judge(
+    status = formulas.score_criterion(
         formulas.CODES[criterion],
         subject.known_scale,
         subject.free,
@@ -127,7 +127,7 @@ def with_scale(criterion: Criterion, subject: Subject, scale: float | None) -> S
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
         found = np.array(subject.measure(rows, lams, needs), float)
         found[:2] /= np.square(roots[rows % len(roots)])
-        found[formulas.BLUR] *= 1.0 + found[:2].sum(axis=0) / subject.observed[rows, None]
+        found[formulas.ROUNDING_ERROR] *= 1.0 + found[:2].sum(axis=0) / subject.observed[rows, None]
         return found
 
     cancelling = np.asarray(subject.weight_unit) ** -0.5

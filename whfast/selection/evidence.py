@@ -13,7 +13,7 @@ from whfast.engine import Runner
 from whfast.errors import WhfastError
 from whfast.factorisation import Factorisation
 from whfast.hints import Array, Index
-from whfast.kernels.choosing.formulas import Needs
+from whfast.kernels.selection.criteria import Needs
 from whfast.selection.criteria import Evidence, Subject
 
 
@@ -41,15 +41,18 @@ def subject_of(
         squares = scaled * (data - u[nodes]) ** 2
         misfit, edf, logdet = max(float(squares.sum()), least), math.nan, math.nan
         ratio = usual * weight_unit * y.size / misfit
-        blur = 1e-13 + own.rounding * math.sqrt(ratio / m) + 100 * own.rounding**2 * ratio
+        rounding_error = 1e-13 + own.rounding * math.sqrt(ratio / m) + 100 * own.rounding**2 * ratio
         if needs == "leverages":
             left = np.maximum(1.0 - weights * own.inverse_diagonal()[nodes], 1e-16)
-            misfit, blur = float((squares / left**2).sum()), 10 * blur / left.min()
+            misfit, rounding_error = (
+                float((squares / left**2).sum()),
+                10 * rounding_error / left.min(),
+            )
         elif needs == "edf":
             edf = own.trial_edf()
         elif needs == "logdet":
             logdet = own.logdet() + free * math.log(weight_unit)
-        return Evidence._make((misfit, penalty * weight_unit, edf, logdet, blur))
+        return Evidence._make((misfit, penalty * weight_unit, edf, logdet, rounding_error))
 
     def measure(_: Array, lams: Array, needs: Needs) -> Array:
         found = np.full((len(Evidence._fields), *lams.shape[:2]), np.nan)

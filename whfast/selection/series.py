@@ -9,43 +9,51 @@ from whfast.engine import (
     Runner,
     block_units,
     each_block,
+    prescan_batch,
+    prescan_series,
     score,
     series_scorer,
     series_units,
     solved,
     spans,
-    survey_batch,
-    survey_series,
 )
 from whfast.errors import TooFewPointsError, warn
 from whfast.hints import Array, PerSeries
-from whfast.kernels.choosing.formulas import BLUR, EDF, MISFIT, ROUNDING, SCORE, Needs, add_blur
-from whfast.kernels.smoother.survey import Survey
+from whfast.kernels.selection.criteria import (
+    EDF,
+    MISFIT,
+    ROUNDING,
+    ROUNDING_ERROR,
+    SCORE,
+    Needs,
+    add_rounding_error,
+)
+from whfast.kernels.smoother.prescan import Prescan
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.choice import Wish, select
+from whfast.selection.auto.risk import FEWEST_POINTS
+from whfast.selection.choice import SearchOptions, select
 from whfast.selection.criteria import Evidence, Subject, evaluate, shown, with_scale
-from whfast.selection.doubts import findings, with_findings
-from whfast.selection.levelling import levelled
-from whfast.selection.ranges import search_range, typical_weights
+from whfast.selection.detrending import detrended
 from whfast.selection.records import gathered
-from whfast.selection.risk import FEWEST_POINTS
-from whfast.selection.search import Range
+from whfast.selection.residual_diagnostics import diagnostics, with_diagnostics
+from whfast.selection.search.ranges import search_range, typical_weights
+from whfast.selection.search.scalar import Range
 
-_DWARFED = 1e-10  # the largest misfit, over that of a curve which is zero
+_DETREND_BELOW = 1e-10  # the largest misfit, over that of a curve which is zero
 _LOOCV_POINTS = 1 << 18
 _MOST_EXAMINED = 1 << 16  # a longer series is judged by its middle
 
 
-def _sizes(problem: Problem, totals: Survey[PerSeries], m: PerSeries, unit: PerSeries) -> Array:
-    """As `add_blur` takes them."""
+def _sizes(problem: Problem, totals: Prescan[PerSeries], m: PerSeries, unit: PerSeries) -> Array:
+    """As `add_rounding_error` takes them."""
     sizes = [m, totals.weight, typical_weights(problem, totals), unit, 0.0 * m]
     return np.array(sizes).reshape(len(sizes), -1)
 
 
-def _dwarfed(sizes: Array | list[float]) -> Array:
+def _needs_detrending(sizes: Array | list[float]) -> Array:
     """Which series are dwarfed by a polynomial in them, once they have been scored."""
-    return np.asarray(sizes[4] < _DWARFED * sizes[1] * sizes[3])
+    return np.asarray(sizes[4] < _DETREND_BELOW * sizes[1] * sizes[3])
 
 
 @np.errstate(all="ignore")
@@ -55,12 +63,12 @@ def _measure(
     """`block` has only the series that `rows` numbers."""
     if needs != "leverages":
         found = score(block, lams, runner, needs != "logdet" or None)
-        add_blur(block.problem.order, sizes, rows, lams, found)
+        add_rounding_error(block.problem.order, sizes, rows, lams, found)
         return found
     found = np.full((len(Evidence._fields), *lams.shape), np.nan)
     found[MISFIT], least = _leave_one_out(block, lams, runner)
-    add_blur(block.problem.order, sizes, rows, lams, found)
-    found[BLUR] *= 10 / least
+    add_rounding_error(block.problem.order, sizes, rows, lams, found)
+    found[ROUNDING_ERROR] *= 10 / least
     return found
 
 
@@ -87,16 +95,16 @@ def _leave_one_out(block: Block, lams: Array, runner: Runner) -> tuple[Array, Ar
     return total * units.weight, least
 
 
-def block_of(problem: Problem, totals: Survey[float], repeats: Repeats | None) -> Block:
-    columns = Survey(*np.array(totals)[:, None])
+def block_of(problem: Problem, totals: Prescan[float], repeats: Repeats | None) -> Block:
+    columns = Prescan(*np.array(totals)[:, None])
     return Block(problem.pick(None), columns, repeats and repeats.pick(None))
 
 
 def _choose_for_series(
-    wish: Wish,
+    options: SearchOptions,
     problem: Problem,
     repeats: Repeats | None,
-    totals: Survey[float],
+    totals: Prescan[float],
     span: Range,
     runner: Runner,
 ) -> tuple[float, Selection, bool]:
@@ -111,13 +119,13 @@ def _choose_for_series(
         if repeats is not None or problem.periodic or needs == "leverages":
             return _measure(block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
         found = scorer(lams[0], needs != "logdet" or None)
-        add_blur(problem.order, sizes, rows, lams, found)
+        add_rounding_error(problem.order, sizes, rows, lams, found)
         return found
 
     subject = Subject(measure, sizes[0], problem.free, units.y, units.weight, compiled=True)
-    data = (block_of(problem, totals, repeats), runner) if wish.criterion == "auto" else None
-    lam, record = select(wish, subject, span, data)
-    return float(lam), record, bool(_dwarfed(sizes.ravel().tolist()))
+    data = (block_of(problem, totals, repeats), runner) if options.criterion == "auto" else None
+    lam, record = select(options, subject, span, data)
+    return float(lam), record, bool(_needs_detrending(sizes.ravel().tolist()))
 
 
 def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
@@ -133,21 +141,21 @@ def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
 
 
 def choose_single(
-    wish: Wish,
+    options: SearchOptions,
     problem: Problem,
     repeats: Repeats | None,
     runner: Runner,
 ) -> tuple[float, Selection]:
     """`choose` for one series."""
-    totals = survey_series(problem, runner)
+    totals = prescan_series(problem, runner)
     if totals.observed < problem.free:
         raise TooFewPointsError.of(totals.observed, problem.free)
-    rest = search_range(problem, totals, wish.bounds), runner
-    lam, record, dwarfed = _choose_for_series(wish, problem, repeats, totals, *rest)
-    if dwarfed:
-        problem, columns, repeats = levelled(block_of(problem, totals, repeats), runner).pick(0)
-        totals = Survey(*map(float, columns))
-        lam, record, _ = _choose_for_series(wish, problem, repeats, totals, *rest)
+    rest = search_range(problem, totals, options.bounds), runner
+    lam, record, needs_detrending = _choose_for_series(options, problem, repeats, totals, *rest)
+    if needs_detrending:
+        problem, columns, repeats = detrended(block_of(problem, totals, repeats), runner).pick(0)
+        totals = Prescan(*map(float, columns))
+        lam, record, _ = _choose_for_series(options, problem, repeats, totals, *rest)
     return lam, record
 
 
@@ -168,7 +176,7 @@ def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
 
 
 def choose(
-    wish: Wish,
+    options: SearchOptions,
     problem: Problem,
     repeats: Repeats | None,
     runner: Runner,
@@ -177,31 +185,33 @@ def choose(
     if repeats is not None:
         _warn_of_duplicates(problem, repeats)
     if problem.y.ndim == 1:
-        return choose_single(wish, problem, repeats, runner)
-    totals = survey_batch(problem, runner)
+        return choose_single(options, problem, repeats, runner)
+    totals = prescan_batch(problem, runner)
     shape, size = problem.y.shape[:-1], len(totals.observed)
-    span = search_range(problem, totals, wish.bounds)
+    span = search_range(problem, totals, options.bounds)
     width = int(np.max(span.points))
     lam, records = np.full(size, np.nan), list[tuple[Array, Selection]]()
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
         short = block.totals.observed < FEWEST_POINTS
-        if wish.criterion == "auto" and short.any() and not short.all():
+        if options.criterion == "auto" and short.any() and not short.all():
             for rows in (short, ~short):
                 task(numbers[rows], block.pick(rows), inner, again)
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
         subject, sizes = _block_subject(block, inner)
-        lam[numbers], found = select(wish, subject, own, (block, inner), width)
-        dwarfed = _dwarfed(sizes)
+        lam[numbers], found = select(options, subject, own, (block, inner), width)
+        needs_detrending = _needs_detrending(sizes)
         records.append((numbers, found))
-        if again and dwarfed.any():
-            part = block if dwarfed.all() else block.pick(dwarfed)
-            task(numbers[dwarfed], levelled(part, inner), inner, False)
+        if again and needs_detrending.any():
+            part = block if needs_detrending.all() else block.pick(needs_detrending)
+            task(numbers[needs_detrending], detrended(part, inner), inner, False)
 
     runner.stage("scoring", problem.y.size)
     each_block(problem, totals, repeats, task, runner)
-    return lam.reshape(shape), gathered(wish.criterion, shape, records, wish.criterion == "auto")
+    return lam.reshape(shape), gathered(
+        options.criterion, shape, records, options.criterion == "auto"
+    )
 
 
 def examine(
@@ -225,11 +235,11 @@ def examine(
         with np.errstate(all="ignore"):
             residuals = np.where(seen, (y - values) / totals.peak[:, None] * roots, 0.0)
         edf = score(block, lams[:, None], inner)[EDF, :, 0]
-        flags[:, numbers] = findings(residuals, seen, edf, part.free, merged * totals.observed)
+        flags[:, numbers] = diagnostics(residuals, seen, edf, part.free, merged * totals.observed)
 
-    each_block(part, survey_batch(part, runner), None, task, runner)
+    each_block(part, prescan_batch(part, runner), None, task, runner)
     tight, correlated = (found.reshape(np.shape(lam)) for found in flags)
-    return with_findings(selection, tight, correlated, scale)
+    return with_diagnostics(selection, tight, correlated, scale)
 
 
 def scores_at(

@@ -16,17 +16,17 @@ from whfast.engine import (
     Runner,
     each_block,
     lam_at_period,
+    prescan_batch,
     score,
     spans,
-    survey_batch,
 )
 from whfast.errors import InputError, TooFewPointsError, warn
 from whfast.hints import Array, Matrix, PerSeries, Vector
 from whfast.inputs import Positions, one_number, one_of, seconds_in
-from whfast.kernels.choosing.formulas import EDF
+from whfast.kernels.selection.criteria import EDF
 from whfast.kinds import Duration, Part, Scalar
 from whfast.names import public
-from whfast.selection.ranges import search_range
+from whfast.selection.search.ranges import search_range
 
 _BEYOND = 25.0  # in log lam: how far outside a criterion's range an edf is sought
 
@@ -152,7 +152,7 @@ def check_edf(k: float, free: int, observed: float = math.inf) -> None:
 
 def aim(target: Target, problem: Problem, positions: Positions | None, runner: Runner) -> PerSeries:
     """lam in the shape of the batch; NaN where there is no fit."""
-    shape, totals = problem.y.shape[:-1], survey_batch(problem, runner)
+    shape, totals = problem.y.shape[:-1], prescan_batch(problem, runner)
     lam = np.full(len(totals.observed), np.nan)
     if not shape and totals.observed[0] < problem.free:
         raise TooFewPointsError.of(totals.observed[0], problem.free)

@@ -1,4 +1,4 @@
-"""`sprague`: the door to smoothing by shape."""
+"""`sprague`: convex and concave smoothing (Diewert and Wales 1998)."""
 
 import functools
 import numbers
@@ -24,10 +24,10 @@ from whfast.kinds import (
     Unlabelled,
     Whole,
 )
+from whfast.shape.break_placement import best_curve
 from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter, Shape
 from whfast.shape.observations import Points, take_points
-from whfast.shape.placing import best_curve
 from whfast.shape.rules import (
     RULES,
     BreakRule,

@@ -61,7 +61,7 @@ class _SplineFactorisation(Factorisation):
         return (spread * self._points.weigh(self._seen)).sum(axis=1)
 
 
-class Shaped(Model):
+class SpragueModel(Model):
     """The model of `sprague`."""
 
     kind: ClassVar[str] = "sprague"
@@ -167,10 +167,10 @@ class SpragueFit(Fit[Values, float]):
     lam: None  # type: ignore[assignment]
     first: Literal["convex", "concave"]
     knots: Integers
-    _model: Shaped
+    _model: SpragueModel
 
     def __init__(self, points: Points, curve: Curve, breaks: list[int], method: str) -> None:
-        model = Shaped(points, curve.values, curve.knots)
+        model = SpragueModel(points, curve.values, curve.knots)
         super().__init__(model.layout.points(model.values), None, 2, method, model)
         self.breaks, self.first = breaks, "convex" if curve.shape.first > 0 else "concave"
         self.knots, self.n_parameters = points.known[curve.knots], len(model.corners)

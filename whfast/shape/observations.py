@@ -10,7 +10,7 @@ from whfast.hints import Array, Saved
 from whfast.inputs import (
     Layout,
     Positions,
-    Taken,
+    Validated,
     check_entries,
     restored_layout,
     restored_positions,
@@ -98,7 +98,7 @@ class Points:
         )
 
 
-def take_points(taken: Taken, matrix: object | None) -> Points:
+def take_points(taken: Validated, matrix: object | None) -> Points:
     """Check the arguments of `sprague`, whose weights may be a matrix."""
     given, w, positions, layout = taken
     data, w = np.array(given, float), None if w is None else np.array(w, float)

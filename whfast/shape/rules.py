@@ -8,10 +8,10 @@ import numpy as np
 from whfast.engine import Runner
 from whfast.errors import InputError
 from whfast.hints import Array
+from whfast.shape.break_placement import best_curve
 from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter
 from whfast.shape.observations import Points, broken_line
-from whfast.shape.placing import best_curve
 from whfast.shape.significance import f_test
 
 BreakRule: TypeAlias = Literal["runs", "two_sided_runs", "ftest", "cv", "loocv"]

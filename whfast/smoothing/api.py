@@ -1,4 +1,4 @@
-"""`smooth`: the door to least-squares smoothing."""
+"""`smooth`: penalised least-squares smoothing of a series or a batch."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
@@ -31,12 +31,12 @@ from whfast.kinds import (
 )
 from whfast.results import Fit
 from whfast.selection import CRITERIA, Target
+from whfast.smoothing.arguments import Call, check_call
 from whfast.smoothing.by_group import OUTAGES, grouped_fit
-from whfast.smoothing.call import Call, check_call
-from whfast.smoothing.eager import labelled, run
+from whfast.smoothing.in_memory import labelled, run
+from whfast.smoothing.irls.fit import ReweightedFit, reweighted_fit
+from whfast.smoothing.irls.schemes import Scheme
 from whfast.smoothing.quick import NUMBERS, quick_fit
-from whfast.smoothing.reweighted import ReweightedFit, reweighted_fit
-from whfast.smoothing.schemes import Scheme
 
 _Lam: TypeAlias = Scalar | Criterion | Target | Data
 
@@ -214,7 +214,7 @@ def fit_call(
     out: Floats | None = None,
     progress: bool = False,
 ) -> Fit:
-    """`smooth`, past the door."""
+    """`smooth`, after validation."""
     if groups is not None:
         return grouped_fit(call, groups, spacing, reweight, out, progress)
     if spacing is None and call.numeric and call.positions and call.positions.has_outages():
@@ -223,8 +223,8 @@ def fit_call(
     if reweight is not None:
         return reweighted_fit(call, reweight, out, progress)
     if is_dask(call.y) or is_dask(call.weights):
-        from whfast.smoothing.lazy import lazy_fit
+        from whfast.smoothing.dask_arrays import dask_fit
 
-        return lazy_fit(call, out, progress)
+        return dask_fit(call, out, progress)
     model = run(call, out, progress)
     return Fit(*labelled(model, out), model.degree, model.method, model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from whfast.engine import Facts, Options, Problem, Runner, doubles, plan, solve_ragged
 from whfast.errors import InputError, warn
-from whfast.grouping import GroupedFit, Joined, Part
+from whfast.grouping import GroupedFit, GroupedModel, Part
 from whfast.hints import Array, Integers, Mask, Vector
 from whfast.inputs import (
     PLAIN,
@@ -22,12 +22,12 @@ from whfast.inputs import (
     sorted_by,
     spaced,
 )
-from whfast.kernels.smoother.ragged import measure_steps
+from whfast.kernels.smoother.batch.ragged import measure_steps
 from whfast.results import Fit
-from whfast.smoothing.call import Call, check_out
-from whfast.smoothing.eager import run
-from whfast.smoothing.reweighted import reweighted_fit, warn_unless_settled
-from whfast.smoothing.schemes import Scheme
+from whfast.smoothing.arguments import Call, check_out
+from whfast.smoothing.in_memory import run
+from whfast.smoothing.irls.fit import reweighted_fit, warn_unless_converged
+from whfast.smoothing.irls.schemes import Scheme
 
 _NEARLY_A_MONTH = 25 * 86400.0
 
@@ -190,7 +190,7 @@ def grouped_fit(
             facts = Facts("ragged", longest, call.order, lams, options, periodic=call.periodic)
             if plan(facts).route == "lanes":
                 found = _all_at_once(call, known, lams, progress), lams
-        model = Joined(
+        model = GroupedModel(
             call.layout,
             groups,
             call.positions,
@@ -204,7 +204,7 @@ def grouped_fit(
     fit = GroupedFit(model, call.order, "state_space") if found else GroupedFit.of_parts(model)
     if scheme is not None:
         converged, counts = (model.each(attrgetter(name)) for name in ("converged", "iterations"))
-        warn_unless_settled(converged, counts, scheme)
+        warn_unless_converged(converged, counts, scheme)
     if np.isnan(model.values.min()):
         in_order = model.values if groups.rows is None else model.values[..., groups.rows]
         empty = np.logical_and.reduceat(np.isnan(in_order), groups.starts[:-1], axis=-1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from whfast.engine import Problem
 from whfast.hints import Mask
-from whfast.kernels.smoother.medians import mark_long_runs
+from whfast.kernels.smoother.batch.running_median import mark_long_runs
 
 
 def long_gaps(problem: Problem, most: int) -> Mask:

@@ -10,8 +10,8 @@ from whfast.engine import (
     NOTHING,
     Problem,
     Runner,
+    solve_prescanned,
     solve_short,
-    solve_surveyed,
     solve_vector,
 )
 from whfast.errors import InputError
@@ -20,8 +20,8 @@ from whfast.inputs import PLAIN, Layout, check_lam_bounds, take_vector
 from whfast.kernels.orders import MAX_ORDER
 from whfast.kinds import Criterion
 from whfast.results import Fit
-from whfast.selection import Wish, choose_single
-from whfast.smoothing.diagnostics import MOST_COPIED, Setting, Smoothed, fingerprint
+from whfast.selection import SearchOptions, choose_single
+from whfast.smoothing.fit import MOST_COPIED, Setting, SmoothModel, fingerprint
 
 NUMBERS = (float, int)
 
@@ -57,25 +57,25 @@ def quick_fit(
         try:
             span = None if bounds is None else check_lam_bounds(bounds)
             problem = Problem(y, weights, None, order)
-            lam, chosen = choose_single(Wish(lam, span), problem, None, Runner(workers))
+            lam, chosen = choose_single(SearchOptions(lam, span), problem, None, Runner(workers))
         except InputError:
             return None
     if n > LONGEST_SHORT:
         method = solve_vector(y, weights, lam, order, workers, values)
     elif chosen is not None:
-        if not solve_surveyed(problem, lam, values):
+        if not solve_prescanned(problem, lam, values):
             return None
     elif not solve_short(y, NOTHING if weights is None else weights, lam, order, values):
         return None
     if single:
         values = values.astype("f")
     if layout is PLAIN and n <= LONGEST_SHORT and chosen is None:
-        return Fit(values, lam, order, method, Smoothed(y, weights, order, lam, values, method))
+        return Fit(values, lam, order, method, SmoothModel(y, weights, order, lam, values, method))
     if not method:
         return None
     mark = fingerprint(values) if n > LONGEST_SHORT else None
     setting = Setting(layout, workers=workers, chosen=chosen, values_print=mark)
-    model = Smoothed(y, weights, order, lam, values, method, setting)
+    model = SmoothModel(y, weights, order, lam, values, method, setting)
     return Fit(layout.points(values), lam, order, method, model)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from whfast.engine import Lagging, Piece, Waiting, checked_piece
+from whfast.engine import Buffer, FixedLag, Piece, checked_piece
 from whfast.errors import InputError
 from whfast.hints import Array, Saved, Vector
 from whfast.inputs import (
@@ -18,13 +18,13 @@ from whfast.inputs import (
     take_samples,
     whole_number,
 )
-from whfast.kernels.smoother.following import LARGEST, stash
+from whfast.kernels.smoother.stream.fixed_lag import LARGEST, buffer_row
 from whfast.kinds import Data, Duration, Moment, Places, Scalar
 from whfast.names import public
 from whfast.streams.checkpoints import Engine, Settings, checkpoint, resumed
 
 _DOUBLE = np.dtype(float)
-_MOST_STASHED = 1 << 17  # values, of single samples that are put by together
+_MOST_BUFFERED = 1 << 17  # values, of single samples that are put by together
 # Pieces are joined in a kept array up to this long. With a new one for each push, the allocator
 # hands its pages back to the system every time, which costs more than the smoothing.
 _MOST_SCRATCH = 1 << 19
@@ -104,19 +104,19 @@ class Stream:
         """Pieces and then single samples are put by, until `_room` points bring a decision."""
         self._pieces: list[Piece] = []
         self._numbers: list[float] = []
-        self._rows, self._stashed, self._room = np.empty((0, *self._shape)), 0, 0
+        self._rows, self._buffered, self._room = np.empty((0, *self._shape)), 0, 0
         self._plain = not (self._ended or self._stamps)
-        if isinstance(self._engine, Waiting) and not self._ended:
+        if isinstance(self._engine, Buffer) and not self._ended:
             due = min(self._engine.reach, self._settings.max_buffer + 1)
             self._room = due - self._engine.waiting
 
     def _put_by(self) -> list[Piece]:
-        singles = self._rows[: self._stashed] if self._shape else np.array(self._numbers)
+        singles = self._rows[: self._buffered] if self._shape else np.array(self._numbers)
         return [*self._pieces, Piece(singles)] if len(singles) else self._pieces
 
     def _close_singles(self) -> None:
         self._pieces, self._numbers = self._put_by(), []
-        self._rows, self._stashed = self._rows[self._stashed :], 0
+        self._rows, self._buffered = self._rows[self._buffered :], 0
 
     def push(
         self,
@@ -142,7 +142,7 @@ class Stream:
                     self._room -= 1
                     self._numbers.append(y)
                     return np.empty(0)
-                if isinstance(self._engine, Lagging):
+                if isinstance(self._engine, FixedLag):
                     return self._engine.take_one(y)
         if self._ended:
             raise InputError("the stream was ended by flush(); start a new one")
@@ -169,21 +169,21 @@ class Stream:
             return None
         row = y if y.flags.carray else y.copy()
         if self._room > 1:
-            if self._stashed == len(self._rows):
+            if self._buffered == len(self._rows):
                 self._close_singles()
-                self._rows = np.empty((min(self._room, 1 + _MOST_STASHED // len(row)), len(row)))
-            if not stash(row, self._rows, self._stashed):
+                self._rows = np.empty((min(self._room, 1 + _MOST_BUFFERED // len(row)), len(row)))
+            if not buffer_row(row, self._rows, self._buffered):
                 return None
-            self._room, self._stashed = self._room - 1, self._stashed + 1
+            self._room, self._buffered = self._room - 1, self._buffered + 1
             return self._rows[:0]
         engine = self._engine
         return (
-            engine.take_row(row[None]) if isinstance(engine, Lagging) and engine.in_lanes else None
+            engine.take_row(row[None]) if isinstance(engine, FixedLag) and engine.in_lanes else None
         )
 
     def _take(self, piece: Piece) -> Array:
         y = piece.y
-        if isinstance(self._engine, Lagging):
+        if isinstance(self._engine, FixedLag):
             return self._engine.take(piece)
         if len(y) < self._room or not len(y):
             self._close_singles()
@@ -216,7 +216,7 @@ class Stream:
         engine = self._engine
         values = (
             engine.rest()
-            if isinstance(engine, Lagging)
+            if isinstance(engine, FixedLag)
             else engine.extended(self._put_by()).release(True)
         )
         self._ended = True
@@ -225,7 +225,7 @@ class Stream:
 
     def __getstate__(self) -> Saved:
         engine = self._engine
-        whole = engine if isinstance(engine, Lagging) else engine.extended(self._put_by())
+        whole = engine if isinstance(engine, FixedLag) else engine.extended(self._put_by())
         return checkpoint(self._settings, whole, self._stamps, self._ended, self._labels)
 
     def __setstate__(self, saved: Saved) -> None:

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from whfast.codegen import LANES
-from whfast.engine import Lagging, Settling, SettlingChannels
+from whfast.engine import AdaptiveLag, AdaptiveLagChannels, FixedLag
 from whfast.errors import WhfastError
 from whfast.hints import Array, Saved
 from whfast.inputs import Stamps
-from whfast.kernels.smoother.following import OBSERVED
+from whfast.kernels.smoother.stream.fixed_lag import OBSERVED
 
 FORMAT_VERSION = 2
 
-Engine: TypeAlias = Lagging | Settling | SettlingChannels
+Engine: TypeAlias = FixedLag | AdaptiveLag | AdaptiveLagChannels
 
 
 class Settings(NamedTuple):
@@ -30,10 +30,10 @@ class Settings(NamedTuple):
     def engine(self, uneven: bool, block: int = 0) -> Engine:
         lam, order, lag, digits, room = self
         if lag is not None:
-            return Lagging(np.array(lam) if isinstance(lam, list) else lam, order, lag, uneven)
+            return FixedLag(np.array(lam) if isinstance(lam, list) else lam, order, lag, uneven)
         if isinstance(lam, list):
-            return SettlingChannels(np.array(lam), order, digits, uneven, block)
-        return Settling(lam, order, digits, room, uneven, block)
+            return AdaptiveLagChannels(np.array(lam), order, digits, uneven, block)
+        return AdaptiveLag(lam, order, digits, room, uneven, block)
 
 
 def _pack(array: Array | None) -> bytes | None:
@@ -46,14 +46,14 @@ def _unpack(data: bytes, kind: DTypeLike = float) -> Array:
     return np.frombuffer(data, "<f8").astype(float).view(kind)
 
 
-def _by_channel(engine: Lagging, array: Array) -> Array:
+def _by_channel(engine: FixedLag, array: Array) -> Array:
     """A row for each channel, whatever the lanes of this processor."""
     if engine.in_lanes:
         return array.transpose(0, 2, 1).reshape(len(array) * LANES, -1)[: engine.shape[0]]
     return array
 
 
-def _fill(engine: Lagging, array: Array, data: bytes) -> None:
+def _fill(engine: FixedLag, array: Array, data: bytes) -> None:
     rows: Array = _unpack(data, array.dtype).reshape(-1, array.shape[1])
     if engine.in_lanes:
         padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
@@ -61,7 +61,7 @@ def _fill(engine: Lagging, array: Array, data: bytes) -> None:
     array[...] = rows
 
 
-def _lag_arrays(engine: Lagging) -> dict[str, Array]:
+def _lag_arrays(engine: FixedLag) -> dict[str, Array]:
     return {"state": engine.state, "ring": engine.ring, "recent": engine.notes[:, OBSERVED:]}
 
 
@@ -79,7 +79,7 @@ def checkpoint(
         last = None if stamps.last is None else (stamps.last.dtype.str, stamps.last.tobytes())
         saved["stamps"] = {**stamps._asdict(), "steps": _pack(stamps.steps), "last": last}
     arrays: dict[str, Array | None]
-    if isinstance(engine, Lagging):
+    if isinstance(engine, FixedLag):
         arrays = {name: _by_channel(engine, own) for name, own in _lag_arrays(engine).items()}
         arrays["strides"], saved["taken"] = (
             None if engine.strides is None else engine.strides[0],
@@ -119,7 +119,7 @@ def resumed(saved: Saved) -> tuple[Settings, Engine, Stamps | None, bool, list[H
         _stamps(saved["stamps"]),
     )
     engine = settings.engine(stamps is not None, saved.get("block", 0))
-    if isinstance(engine, Lagging):
+    if isinstance(engine, FixedLag):
         for name, array in _lag_arrays(engine).items():
             _fill(engine, array, saved[name])
         if engine.strides is not None:

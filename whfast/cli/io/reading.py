@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from whfast.cli.io import skimming
+from whfast.cli.io import fast_reading
 from whfast.cli.io.columns import Typed
 from whfast.cli.io.decoding import as_utf8, text_lines
-from whfast.cli.io.framing import check_width, find_frame
 from whfast.cli.io.parquet import read_parquet
 from whfast.cli.io.splitting import Row, split_lines
 from whfast.cli.io.table import Table
+from whfast.cli.io.table_detection import check_width, find_frame
 from whfast.cli.io.workbooks import workbook_rows
 from whfast.errors import InputError
 
@@ -54,10 +54,10 @@ def _text(data: bytes, options: Namespace) -> Table:
         return table, kept
 
     encoding = options.encoding
-    if len(data) > skimming.SMALLEST:
+    if len(data) > fast_reading.SMALLEST:
         data, encoding = as_utf8(data, encoding, notes), "utf-8"
         named = [*(options.rows or ()), options.header or 0]
-        if b"\0" not in data and (table := skimming.skim(data, careful, named)) is not None:
+        if b"\0" not in data and (table := fast_reading.skim(data, careful, named)) is not None:
             return table
         if len(data) > _MOST_IRREGULAR:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from whfast.errors import InfeasibleError, InputError, warn
-from whfast.graduation.model.limits import Limits, Shaping
+from whfast.graduation.model.limits import Limits, ShapeRows
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.rows import Band, count_of, divided_differences, split
 from whfast.hints import Array
@@ -75,7 +75,7 @@ class Bounds(Constraint):
 
 
 def _runs(
-    table: Observations, nodes: Array, entries: Array, least: float, form: Shaping | None
+    table: Observations, nodes: Array, entries: Array, least: float, form: ShapeRows | None
 ) -> list[Limits]:
     """The same lower limit on each run of successive `nodes`."""
     width = entries.shape[-1]
@@ -143,7 +143,7 @@ class _Monotone(Constraint):
         entries, least = ([-1.0, 1.0], math.log(ratio)) if table.log else ([-ratio, 1.0], 0.0)
         # A ratio implies the plain shape only if it points the same way and the values are rates.
         strict = ratio == 1 or (table.log and self.sign * least > 0)
-        form = Shaping(1, self.sign, nodes) if strict else None
+        form = ShapeRows(1, self.sign, nodes) if strict else None
         return (
             _runs(table, nodes, self.sign * np.array(entries), self.sign * least, form)
             if len(nodes) > 1
@@ -179,7 +179,7 @@ class _Curved(Constraint):
             every = np.ones(table.n) if table.steps is None else table.steps
             steps = np.add.reduceat(every[: nodes[-1]], nodes[:-1])
             entries = divided_differences(steps, 2, self.sign * (steps[1:] + steps[:-1]))
-        return _runs(table, nodes, entries, 0.0, Shaping(2, self.sign, nodes))
+        return _runs(table, nodes, entries, 0.0, ShapeRows(2, self.sign, nodes))
 
 
 @public

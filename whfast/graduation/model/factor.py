@@ -3,7 +3,7 @@
 import numpy as np
 
 from whfast.graduation.model.rows import Rows, as_rows
-from whfast.hints import Array, Integers, Trail, Vector
+from whfast.hints import Array, Integers, MixedVector, Vector
 from whfast.kernels.banded.givens import (
     ShortRows,
     balance,
@@ -19,13 +19,13 @@ from whfast.kernels.vectors import add_multiple
 
 def _factored(
     narrow: tuple[int, ...], rows: ShortRows, sequence: Integers, h: Vector, n: int
-) -> Trail:
+) -> MixedVector:
     lines = np.empty((n, rows[3].shape[1]), rows[3].dtype)
     factor_rows(narrow, rows, sequence, h, np.empty_like(lines[0]), lines)
     return lines
 
 
-def factor_matrix(h: Vector, matrix: Trail) -> Trail:
+def factor_matrix(h: Vector, matrix: MixedVector) -> MixedVector:
     """The factor of M' diag(h) M for a full matrix M, as `solve_factor` takes it."""
     return _factored((), as_rows(matrix), np.arange(len(h), dtype=np.uint32), h, matrix.shape[1])
 
@@ -37,54 +37,56 @@ class Factor:
     whose D B^-1 D' + 1 / h is itself factored from the rows of R'^-1 D', and so never formed.
     """
 
-    def __init__(self, rows: Rows, h: Vector, wide: bool = False) -> None:
-        self.rows, self.wide = rows, wide
-        self._narrow, self._short, self._long = rows.parts(wide)
+    def __init__(self, rows: Rows, h: Vector, double_double: bool = False) -> None:
+        self.rows, self.double_double = rows, double_double
+        self._narrow, self._short, self._long = rows.parts(double_double)
         self.lines = _factored(self._narrow, self._short, rows.sequence, h, rows.n)
         if count := len(rows.dense):
-            self._give = 1.0 / np.maximum(h[rows.banded :], 1e-200)
+            self._inverse_weights = 1.0 / np.maximum(h[rows.banded :], 1e-200)
             halves = self._long[3].copy()
             for half in halves:
                 solve_down(self._narrow, self.lines, half)
-            weights = np.concatenate((self._give, 1.0 / self.lines[:, 0].real))
+            weights = np.concatenate((self._inverse_weights, 1.0 / self.lines[:, 0].real))
             self._inner = factor_matrix(weights, np.concatenate((np.eye(count), halves.T)))
 
-    def solve_bands(self, right: Array) -> Trail:
+    def solve_bands(self, right: Array) -> MixedVector:
         """The solution without the dense rows."""
         x = right.astype(self.lines.dtype)
         solve_factor(self._narrow, self.lines, x)
         return x
 
-    def respond(self, y: Vector, exact: bool = False) -> tuple[Trail, Vector]:
-        """The change x that balances a force y on each row, A'(y + h A x) = 0; and A x.
+    def solve_for(self, y: Vector, exact: bool = False) -> tuple[MixedVector, Vector]:
+        """The change x that balances a dual y on each row, A'(y + h A x) = 0; and A x.
 
-        Large forces that all but cancel leave their rounding in A'y, unless that is made `exact`.
+        Large duals that all but cancel leave their rounding in A'y, unless that is made `exact`.
         """
         rows = self.rows
-        if not (self.wide or exact or len(rows.dense)):
+        if not (self.double_double or exact or len(rows.dense)):
             found = np.zeros(rows.n), np.empty(rows.count)
             balance(self._narrow, self._short, self.lines, y, *found)
             return found
-        right = rows.transposed_dot(y, self.wide or exact)
-        x = -right if self.wide or not exact else -right.real
+        right = rows.transposed_dot(y, self.double_double or exact)
+        x = -right if self.double_double or not exact else -right.real
         if not len(rows.dense):
             solve_factor(self._narrow, self.lines, x)
             return x, rows.dot(x)
         right, x = x, self.solve_bands(x)
-        force, more = np.zeros((2, len(rows.dense)), x.dtype)  # h A x, on the dense rows
-        for again in (False, True, True)[: 2 + self.wide]:
+        rhs, more = np.zeros((2, len(rows.dense)), x.dtype)  # h A x, on the dense rows
+        for again in (False, True, True)[: 2 + self.double_double]:
             multiply((), self._long, x, more)
-            add_multiple(more, -1.0, (self._give * force.real).astype(x.dtype))
+            add_multiple(more, -1.0, (self._inverse_weights * rhs.real).astype(x.dtype))
             solve_factor((), self._inner, more)
-            add_multiple(force, 1.0, more)
+            add_multiple(rhs, 1.0, more)
             right *= not again
             multiply_transposed((), self._long, -more, right)
             if again:  # a small correction, which leaves D x as it should be
                 add_multiple(x, 1.0, self.solve_bands(right))
-            else:  # with those forces known, nothing cancels
+            else:  # with those duals known, nothing cancels
                 x = self.solve_bands(right)
         moved = rows.dot(x)
-        moved[rows.banded :] = self._give * force.real  # the product would bury a stiff row's move
+        moved[rows.banded :] = (
+            self._inverse_weights * rhs.real
+        )  # the product would bury a stiff row's move
         return x, moved
 
     def variances(self) -> Vector:

@@ -10,7 +10,7 @@ from whfast.kernels.shape.hull import height_above_hull
 from whfast.results import Monotone, ShapeConstraints
 
 
-class Shaping(NamedTuple):
+class ShapeRows(NamedTuple):
     """A shape over some nodes: `sign` times the differences of this order are not negative."""
 
     order: int
@@ -18,7 +18,7 @@ class Shaping(NamedTuple):
     nodes: Array
 
     def excess(self, u: Vector, places: Vector) -> float:
-        """The rows cannot tell this: small breaches add up along a series, or hide in near ties."""
+        """The rows cannot tell this: small violations add up, or hide in near ties."""
         v = self.sign * u[self.nodes]
         if self.order == 1:
             return float((np.maximum.accumulate(v) - v).max())
@@ -32,7 +32,7 @@ class Limits(NamedTuple):
     lower: Array
     upper: Array
     moments: bool = False  # whether the limits follow the data
-    form: Shaping | None = None  # the shape that the rows add up to, or are stricter than
+    form: ShapeRows | None = None  # the shape that the rows add up to, or are stricter than
 
     @property
     def lever(self) -> float:
@@ -61,7 +61,7 @@ class Limits(NamedTuple):
             lower,
             upper,
             moments,
-            form and Shaping(*form),
+            form and ShapeRows(*form),
         )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from whfast.engine import Problem, Runner, doubles, survey_series
+from whfast.engine import Problem, Runner, doubles, prescan_series
 from whfast.errors import InputError
 from whfast.forking import cached_property
 from whfast.graduation.model.options import Standard
@@ -13,7 +13,7 @@ from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import (
     Layout,
     Positions,
-    Taken,
+    Validated,
     naming_faults,
     restored_layout,
     restored_positions,
@@ -35,7 +35,7 @@ def _source(
 ) -> Source:
     try:
         with naming_faults(values, weights):
-            totals = survey_series(Problem(values, weights, None, 1), Runner(1))
+            totals = prescan_series(Problem(values, weights, None, 1), Runner(1))
     except InputError as error:
         renamed = str(error).replace("y[", f"{name}[", 1)
         raise InputError(renamed if name == "y" else f"in the standard, {renamed}") from None
@@ -176,7 +176,7 @@ def _with_standard(
     return [data._replace(share=1.0 - share), source]
 
 
-def observe(taken: Taken, standard: object, log: bool) -> Observations:
+def observe(taken: Validated, standard: object, log: bool) -> Observations:
     """Check the entries of the data and of the standard."""
     y, weights, positions, layout = taken
     data = _source("y", y, weights, 1.0)

@@ -16,7 +16,7 @@ from whfast.graduation.model.rows import (
     divided_differences,
     polynomial_rows,
 )
-from whfast.hints import Array, Trail
+from whfast.hints import Array, MixedVector
 from whfast.inputs import check_order, one_number, real_array
 from whfast.kernels.vectors import add_multiple
 from whfast.kinds import HasArray, Listed, Scalar, Whole
@@ -103,7 +103,7 @@ class Penalty(NamedTuple):
             if len(own) <= n
         ]
 
-    def roughness(self, table: Observations, u: Trail, q: float) -> float:
+    def roughness(self, table: Observations, u: MixedVector, q: float) -> float:
         """S in the norm q, in the arithmetic of u."""
         return sum(
             (

@@ -10,7 +10,7 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.forking import cached_property
-from whfast.hints import Array, PerSeries, Trail, Vector
+from whfast.hints import Array, MixedVector, PerSeries, Vector
 from whfast.kernels.banded.divided import divided_rows
 from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed
 
@@ -42,7 +42,7 @@ class Band(NamedTuple):
         return alike and bool((self.start[1:] - self.start[:-1] == 1).all())
 
 
-def as_rows(matrix: Trail) -> ShortRows:
+def as_rows(matrix: MixedVector) -> ShortRows:
     """A full matrix, as the kernels take rows."""
     count, width = matrix.shape
     numbers = np.arange(count, dtype=np.int32)
@@ -50,7 +50,7 @@ def as_rows(matrix: Trail) -> ShortRows:
     return 0 * numbers, lengths, numbers, np.ascontiguousarray(matrix), ends
 
 
-def divided_differences(steps: Vector, order: int, scales: PerSeries) -> Trail:
+def divided_differences(steps: Vector, order: int, scales: PerSeries) -> MixedVector:
     """For each run of `order` steps, the entries of a multiple of its divided difference."""
     out = np.empty((len(steps) - order + 1, order + 1), complex)
     divided_rows(steps, np.full(len(out), scales, float), out)
@@ -134,8 +134,8 @@ class Rows:
             source[part] = kept if len(own) == 1 else np.arange(kept, kept + len(own))
             ends += [part.start, part.stop] * band.slides()
             first, kept = part.stop, kept + len(own)
-        self.wide: ShortRows = (start, length, source, entries, np.array([*ends, first]))
-        self.short: ShortRows = (start, length, source, entries.real.copy(), self.wide[4])
+        self.double_double: ShortRows = (start, length, source, entries, np.array([*ends, first]))
+        self.short: ShortRows = (start, length, source, entries.real.copy(), self.double_double[4])
         self.narrow = (0,) * self.width if self.width <= _WIDEST_UNROLLED else ()
         self.dense = np.concatenate([np.empty((0, n)), *blocks[len(bands) :]])
         self.count = self.banded + len(self.dense)
@@ -154,12 +154,16 @@ class Rows:
     def _long(self) -> tuple[ShortRows, ShortRows]:
         return as_rows(self.dense), as_rows(self.dense.astype(complex))
 
-    def parts(self, wide: bool) -> tuple[tuple[int, ...], ShortRows, ShortRows]:
+    def parts(self, double_double: bool) -> tuple[tuple[int, ...], ShortRows, ShortRows]:
         """What the kernels take: `narrow`, the short rows, and any dense ones."""
-        short = self.wide if wide else self.short
-        return () if wide else self.narrow, short, self._long[wide] if len(self.dense) else short
+        short = self.double_double if double_double else self.short
+        return (
+            () if double_double else self.narrow,
+            short,
+            self._long[double_double] if len(self.dense) else short,
+        )
 
-    def wide_dot(self, u: Trail) -> Trail:
+    def double_double_dot(self, u: MixedVector) -> MixedVector:
         """A u, in the arithmetic of u and not rounded."""
         out, (narrow, short, long) = np.empty(self.count, u.dtype), self.parts(u.dtype == complex)
         multiply(narrow, short, u, out)
@@ -167,13 +171,16 @@ class Rows:
             multiply((), long, u, out[self.banded :])
         return out
 
-    def dot(self, u: Trail) -> Vector:
+    def dot(self, u: MixedVector) -> Vector:
         """A u, in the arithmetic of u."""
-        return np.ascontiguousarray(self.wide_dot(u).real)
+        return np.ascontiguousarray(self.double_double_dot(u).real)
 
-    def transposed_dot(self, y: Vector, wide: bool) -> Trail:
+    def transposed_dot(self, y: Vector, double_double: bool) -> MixedVector:
         """A' y, in doubles or in double-double."""
-        out, (narrow, short, long) = np.zeros(self.n, complex if wide else float), self.parts(wide)
+        out, (narrow, short, long) = (
+            np.zeros(self.n, complex if double_double else float),
+            self.parts(double_double),
+        )
         multiply_transposed(narrow, short, y, out)
         if len(self.dense):
             multiply_transposed((), long, y[self.banded :], out)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from whfast.forking import LOCKS
-from whfast.graduation.solving.finishing import Form
+from whfast.graduation.solving.polishing import QuadraticProgramme
 from whfast.hints import Vector
 
 _ROUNDS = (500, 4000)  # iterations; each round goes on from the one before
@@ -29,7 +29,7 @@ def _was_interrupted(library: str, status: str) -> bool:
         return False
 
 
-def osqp_rounds(form: Form) -> Iterator[tuple[Vector, Vector, int]]:
+def osqp_rounds(form: QuadraticProgramme) -> Iterator[tuple[Vector, Vector, int]]:
     """Ever better values and multipliers, with the iterations that each took; none if it fails."""
     import osqp
 

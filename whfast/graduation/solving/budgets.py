@@ -9,7 +9,7 @@ import math
 
 from whfast.errors import ConvergenceError, InfeasibleError, warn
 from whfast.graduation.model.options import Budget, MaxRoughness
-from whfast.graduation.solving.task import Outcome, Task, Untie, is_corner
+from whfast.graduation.solving.task import Outcome, Regularisation, Task, is_corner
 
 _STRIDES = 3  # that are tried towards an end before the end itself is
 
@@ -59,7 +59,7 @@ def _smoothest(task: Task) -> Outcome:
 class _Search:
     """The solutions so far, by log lam, with what each spends."""
 
-    def __init__(self, task: Task, budget: Budget, untie: Untie | None) -> None:
+    def __init__(self, task: Task, budget: Budget, untie: Regularisation | None) -> None:
         self.untie = untie
         self.task, self.budget, self.on_roughness = task, budget, isinstance(budget, MaxRoughness)
         self.name = "roughness" if self.on_roughness else "misfit"
@@ -73,12 +73,12 @@ class _Search:
             self.seen[at] = outcome, _spent(self.task, self.budget, outcome)
         return self.seen[at][1] ** self.root - self.limit**self.root
 
-    def end(self, thrifty: bool) -> Outcome | None:
+    def end(self, within_budget: bool) -> Outcome | None:
         """The solution at lam 0 or inf, if that settles the matter."""
         task, budget, lam = (
             self.task,
             self.budget,
-            math.inf if thrifty == self.on_roughness else 0.0,
+            math.inf if within_budget == self.on_roughness else 0.0,
         )
         try:
             outcome = task.solve(lam)
@@ -87,7 +87,7 @@ class _Search:
                 raise
             outcome = _smoothest(task)
         spent = _spent(task, budget, outcome)
-        if not thrifty:
+        if not within_budget:
             if spent > self.limit:
                 return None
             warn(
@@ -139,20 +139,20 @@ class _Search:
         blend = within(task, self.budget, inside, outside)
         misfit, roughness = task.misfit(blend), task.roughness(blend)
 
-        def doubt(outcome: Outcome) -> float:
+        def error_bound(outcome: Outcome) -> float:
             excess = (
                 misfit - task.misfit(outcome) + outcome.lam * (roughness - task.roughness(outcome))
             )
             aim = misfit if self.on_roughness else outcome.lam * roughness
             return excess / (aim + 1e-3 * (misfit + outcome.lam * roughness) + 1e-300)
 
-        like = min(inside, outside, key=doubt)
-        if doubt(like) > 1e-9:
+        like = min(inside, outside, key=error_bound)
+        if error_bound(like) > 1e-9:
             return None
         return like._replace(values=blend.values, roughness=blend.roughness)
 
 
-def meet(task: Task, budget: Budget, untie: Untie | None = None) -> Outcome:
+def meet(task: Task, budget: Budget, untie: Regularisation | None = None) -> Outcome:
     from scipy.optimize import brentq
 
     search = _Search(task, budget, untie)

@@ -16,7 +16,7 @@ from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
 from whfast.graduation.model.rows import Band, Rows, count_of
-from whfast.hints import Array, Trail, Vector
+from whfast.hints import Array, MixedVector, Vector
 from whfast.kernels.vectors import add_multiple
 
 LIMITS = 0.0  # the "power" of a constraint
@@ -47,13 +47,13 @@ class Term(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A change of the values, and the force on each row: the slope of its cost, or a multiplier."""
+    """A change of the values, and the dual on each row: the slope of its cost, or a multiplier."""
 
-    change: Trail
-    forces: Vector
+    change: MixedVector
+    duals: Vector
     iterations: int
-    settled: bool  # whether the solver is content; the certificate has the last word
-    earlier: tuple[Vector, ...] = ()  # forces from the way there, which rounding had spoilt less
+    converged: bool  # whether the solver is content; the certificate has the last word
+    earlier: tuple[Vector, ...] = ()  # duals from the way there, which rounding had spoilt less
 
 
 def _root(coefficient: Array | float, power: float) -> Array:
@@ -95,20 +95,22 @@ class Programme:
 
     The values are `start + unit * change`, and the objective is `exp(log_worth)` times the
     programme's. At the start it is about n, or less if mending the constraints will cost more:
-    the start is `breach` from meeting them. A term whose role is "tie" gets its `share` of it.
+    the start is `violation` from meeting them. A term whose role is "tie" gets its `share` of it.
     `groups` locates the terms that are maxima.
     """
 
-    def __init__(self, terms: list[Term], start: Trail, breach: float, wide: bool) -> None:
+    def __init__(
+        self, terms: list[Term], start: MixedVector, violation: float, double_double: bool
+    ) -> None:
         self.terms = sorted(terms, key=lambda t: (not t.is_smooth, not isinstance(t.rows, Band)))
         counts = [count_of(term.rows) for term in self.terms]
         ends = np.cumsum(counts).tolist()
         self.parts = [slice(end - count, end) for end, count in zip(ends, counts, strict=True)]
         self.rows = Rows([term.rows for term in self.terms], len(start))
-        self.start, self.wide = start.astype(complex), wide
+        self.start, self.double_double = start.astype(complex), double_double
         self.power = np.repeat([float(term.power) for term in self.terms], counts)
         self.smooth = sum(n for n, term in zip(counts, self.terms, strict=True) if term.is_smooth)
-        values = self.rows.wide_dot(self.start)
+        values = self.rows.double_double_dot(self.start)
         self.lower, self.upper = (
             np.concatenate(sides) - values.real - values.imag
             for sides in zip(*((term.lower, term.upper) for term in self.terms), strict=True)
@@ -116,13 +118,13 @@ class Programme:
         self.scale = np.concatenate([term.scale for term in self.terms])
         self.groups = [part for term, part in self.located() if term.power == math.inf]
         self.size = float(np.abs(start.real).max())
-        self._normalise(breach)
+        self._normalise(violation)
 
-    def _normalise(self, breach: float) -> None:
+    def _normalise(self, violation: float) -> None:
         off = np.maximum(np.maximum(self.lower, -self.upper), 0.0)
         fits = [(term, part) for term, part in self.located() if term.role in ("data", "standard")]
         reach = max(
-            *(float(off[part].max()) for _, part in fits), breach, 1e-14 * self.size, 1e-300
+            *(float(off[part].max()) for _, part in fits), violation, 1e-14 * self.size, 1e-300
         )
         self.unit = 2.0 ** math.frexp(reach)[1]
         self.lower /= self.unit
@@ -139,8 +141,8 @@ class Programme:
             )
             logs.append(term.degree * math.log(top) + math.log(total))
         counted = [log for log, (term, _) in zip(logs, costly, strict=True) if term.role != "tie"]
-        if breach > 0:  # mending the constraints will cost about this, at least
-            counted.append(fits[0][0].degree * math.log(breach * self.scale[fits[0][1]].mean()))
+        if violation > 0:  # mending the constraints will cost about this, at least
+            counted.append(fits[0][0].degree * math.log(violation * self.scale[fits[0][1]].mean()))
         self.log_worth = float(np.logaddexp.reduce(counted)) - math.log(self.rows.n)
         for log, (term, part) in zip(logs, costly, strict=True):
             worth = self.log_worth
@@ -152,23 +154,23 @@ class Programme:
     def located(self) -> list[tuple[Term, slice]]:
         return list(zip(self.terms, self.parts, strict=True))
 
-    def relaxed(self, pull: float) -> "Programme":
-        """The programme of the least largest breach of the limits, with this `pull` on the rest."""
+    def relaxed(self, proximal_weight: float) -> "Programme":
+        """The programme that minimises the largest violation, with that weight on the rest."""
         result, limits = copy.copy(self), self.power == LIMITS
         result.terms = [t._replace(power=math.inf) if t.power == LIMITS else t for t in self.terms]
         result.power = np.where(limits, math.inf, self.power)
         levers = np.concatenate([np.full(p.stop - p.start, t.lever) for t, p in self.located()])
-        result.scale = np.where(limits, levers, math.sqrt(pull))
+        result.scale = np.where(limits, levers, math.sqrt(proximal_weight))
         result.groups = [slice(self.smooth, self.rows.count)]
         return result
 
     def factor(self, h: Vector) -> Factor:
-        return Factor(self.rows, h, self.wide)
+        return Factor(self.rows, h, self.double_double)
 
-    def no_change(self) -> Trail:
-        return np.zeros(self.rows.n, complex if self.wide else float)
+    def no_change(self) -> MixedVector:
+        return np.zeros(self.rows.n, complex if self.double_double else float)
 
-    def values(self, change: Trail) -> Trail:
+    def values(self, change: MixedVector) -> MixedVector:
         """In double-double."""
         values = self.start.copy()
         add_multiple(values, self.unit, change.astype(complex))
@@ -188,7 +190,7 @@ class Programme:
         return float(total)
 
     def excess(self, v: Array) -> float:
-        """The largest breach of a row's limits."""
+        """The largest violation of a row's limits."""
         return float(
             np.maximum(self.lower - v, v - self.upper)[self.power == LIMITS].max(initial=0.0)
         )

@@ -10,14 +10,14 @@ import numpy as np
 
 from whfast.errors import ConvergenceError, InfeasibleError, InputError
 from whfast.forking import cached_property
-from whfast.graduation.model.equalities import Conditions, impose, independent_conditions
+from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.rows import Band
-from whfast.graduation.model.squares import Squares
-from whfast.graduation.solving.attempts import Job, Proof, is_acceptable, solve_job
+from whfast.graduation.model.side_conditions import SideConditions, impose, independent_conditions
+from whfast.graduation.solving.fallback import CertifiedSolution, Job, is_acceptable, solve_job
 from whfast.graduation.solving.programme import Term, terms_of
-from whfast.graduation.solving.steps import least_variation
-from whfast.hints import Array, Trail, Vector
+from whfast.graduation.solving.total_variation import least_variation
+from whfast.hints import Array, MixedVector, Vector
 from whfast.kinds import Solver
 
 SOLVERS: tuple[Solver, ...] = get_args(Solver)
@@ -26,7 +26,7 @@ SOLVERS: tuple[Solver, ...] = get_args(Solver)
 _HOPELESS = 1e22  # a stiffness at which doubles are not even tried
 
 
-class Untie(NamedTuple):
+class Regularisation(NamedTuple):
     """Add the squares of the residuals, as this share of the objective, and some more limits."""
 
     share: float
@@ -41,10 +41,11 @@ class Outcome(NamedTuple):
     values: Array
     method: str
     iterations: int = 0
-    conditions: Conditions | None = None  # the equalities that a direct solve imposed
+    conditions: SideConditions | None = None  # the equalities that a direct solve imposed
     roughness: float | None = None  # if iterated; from more digits than the values have
     duals: Array | None = None  # the derivative of the objective with respect to each y
-    tilt: Array | None = None  # that of the roughness with respect to each value, among the optima
+    # That of the roughness with respect to each value, among the optima.
+    roughness_slope: Array | None = None
 
 
 def is_corner(power: float) -> bool:
@@ -72,7 +73,11 @@ class Task:
     """Everything about a graduation but lam."""
 
     def __init__(
-        self, squares: Squares, limits: list[Limits], norms: tuple[float, float], solver: Solver
+        self,
+        squares: LeastSquares,
+        limits: list[Limits],
+        norms: tuple[float, float],
+        solver: Solver,
     ) -> None:
         self.squares, self.limits, self.norms, self.solver = squares, limits, norms, solver
         self.table, self.penalty = squares.table, squares.penalty
@@ -82,7 +87,7 @@ class Task:
         return float(max(self.squares.y.max(), -self.squares.y.min()))
 
     @cached_property
-    def _conditions(self) -> Conditions | None:
+    def _conditions(self) -> SideConditions | None:
         return independent_conditions(self.limits, self.table.n, self.scale)
 
     @cached_property
@@ -108,7 +113,7 @@ class Task:
     def misfit(self, outcome: Outcome) -> float:
         return self.table.misfit(outcome.values, self.norms[0])
 
-    def breach(self, u: Vector, more: Sequence[Limits] = ()) -> float:
+    def violation(self, u: Vector, more: Sequence[Limits] = ()) -> float:
         """How far the values are from meeting the constraints."""
         every = [*self.limits, *more]
         return max((limits.excess(u, self.table.places) for limits in every), default=0.0)
@@ -123,7 +128,7 @@ class Task:
         return min(low, fitted.min()), max(high, fitted.max())
 
     def _allowance(self, u: Vector) -> float:
-        """The breach that counts as none: a share of the span, and the rounding of the values."""
+        """The feasibility tolerance: a share of the span, and the values' rounding."""
         low, high = self._span(u)
         return float(1e-10 * (high - low) + 8e-15 * max(high, -low, u.max(), -u.min()))
 
@@ -132,7 +137,7 @@ class Task:
         if not self.limits:
             return True
         low, high = self._span(u)
-        return self.breach(u) <= 1e-13 * (high - low) + 8e-15 * max(high, -low)
+        return self.violation(u) <= 1e-13 * (high - low) + 8e-15 * max(high, -low)
 
     @cached_property
     def _range(self) -> tuple[float, float]:
@@ -140,15 +145,15 @@ class Task:
         return y.min(), y.max()
 
     @cached_property
-    def _inside(self) -> Trail | None:
+    def _inside(self) -> MixedVector | None:
         """A fairly smooth curve that meets the constraints, if there are any."""
         squares, lam = self.squares, 1e3 * self.squares.mean_weight
         if not self.limits:
             return None
         terms = terms_of(self.table, self.penalty, lam, (2, 2), self.limits)
-        start = squares.solve_wide(lam)
+        start = squares.solve_double_double(lam)
         job = Job(
-            terms, lambda _: start, lambda: None, self.breach, self._allowance, self.scale, True
+            terms, lambda _: start, lambda: None, self.violation, self._allowance, self.scale, True
         )
         proof = solve_job(job, "auto")
         return proof.values if proof.error < math.inf else None
@@ -161,7 +166,7 @@ class Task:
         flat = outcome.lam == math.inf
         return 0.0 if flat else self.penalty.roughness(self.table, outcome.values, self.norms[1])
 
-    def solve(self, lam: float, untie: Untie | None = None) -> Outcome:
+    def solve(self, lam: float, untie: Regularisation | None = None) -> Outcome:
         """Some optimum; with `untie`, the closest to the data."""
         return self._least_squares(lam) if self.norms == (2, 2) else self._other_norms(lam, untie)
 
@@ -176,7 +181,7 @@ class Task:
             return Outcome(lam, values, method, conditions=conditions)
         return self._iterate(lam, lam, u, None)
 
-    def _other_norms(self, lam: float, untie: Untie | None) -> Outcome:
+    def _other_norms(self, lam: float, untie: Regularisation | None) -> Outcome:
         squares, q = self.squares, self.norms[1]
         if self.norms == (2, 1) and self.solver == "auto":
             u = least_variation(squares, lam)
@@ -187,9 +192,9 @@ class Task:
                 return self._other_norms(math.inf, untie)._replace(lam=lam)
         alone = len(self.table.sources) == 1 and squares.repeats is None
         # The start is the least-squares fit whose terms are weighed alike.
-        tilt = math.log(lam) - self.log_balance if lam else -math.inf
-        tilt *= 2 / min(max(q, 1.5), 50) if q < math.inf else 1
-        alike = squares.mean_weight * math.exp(min(tilt, 200)) if lam < math.inf else lam
+        roughness_slope = math.log(lam) - self.log_balance if lam else -math.inf
+        roughness_slope *= 2 / min(max(q, 1.5), 50) if q < math.inf else 1
+        alike = squares.mean_weight * math.exp(min(roughness_slope, 200)) if lam < math.inf else lam
         start = squares.solve(alike, rough=True)
         exact = alone and (lam == 0 or squares.known == squares.free)
         flat = self._observed(np.abs(start - squares.y)).max() <= 1e-14 * self.scale
@@ -204,7 +209,7 @@ class Task:
         return self._iterate(lam, alike, start, untie)
 
     def _is_past_the_corners(self, lam: float) -> bool:
-        """Whether lam outweighs the data's forces on a polynomial at their longest lever.
+        """Whether lam outweighs the data's duals on a polynomial at their longest lever.
 
         S is then zero if it can be, and lam times its rounding would only mislead a solver.
         """
@@ -212,13 +217,13 @@ class Task:
         if not (is_corner(q) and self.penalty.growth == 0 and 0 < lam < math.inf):
             return False
         if self.limits and math.log(lam) - self.log_balance < math.log(1e18):
-            return False  # their forces have no such bound
+            return False  # their duals have no such bound
         total = np.max if p == math.inf else np.sum
-        force = sum(float(total(weights)) for _, weights, _ in table.sources)
+        dual = sum(float(total(weights)) for _, weights, _ in table.sources)
         if not is_corner(p):  # by Hölder's inequality
-            force = p * force ** (1 / p) * self.flat_misfit ** (1 - 1 / p)
+            dual = p * dual ** (1 / p) * self.flat_misfit ** (1 - 1 / p)
         lever = (1.0 + float(table.places[-1])) ** self.penalty.order
-        return lam > force * lever * (1e4 * table.n**2 if self.limits else 1.0)
+        return lam > dual * lever * (1e4 * table.n**2 if self.limits else 1.0)
 
     @property
     def largest_lam(self) -> float:
@@ -240,7 +245,7 @@ class Task:
         lam: float,
         alike: float | None,
         start: Vector,
-        untie: Untie | None,
+        untie: Regularisation | None,
         norms: tuple[float, float] | None = None,
     ) -> Outcome:
         """From `start`, which is the least-squares fit at the lam `alike` unless that is None."""
@@ -255,7 +260,9 @@ class Task:
             seen, solver = np.flatnonzero(squares.weights), "interior"
             y, root = squares.y[seen], np.sqrt(squares.weights[seen])
             terms.append(Term(Band(seen, np.ones(1)), 2.0, root, y, y, "tie", share=untie.share))
-        wide_start = functools.cache(lambda: start if alike is None else squares.solve_wide(alike))
+        double_double_start = functools.cache(
+            lambda: start if alike is None else squares.solve_double_double(alike)
+        )
         stiff = (
             alike is not None
             and alike > _HOPELESS * squares.balance
@@ -264,9 +271,9 @@ class Task:
         )
         job = Job(
             terms,
-            lambda wide: wide_start() if wide else start,
+            lambda double_double: double_double_start() if double_double else start,
             lambda: self._inside if known is None else known.astype(complex),
-            lambda u: self.breach(u, more),
+            lambda u: self.violation(u, more),
             self._allowance,
             self.scale,
             stiff,
@@ -277,7 +284,7 @@ class Task:
             subject = "curve without roughness" if lam == math.inf else "curve"
             raise InfeasibleError(f"no {subject} meets all the constraints: {error}") from None
         values = proof.values.real.copy()
-        if not is_acceptable(proof) or (untie and not proof.settled):
+        if not is_acceptable(proof) or (untie and not proof.converged):
             with np.errstate(over="ignore"):
                 last = table.spread(np.exp(values) if table.log else values)
             raise ConvergenceError(
@@ -294,13 +301,15 @@ class Task:
             outcome = outcome._replace(roughness=roughness * fading)
         return self._with_slopes(outcome, proof) if all(map(is_corner, norms)) else outcome
 
-    def _with_slopes(self, outcome: Outcome, proof: Proof) -> Outcome:
+    def _with_slopes(self, outcome: Outcome, proof: CertifiedSolution) -> Outcome:
         programme, (_, weights, share) = proof.programme, self.table.sources[0]
-        duals, bending = np.zeros(len(weights)), np.zeros(len(proof.forces))
+        duals, bending = np.zeros(len(weights)), np.zeros(len(proof.duals))
         for term, part in programme.located():
             if term.role == "data":
                 worth = math.exp(programme.log_worth) / programme.unit
-                duals[share * weights > 0] = -proof.forces[part] * worth
+                duals[share * weights > 0] = -proof.duals[part] * worth
             elif term.role == "roughness":
-                bending[part] = proof.forces[part]
-        return outcome._replace(duals=duals, tilt=programme.rows.transposed_dot(bending, True).real)
+                bending[part] = proof.duals[part]
+        return outcome._replace(
+            duals=duals, roughness_slope=programme.rows.transposed_dot(bending, True).real
+        )

@@ -5,11 +5,11 @@ the curve itself.
 """
 
 from whfast.codegen import kernel, plus, reciprocal, times
-from whfast.hints import Trail, Vector
+from whfast.hints import MixedVector, Vector
 
 
 @kernel
-def divided_rows(steps: Vector, scales: Vector, out: Trail) -> None:
+def divided_rows(steps: Vector, scales: Vector, out: MixedVector) -> None:
     """Row i becomes scales[i] / prod(x[j] - x[k], k != j), for the x that start at steps[i]."""
     count, width = out.shape
     for i in range(count):

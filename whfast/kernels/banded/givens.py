@@ -18,15 +18,15 @@ With complex `entries`, factor and results, the arithmetic is double-double (see
 """
 
 from whfast.codegen import inlined, kernel, plus, plus_times, reciprocal, times
-from whfast.hints import Integers, Trail, Vector
+from whfast.hints import Integers, MixedVector, Vector
 
 _LEAST_PIVOT = 1e-290
 
-ShortRows = tuple[Integers, Integers, Integers, Trail, Integers]
+ShortRows = tuple[Integers, Integers, Integers, MixedVector, Integers]
 
 
 @kernel
-def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Trail, out: Trail) -> None:
+def multiply(narrow: tuple[int, ...], rows: ShortRows, u: MixedVector, out: MixedVector) -> None:
     """The start of `out` becomes A u."""
     (start, length, source, entries, ends), first = rows, 0
     for stretch in range(len(ends)):
@@ -48,7 +48,9 @@ def multiply(narrow: tuple[int, ...], rows: ShortRows, u: Trail, out: Trail) -> 
 
 
 @kernel
-def multiply_transposed(narrow: tuple[int, ...], rows: ShortRows, y: Trail, out: Trail) -> None:
+def multiply_transposed(
+    narrow: tuple[int, ...], rows: ShortRows, y: MixedVector, out: MixedVector
+) -> None:
     """Add A' y to `out`."""
     (start, length, source, entries, ends), first = rows, 0
     for stretch in range(len(ends)):
@@ -73,8 +75,8 @@ def factor_rows(
     rows: ShortRows,
     sequence: Integers,
     h: Vector,
-    scratch: Trail,
-    factor: Trail,
+    scratch: MixedVector,
+    factor: MixedVector,
 ) -> None:
     """Rotate the rows in, without square roots (Gentleman 1973).
 
@@ -109,7 +111,7 @@ def factor_rows(
 
 
 @inlined
-def solve_down(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
+def solve_down(narrow: tuple[int, ...], factor: MixedVector, x: MixedVector) -> None:
     """Replace `x` with R'^-1 x. The `latest` value waits in a register."""
     width, latest = len(narrow) or factor.shape[1], 0.0
     for t in range(len(factor)):
@@ -121,7 +123,7 @@ def solve_down(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
 
 
 @kernel
-def solve_factor(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
+def solve_factor(narrow: tuple[int, ...], factor: MixedVector, x: MixedVector) -> None:
     """Replace `x` with (R' diag(d) R)^-1 x."""
     solve_down(narrow, factor, x)
     n, width, latest = len(factor), len(narrow) or factor.shape[1], 0.0
@@ -135,7 +137,12 @@ def solve_factor(narrow: tuple[int, ...], factor: Trail, x: Trail) -> None:
 
 @kernel
 def balance(
-    narrow: tuple[int, ...], rows: ShortRows, factor: Trail, y: Vector, x: Trail, moved: Trail
+    narrow: tuple[int, ...],
+    rows: ShortRows,
+    factor: MixedVector,
+    y: Vector,
+    x: MixedVector,
+    moved: MixedVector,
 ) -> None:
     """From zeros in `x`, solve A'(y + h A x) = 0; and put A x in `moved`."""
     multiply_transposed(narrow, rows, y, x)
@@ -146,7 +153,9 @@ def balance(
 
 
 @kernel
-def inverse_diagonal(factor: Trail, columns: Trail, d: Trail, out: Vector) -> None:
+def inverse_diagonal(
+    factor: MixedVector, columns: MixedVector, d: MixedVector, out: Vector
+) -> None:
     """The diagonal of the inverse. `columns` and `d` start as zeros, as wide as the factor.
 
     The inverse's block for the next few columns is the sum of d[j] c c' over the `columns` c, of

@@ -9,14 +9,14 @@ factor and the last few pairs (s, q), applied by the two-loop recursion (Nocedal
 """
 
 from whfast.codegen import helper, kernel
-from whfast.hints import Array, Matrix, Trail, Vector
+from whfast.hints import Array, Matrix, MixedVector, Vector
 from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed, solve_factor
 from whfast.kernels.optimise.newton import search_line, signed_power
 from whfast.kernels.vectors import add_multiple
 
 
 @helper
-def _dot(a: Trail, b: Vector) -> float:
+def _dot(a: MixedVector, b: Vector) -> float:
     total = 0.0
     for t in range(len(a)):
         total += a[t] * b[t]
@@ -24,7 +24,7 @@ def _dot(a: Trail, b: Vector) -> float:
 
 
 @helper
-def _update(full: Trail, s: Vector, q: Vector, hq: Vector) -> None:
+def _update(full: MixedVector, s: Vector, q: Vector, hq: Vector) -> None:
     for t in range(len(s)):
         hq[t] = _dot(full[t], q)
     curve = _dot(q, s)
@@ -35,7 +35,7 @@ def _update(full: Trail, s: Vector, q: Vector, hq: Vector) -> None:
 
 
 @helper
-def _two_loops(factor: Trail, pairs: Array, count: int, notes: Matrix, d: Vector) -> None:
+def _two_loops(factor: MixedVector, pairs: Array, count: int, notes: Matrix, d: Vector) -> None:
     """Replace `d` with H d. Pair k is in slot k % len(pairs), with s'q in notes[0]."""
     slots = len(pairs)
     oldest = max(count - slots, 0)
@@ -52,8 +52,8 @@ def _two_loops(factor: Trail, pairs: Array, count: int, notes: Matrix, d: Vector
 def iterate(
     rows: ShortRows,
     terms: tuple[Vector, ...],
-    factor: Trail,
-    memory: tuple[Trail, Array, Matrix, Matrix],
+    factor: MixedVector,
+    memory: tuple[MixedVector, Array, Matrix, Matrix],
     limit: int,
     u: Vector,
 ) -> int:

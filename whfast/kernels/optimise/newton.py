@@ -26,7 +26,7 @@ def signed_power(x: float, e: float) -> float:
 
 
 @kernel
-def gauge(
+def evaluate(
     x: Vector, z: Vector, p: Vector, reach: Vector, g: Vector, curvature: Vector
 ) -> tuple[float, float]:
     """Fill in g(x) and the curvature. Returns the objective and the duality gap.

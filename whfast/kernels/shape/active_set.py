@@ -18,7 +18,7 @@ from whfast.kernels.shape.rank_one import Dense, solve_rank_one
 FREE = 2
 FAILED = -1.0
 WORK_ROWS = 5
-VALUES, KINKS, _TRIAL, _FORCE, _MULTIPLIER = range(WORK_ROWS)
+VALUES, KINKS, _TRIAL, _RHS, _MULTIPLIER = range(WORK_ROWS)
 
 _ROUNDING = 2e-14
 
@@ -30,7 +30,7 @@ def _regress(problem: Regression, dense: Dense | None, count: int) -> bool:
     x, y, w, hats, lists, work = problem
     if dense is not None:
         return solve_rank_one(
-            x, y, w, lists[0], count, dense, work[_TRIAL], work[VALUES], work[_FORCE]
+            x, y, w, lists[0], count, dense, work[_TRIAL], work[VALUES], work[_RHS]
         )
     solve_hats(x, y, w, lists[0], count, hats, work[_TRIAL])
     return True
@@ -67,15 +67,15 @@ def _settle(problem: Regression, dense: Dense | None, signs: Integers, count: in
 def _propose(problem: Regression, dense: Dense | None, signs: Integers, count: int) -> int:
     """List the knots with those that should join, in the second row. Returns their number."""
     x, _, w, _, lists, work = problem
-    active, proposed, force, multiplier = lists[0], lists[1], work[_FORCE], work[_MULTIPLIER]
+    active, proposed, rhs, multiplier = lists[0], lists[1], work[_RHS], work[_MULTIPLIER]
     total, lone, strongest = 0, 0, 0.0
     for k in range(count - 1):
         a, b = active[k], active[k + 1]
-        # The multiplier is the double sum of the forces, and vanishes at the knots.
+        # The multiplier is the double sum of the weighted residuals, and vanishes at the knots.
         slope = level = weight = 0.0
         for t in range(a + 1, b):
             multiplier[t] = level
-            slope += force[t]
+            slope += rhs[t]
             level += slope * (x[t + 1] - x[t])
             weight += w[t]
         best, most, inverse = 0, 0.0, 1.0 / (x[b] - x[a])
@@ -118,7 +118,7 @@ def fit_signs(problem: Regression, dense: Dense | None, signs: Integers, knots: 
         if count == 0:
             break
         if dense is None:
-            trace_hats(x, y, w, active, count, hats, work[VALUES], work[_FORCE])
+            trace_hats(x, y, w, active, count, hats, work[VALUES], work[_RHS])
         # In exact arithmetic no set of knots returns. One that does is optimal to rounding.
         code = 0
         for k in range(count):
@@ -127,7 +127,7 @@ def fit_signs(problem: Regression, dense: Dense | None, signs: Integers, knots: 
         if more == count:
             misfit = 0.0
             for t in range(n):
-                misfit += work[_FORCE, t] * (y[t] - work[VALUES, t])
+                misfit += work[_RHS, t] * (y[t] - work[VALUES, t])
                 knots[t] = work[KINKS, t] != 0.0
             return max(misfit, 0.0)
         if iteration >= marked + leap - 1:

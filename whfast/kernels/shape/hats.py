@@ -60,7 +60,7 @@ def trace_hats(
     count: int,
     work: Matrix,
     u: Vector,
-    force: Vector,
+    rhs: Vector,
 ) -> None:
     """After `solve_hats`, fill in the values and the weighted residuals."""
     height = work[_HEIGHT]
@@ -71,4 +71,4 @@ def trace_hats(
             u[t] = height[k] + slope * (x[t] - x[a])
     u[len(x) - 1] = height[count - 1]
     for t in range(len(x)):
-        force[t] = w[t] * (y[t] - u[t])
+        rhs[t] = w[t] * (y[t] - u[t])

@@ -49,16 +49,16 @@ def _weigh_hat(x: Vector, w: Vector, dense: Dense, j: int, out: Vector) -> None:
 
 
 @helper
-def _project(x: Vector, slots: Integers, force: Vector, sums: Vector) -> None:
-    """`sums` becomes X' force, by slot."""
+def _project(x: Vector, slots: Integers, rhs: Vector, sums: Vector) -> None:
+    """`sums` becomes X' rhs, by slot."""
     a, n = 0, len(x)
-    sums[slots[0]] = force[0]
+    sums[slots[0]] = rhs[0]
     for b in range(1, n):
         if slots[b] >= 0:
-            left, right, inverse = 0.0, force[b], 1.0 / (x[b] - x[a])
+            left, right, inverse = 0.0, rhs[b], 1.0 / (x[b] - x[a])
             for t in range(a + 1, b):
-                left += force[t] * ((x[b] - x[t]) * inverse)
-                right += force[t] * ((x[t] - x[a]) * inverse)
+                left += rhs[t] * ((x[b] - x[t]) * inverse)
+                right += rhs[t] * ((x[t] - x[a]) * inverse)
             sums[slots[a]] += left
             sums[slots[b]], a = right, b
 
@@ -156,8 +156,8 @@ def _leave(x: Vector, w: Vector, dense: Dense, j: int) -> None:
 
 
 @helper
-def _trace(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vector) -> None:
-    """u becomes the line through the heights, and `force` W (y - u)."""
+def _trace(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, rhs: Vector) -> None:
+    """u becomes the line through the heights, and `rhs` W (y - u)."""
     products, _, _, members, work = dense
     a, height, slots = 0, work[_HEIGHT], members[1]
     for b in range(1, len(x)):
@@ -167,21 +167,21 @@ def _trace(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vect
                 u[t] = height[slots[a]] + slope * (x[t] - x[a])
             u[b], a = height[slots[b]], b
     for t in range(len(x)):
-        force[t] = work[WEIGHED, t] if len(products) else w[t] * (y[t] - u[t])
+        rhs[t] = work[WEIGHED, t] if len(products) else w[t] * (y[t] - u[t])
     for slot in range(members[0, -1] if len(products) else 0):
-        add_multiple(force, -height[slot], products[slot])
+        add_multiple(rhs, -height[slot], products[slot])
 
 
 @helper
-def _refine(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vector) -> bool:
+def _refine(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, rhs: Vector) -> bool:
     """Solve from zero, and tell whether the corrections died away."""
     _, _, inverse, members, work = dense
     size, sums, before = members[0, -1], work[_SUMS], 1e300
     height, change = work[_HEIGHT, :size], work[_SPARE, :size]
     for t in range(len(x)):
-        work[_HEIGHT, t], force[t] = 0.0, work[WEIGHED, t]
+        work[_HEIGHT, t], rhs[t] = 0.0, work[WEIGHED, t]
     for _ in range(12):
-        _project(x, members[1], force, sums)
+        _project(x, members[1], rhs, sums)
         moved = 0.0
         for i in range(size):
             change[i] = 0.0
@@ -190,7 +190,7 @@ def _refine(x: Vector, y: Vector, w: Vector, dense: Dense, u: Vector, force: Vec
         for i in range(size):
             height[i] += change[i]
             moved += abs(change[i]) / size
-        _trace(x, y, w, dense, u, force)
+        _trace(x, y, w, dense, u, rhs)
         if moved < 1e-11 or not moved < 0.2 * before:
             break
         before = moved
@@ -207,7 +207,7 @@ def solve_rank_one(
     dense: Dense,
     kinks: Vector,
     u: Vector,
-    force: Vector,
+    rhs: Vector,
 ) -> bool:
     """`hats.solve_hats` and `trace_hats` together. False if even a fresh inverse is too poor."""
     members, height, mode = dense[3], dense[4][_HEIGHT], flush_subnormals(x)
@@ -221,7 +221,7 @@ def solve_rank_one(
                     _leave(x, w, dense, t)
             if slots[active[k]] < 0:
                 _join(x, w, dense, active[k])
-        solved = _refine(x, y, w, dense, u, force)
+        solved = _refine(x, y, w, dense, u, rhs)
         if solved:
             break
         members[0, -1] = 0

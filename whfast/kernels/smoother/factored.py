@@ -24,19 +24,19 @@ from whfast.codegen import (
     where,
     write_lanes,
 )
-from whfast.hints import Line, Tile, Trail
+from whfast.hints import Line, MixedVector, Tile
 from whfast.kernels.orders import Order
-from whfast.kernels.smoother.rotations import (
+from whfast.kernels.smoother.information_filter import (
     Factor,
-    absorb,
-    advance,
     best_state,
     flatten,
-    retreat,
+    smooth_back,
     unflatten,
+    update_factor,
+    update_state,
 )
+from whfast.kernels.smoother.prescan import StagedSteps, Steps, Units
 from whfast.kernels.smoother.state_space import emit_value, spans
-from whfast.kernels.smoother.survey import StagedSteps, Steps, Units
 from whfast.kernels.smoother.tiles import Ahead, Grid, StagedGrid
 
 _RUN = (0,) * 8  # the points that `apply_across` takes while a state is in registers
@@ -75,8 +75,18 @@ def _factor_point(
     t: Symbol,
 ) -> Factor:
     weight = weights.get(t, 1.0) * units.weight
-    factor, turn = advance(factor, weight, units.slack, spans(steps, t, len(factor.d)))
-    table.write(t, (weight, *turn.shares, *turn.gains, *(x for r in turn.rotations for x in r)))
+    factor, transition = update_factor(
+        factor, weight, units.process_var, spans(steps, t, len(factor.d))
+    )
+    table.write(
+        t,
+        (
+            weight,
+            *transition.shares,
+            *transition.gains,
+            *(x for r in transition.rotations for x in r),
+        ),
+    )
     return factor
 
 
@@ -86,17 +96,17 @@ def _store_factor(factor: Factor, table: Store, n: Symbol) -> None:
         table[4 * len(factor.d) * n + k] = number
 
 
-def _absorbed(
+def _updated(
     b: Numbers, table: Store, value: Symbol, steps: StagedSteps, t: Symbol
 ) -> tuple[Numbers, Number]:
     """The targets after point t, and the offset that the way back needs."""
     weight, shares, gains, rotations = _record(table, t, len(b))
     value = where(rounded(weight) > 0.0, value, 0.0)
-    return absorb(b, rotations, shares, value, spans(steps, t, len(b)))[0], gains[-1] * b[-1]
+    return update_state(b, rotations, shares, value, spans(steps, t, len(b)))[0], gains[-1] * b[-1]
 
 
 @staged
-def _absorb_point(
+def _update_point(
     b: Numbers,
     table: Store,
     y: Cells,
@@ -105,7 +115,7 @@ def _absorb_point(
     offsets: Store,
     t: Symbol,
 ) -> Numbers:
-    b, offsets[t] = _absorbed(b, table, y[t] * units.y, steps, t)
+    b, offsets[t] = _updated(b, table, y[t] * units.y, steps, t)
     return b
 
 
@@ -117,15 +127,15 @@ def _last_state(b: Numbers, table: Store, n: Symbol) -> Numbers:
 
 
 @staged
-def _retreat_point(
+def _smooth_point(
     z: Numbers, table: Store, steps: StagedSteps, offsets: Store, t: Symbol
 ) -> Numbers:
-    return retreat(z, _record(table, t, len(z))[2], offsets[t], spans(steps, t, len(z)))
+    return smooth_back(z, _record(table, t, len(z))[2], offsets[t], spans(steps, t, len(z)))
 
 
 @kernel
 def fill_table(
-    order: Order, n: int, weights: Line, steps: Steps, units: Units[float], table: Trail
+    order: Order, n: int, weights: Line, steps: Steps, units: Units[float], table: MixedVector
 ) -> None:
     """Factor a problem of n points into `table`. Empty weights mean ones."""
     factor = _blank_factor(order, table)
@@ -137,11 +147,11 @@ def fill_table(
 @kernel
 def apply_table(
     order: Order,
-    table: Trail,
+    table: MixedVector,
     y: Line,
     steps: Steps,
     units: Units[float],
-    offsets: Trail,
+    offsets: MixedVector,
     out: Line,
     ahead: Ahead,
 ) -> None:
@@ -150,11 +160,11 @@ def apply_table(
     b = _blank_targets(order, offsets)
     for t in range(len(y)):
         fetch_ahead(ahead[:2], t)
-        b = _absorb_point(b, table, y, steps, units, offsets, t)
+        b = _update_point(b, table, y, steps, units, offsets, t)
     z = _last_state(b, table, len(y))
     for t in range(len(y) - 1, -1, -1):
         fetch_ahead(ahead[2:], len(y) - 1 - t)
-        before = _retreat_point(z, table, steps, offsets, t)
+        before = _smooth_point(z, table, steps, offsets, t)
         emit_value(z, units, out, t)
         z = before
     restore_mode(mode)
@@ -165,7 +175,7 @@ def _at(grid: StagedGrid, group: Symbol, t: Symbol) -> tuple[Cells, Symbol]:
 
 
 @staged
-def _absorb_across(
+def _update_across(
     order: tuple[Symbol, ...],
     table: Store,
     grids: tuple[StagedGrid, StagedGrid],
@@ -181,13 +191,13 @@ def _absorb_across(
         t = start + k
         for flat, _, step in grids:
             fetch_ahead(((flat.start(), (group + _AHEAD) * LANES, step),), t)
-        b, offset = _absorbed(b, table, read_lanes(*_at(grids[0], group, t)), steps, t)
+        b, offset = _updated(b, table, read_lanes(*_at(grids[0], group, t)), steps, t)
         write_lanes(*_at(grids[1], group, t), rounded(offset))
     states.write(group, (*b, held[-1]))
 
 
 @staged
-def _turn_across(
+def _last_state_across(
     order: tuple[Symbol, ...], table: Store, n: Symbol, states: Cells, group: Symbol
 ) -> None:
     z = _last_state(states.read(group, len(order) + 1)[:-1], table, n)
@@ -195,7 +205,7 @@ def _turn_across(
 
 
 @staged
-def _retreat_across(
+def _smooth_across(
     order: tuple[Symbol, ...],
     table: Store,
     out: StagedGrid,
@@ -213,13 +223,13 @@ def _retreat_across(
         fetch_ahead(((out[0].start(), (group + _AHEAD) * LANES, out[2]),), t)
         offset, peak = read_lanes(*_at(out, group, t)), larger(abs(rounded(z[0])), peak)
         write_lanes(*_at(out, group, t), rounded(z[0]))
-        z = retreat(z, _record(table, t, p)[2], offset, spans(steps, t, p))
+        z = smooth_back(z, _record(table, t, p)[2], offset, spans(steps, t, p))
     states.write(group, (*z, peak))
 
 
 @kernel
 def apply_across(
-    order: Order, table: Trail, n: int, y: Grid, steps: Steps, out: Grid, states: Tile
+    order: Order, table: MixedVector, n: int, y: Grid, steps: Steps, out: Grid, states: Tile
 ) -> None:
     """`apply_table` for series that lie side by side (a stride of 1), in the order of memory.
 
@@ -231,14 +241,14 @@ def apply_across(
     whole = n // len(_RUN) * len(_RUN)
     for t in range(0, whole, len(_RUN)):
         for group in range(groups):
-            _absorb_across(order, table, (y, out), steps, states, (group, t), _RUN)
+            _update_across(order, table, (y, out), steps, states, (group, t), _RUN)
     for group in range(groups):
         for t in range(whole, n):
-            _absorb_across(order, table, (y, out), steps, states, (group, t), (0,))
-        _turn_across(order, table, n, states, group)
+            _update_across(order, table, (y, out), steps, states, (group, t), (0,))
+        _last_state_across(order, table, n, states, group)
         for t in range(n - 1, whole - 1, -1):
-            _retreat_across(order, table, out, steps, states, (group, t), (0,))
+            _smooth_across(order, table, out, steps, states, (group, t), (0,))
     for t in range(whole - len(_RUN), -1, -len(_RUN)):
         for group in range(groups):
-            _retreat_across(order, table, out, steps, states, (group, t), _RUN)
+            _smooth_across(order, table, out, steps, states, (group, t), _RUN)
     restore_mode(mode)

@@ -1,8 +1,8 @@
 """Everything a criterion needs, from one forward sweep that stores nothing.
 
-The sweep of `rotations` yields the least objective Q = F + lam S, as the sum of the squared
-prediction errors times their precisions, and G = log det(W + lam K'K) - (n - p) log lam. Run on
-dual numbers, with log(1 / lam) as the variable, it yields their slopes:
+The sweep of `information_filter` yields the least objective Q = F + lam S, as the sum of the
+squared prediction errors times their precisions, and G = log det(W + lam K'K) - (n - p) log lam.
+Run on dual numbers, with log(1 / lam) as the variable, it yields their slopes:
 
     Q' = -lam S,        G' = edf - p.
 
@@ -32,13 +32,20 @@ from whfast.codegen import (
 )
 from whfast.hints import Array, Integers, Line, Tile, Vector
 from whfast.kernels.orders import Order
-from whfast.kernels.smoother.rotations import Factor, Turn, absorb, advance, flatten, unflatten
+from whfast.kernels.smoother.information_filter import (
+    Factor,
+    Transition,
+    flatten,
+    unflatten,
+    update_factor,
+    update_state,
+)
+from whfast.kernels.smoother.prescan import MAX_PROCESS_VAR, StagedSteps, Steps, Units, observation
 from whfast.kernels.smoother.state_space import grown, spans, state_size
-from whfast.kernels.smoother.survey import MAX_SLACK, StagedSteps, Steps, Units, observation
 
 # While a sweep runs, these are Q, Q', G' and G, which is log(mantissa) + exponent log(2) so that no
 # point needs a logarithm. `close_scores` makes them F (or Q), lam S (or 0), edf and G.
-SUMS, _MANTISSA, SLACK, _FILTER = 4, 4, 5, 6
+SUMS, _MANTISSA, PROCESS_VAR, _FILTER = 4, 4, 5, 6
 
 Slopes: TypeAlias = bool | None
 # The filter, 1 / lam, Q, G' or the exponent, and the mantissa.
@@ -51,19 +58,19 @@ def scoring_size(order: int) -> int:
 
 @staged
 def start_scores(order: tuple[Symbol, ...], state: Cells) -> None:
-    """All but the row `SLACK`."""
-    for row in (*range(SLACK), *range(_FILTER, scoring_size(len(order)))):
+    """All but the row `PROCESS_VAR`."""
+    for row in (*range(PROCESS_VAR), *range(_FILTER, scoring_size(len(order)))):
         state[row] = float(row == _MANTISSA)
 
 
 @staged
 def _load(order: tuple[Symbol, ...], slopes: Symbol | None, state: Cells) -> Scoring:
     p, size, zero = len(order), state_size(len(order)), state.cast(0.0)
-    values = [*(state[_FILTER + k] for k in range(size)), state[SLACK], zero]
-    changes = [*(state[_FILTER + size + k] for k in range(size)), state[SLACK], zero]
-    *numbers, slack, objective = values if slopes is None else map(Dual, values, changes)
+    values = [*(state[_FILTER + k] for k in range(size)), state[PROCESS_VAR], zero]
+    changes = [*(state[_FILTER + size + k] for k in range(size)), state[PROCESS_VAR], zero]
+    *numbers, process_var, objective = values if slopes is None else map(Dual, values, changes)
     factor = unflatten(tuple(numbers[:-p]), p)
-    return factor, tuple(numbers[-p:]), slack, objective, zero, state[_MANTISSA]
+    return factor, tuple(numbers[-p:]), process_var, objective, zero, state[_MANTISSA]
 
 
 @staged
@@ -94,14 +101,14 @@ def _with_factor(complexity: Symbol, mantissa: Symbol, factor: Number) -> tuple[
 def _score_point(
     carried: Scoring, y: Cells, weights: Cells, steps: StagedSteps, units: Units[Symbol], t: Symbol
 ) -> Scoring:
-    factor, b, slack, objective, complexity, mantissa = carried
+    factor, b, process_var, objective, complexity, mantissa = carried
     factor, b = grown(factor, b, steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
-    factor, turn = advance(factor, weight, slack, g)
-    b, surprise = absorb(b, turn.rotations, turn.shares, value, g)
-    objective = objective + turn.prior * turn.shares[1] * (surprise * surprise)
-    return factor, b, slack, objective, *_with_factor(complexity, mantissa, turn.growth)
+    factor, transition = update_factor(factor, weight, process_var, g)
+    b, innovation = update_state(b, transition.rotations, transition.shares, value, g)
+    objective = objective + transition.prior * transition.shares[1] * (innovation * innovation)
+    return factor, b, process_var, objective, *_with_factor(complexity, mantissa, transition.growth)
 
 
 @inlined
@@ -122,30 +129,41 @@ def score_forward(
 
 
 @staged
-def _settled_turn(carried: Scoring, weights: Cells, units: Units[Symbol]) -> Turn:
-    factor, b, slack = carried[:3]
-    return advance(factor, weights.get(0, 1.0) * units.weight, slack, spans(None, 0, len(b)))[1]
+def _steady_transition(carried: Scoring, weights: Cells, units: Units[Symbol]) -> Transition:
+    factor, b, process_var = carried[:3]
+    return update_factor(
+        factor, weights.get(0, 1.0) * units.weight, process_var, spans(None, 0, len(b))
+    )[1]
 
 
 @staged
-def _settled_point(
-    b: Numbers, squares: Number, turn: Turn, y: Cells, units: Units[Symbol], t: Symbol
+def _steady_point(
+    b: Numbers, squares: Number, transition: Transition, y: Cells, units: Units[Symbol], t: Symbol
 ) -> tuple[Numbers, Number]:
-    b, surprise = absorb(b, turn.rotations, turn.shares, y[t] * units.y, spans(None, t, len(b)))
-    return b, squares + surprise * surprise
+    b, innovation = update_state(
+        b, transition.rotations, transition.shares, y[t] * units.y, spans(None, t, len(b))
+    )
+    return b, squares + innovation * innovation
 
 
 @staged
-def _settled_sums(
-    carried: Scoring, b: Numbers, squares: Number, turn: Turn, count: Symbol
+def _steady_sums(
+    carried: Scoring, b: Numbers, squares: Number, transition: Transition, count: Symbol
 ) -> Scoring:
-    factor, _, slack, _, _, mantissa = carried
-    growth = turn.growth
+    factor, _, process_var, _, _, mantissa = carried
+    growth = transition.growth
     if isinstance(growth, Dual):
         each = growth.slope / growth.value
     else:
         each = rounded(growth).log() * (1.0 / math.log(2.0))
-    return factor, b, slack, turn.prior * turn.shares[1] * squares, count * each, mantissa
+    return (
+        factor,
+        b,
+        process_var,
+        transition.prior * transition.shares[1] * squares,
+        count * each,
+        mantissa,
+    )
 
 
 @staged
@@ -187,17 +205,25 @@ def score_trials(
         if start == 0:
             start_scores(order, state)
             for lane in range(LANES):
-                slack = 1.0 / (units.weight * lams[group * LANES + (lane if lane < count else 0)])
-                state[SLACK, lane] = slack if slack < MAX_SLACK else MAX_SLACK
+                process_var = 1.0 / (
+                    units.weight * lams[group * LANES + (lane if lane < count else 0)]
+                )
+                state[PROCESS_VAR, lane] = (
+                    process_var if process_var < MAX_PROCESS_VAR else MAX_PROCESS_VAR
+                )
         if settled is not None and settled[group] - start < stop:
             stop = settled[group] - start if settled[group] > start else 0
         score_forward(order, slopes, y[:stop], weights, steps, units, state)
         if settled is not None and stop < len(y):
             carried = _load(order, slopes, state)
-            b, squares, turn = carried[1], carried[3], _settled_turn(carried, weights, units)
+            b, squares, transition = (
+                carried[1],
+                carried[3],
+                _steady_transition(carried, weights, units),
+            )
             for t in range(stop, len(y)):
-                b, squares = _settled_point(b, squares, turn, y, units, t)
-            _store(_settled_sums(carried, b, squares, turn, float(len(y) - stop)), state)
+                b, squares = _steady_point(b, squares, transition, y, units, t)
+            _store(_steady_sums(carried, b, squares, transition, float(len(y) - stop)), state)
         if start + len(y) == n:
             close_scores(order, slopes, state)
             for k in range(SUMS * LANES):

@@ -1,11 +1,11 @@
-"""The sweeps of the state-space smoother; `rotations` has the recursion itself.
+"""The Kalman smoother: its forward and backward sweeps, over the steps of `information_filter`.
 
-A forward sweep filters the data and leaves a trail of p + 1 numbers for each point. A backward
-sweep turns the trail into smoothed values, or into the diagonal of (W + lam K'K)^-1. Each sweep
-starts from a state array and leaves its final state there, so a series can be taken in tiles.
+A forward sweep filters the data and leaves stored gains, p + 1 numbers for each point. A backward
+sweep turns the stored gains into smoothed values, or into the diagonal of (W + lam K'K)^-1. Each
+sweep starts from a state array and leaves its final state there, so a series can be taken in tiles.
 
 The arrays decide the arithmetic (see `codegen.cells`): 1-D for one series, (n, LANES) for a
-series in each lane, and complex `state` and `trail` for double-double. Empty `weights` mean
+series in each lane, and complex `state` and `stored_gains` for double-double. Empty `weights` mean
 ones. `steps` is None on an even grid; otherwise steps[t + p - 1] is (x[t] - x[t-1]) / h, with
 any positive numbers before the first point.
 
@@ -27,20 +27,20 @@ from whfast.codegen import (
     staged,
     where,
 )
-from whfast.hints import Line, Trail
+from whfast.hints import Line, MixedVector
 from whfast.kernels.orders import Order
-from whfast.kernels.smoother.rotations import (
+from whfast.kernels.smoother.information_filter import (
     Factor,
-    absorb,
-    advance,
     best_state,
     covariance_of,
     flatten,
-    retreat,
-    retreat_covariance,
+    smooth_back,
+    smooth_covariance_back,
     unflatten,
+    update_factor,
+    update_state,
 )
-from whfast.kernels.smoother.survey import StagedSteps, Steps, Units, observation
+from whfast.kernels.smoother.prescan import StagedSteps, Steps, Units, observation
 from whfast.kernels.smoother.tiles import Ahead
 
 Filter = tuple[Factor, Numbers]  # and the targets b
@@ -52,7 +52,7 @@ def state_size(order: int) -> int:
 
 
 def spans(steps: StagedSteps, t: Place, p: int) -> tuple[Real, ...]:
-    """The g of `rotations` at point t."""
+    """The g of `information_filter` at point t."""
     if not isinstance(steps, Cells):
         return (1.0,) * p
     total: Real = 0.0
@@ -107,22 +107,26 @@ def filter_point(
     carried: Filter,
     point: tuple[Cells, Cells, StagedSteps, Symbol],
     units: Units[Symbol],
-    trail: Store,
+    stored_gains: Store,
     variances: Symbol,
     slot: Symbol,
 ) -> Filter:
-    """Take in the point (y, weights, steps, t), and write its record in a slot of the trail."""
+    """Take in the point (y, weights, steps, t), and store its gains in a slot."""
     y, weights, steps, t = point
     factor, b = grown(carried[0], carried[1], steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
-    factor, turn = advance(factor, weight, units.slack, g)
-    trail.write(slot, (*turn.gains, where(variances, turn.noise, turn.gains[-1] * b[-1])))
-    return _cast(factor, trail), absorb(b, turn.rotations, turn.shares, value, g)[0]
+    factor, transition = update_factor(factor, weight, units.process_var, g)
+    stored_gains.write(
+        slot, (*transition.gains, where(variances, transition.noise, transition.gains[-1] * b[-1]))
+    )
+    return _cast(factor, stored_gains), update_state(
+        b, transition.rotations, transition.shares, value, g
+    )[0]
 
 
 @staged
-def turn_around(carried: Filter, like: Store) -> Filter:
+def start_backward(carried: Filter, like: Store) -> Filter:
     """From the filter at the last point, the covariance and the smoothed state there."""
     return _cast(covariance_of(carried[0]), like), best_state(*carried)
 
@@ -133,10 +137,10 @@ def emit_value(z: Numbers, units: Units[Symbol], out: Cells, t: Symbol) -> None:
 
 
 @staged
-def state_before(z: Numbers, steps: StagedSteps, trail: Store, t: Symbol) -> Numbers:
+def state_before(z: Numbers, steps: StagedSteps, stored_gains: Store, t: Symbol) -> Numbers:
     """The smoothed state at t - 1, from that at t."""
-    *gains, offset = trail.read(t, len(z) + 1)
-    z = retreat(z, tuple(gains), offset, spans(steps, t, len(z)))
+    *gains, offset = stored_gains.read(t, len(z) + 1)
+    z = smooth_back(z, tuple(gains), offset, spans(steps, t, len(z)))
     return (*z[:-1], z[-1] * (1.0 / steps)) if isinstance(steps, Symbol) else z
 
 
@@ -147,14 +151,14 @@ def emit_variance(covariance: Factor, units: Units[Symbol], out: Cells, t: Symbo
 
 @staged
 def covariance_before(
-    covariance: Factor, steps: StagedSteps, trail: Store, t: Symbol, noise_share: Symbol
+    covariance: Factor, steps: StagedSteps, stored_gains: Store, t: Symbol, noise_share: Symbol
 ) -> Factor:
     """The covariance at t - 1. Without the noise, it is the part that the last state explains."""
     p = len(covariance.d)
-    *gains, noise = trail.read(t, p + 1)
+    *gains, noise = stored_gains.read(t, p + 1)
     g = spans(steps, t, p)
-    covariance = retreat_covariance(covariance, tuple(gains), noise * noise_share, g)
-    return _cast(_ungrown_covariance(covariance, steps), trail)
+    covariance = smooth_covariance_back(covariance, tuple(gains), noise * noise_share, g)
+    return _cast(_ungrown_covariance(covariance, steps), stored_gains)
 
 
 @inlined
@@ -164,21 +168,21 @@ def filter_forward(
     weights: Line,
     steps: Steps,
     units: Units[float],
-    state: Trail,
-    trail: Trail,
+    state: MixedVector,
+    stored_gains: MixedVector,
     variances: bool,
     ahead: Ahead,
 ) -> None:
-    """Filter `y` on from `state`, filling len(y) * (p + 1) cells of `trail`.
+    """Filter `y` on from `state`, filling len(y) * (p + 1) cells of `stored_gains`.
 
-    The trail serves the backward sweep for the values or that for the `variances`, not both.
+    The stored gains serve the backward sweep for the values or that for the `variances`, not both.
     `ahead` is a tuple of regions for `fetch_ahead`, or ().
     """
     mode = flush_subnormals(y)
     carried = load_state(order, state)
     for t in range(len(y)):
         fetch_ahead(ahead, t)
-        carried = filter_point(carried, (y, weights, steps, t), units, trail, variances, t)
+        carried = filter_point(carried, (y, weights, steps, t), units, stored_gains, variances, t)
     store_state(carried, state)
     restore_mode(mode)
 
@@ -188,8 +192,8 @@ def sweep_backward(
     order: Order,
     steps: Steps,
     units: Units[float],
-    state: Trail,
-    trail: Trail,
+    state: MixedVector,
+    stored_gains: MixedVector,
     variances: bool,
     last: bool,
     out: Line,
@@ -202,14 +206,14 @@ def sweep_backward(
     mode = flush_subnormals(out)
     covariance, z = load_state(order, state)
     if last:
-        covariance, z = turn_around((covariance, z), state)
+        covariance, z = start_backward((covariance, z), state)
     if variances:
         for t in range(len(out) - 1, -1, -1):
             emit_variance(covariance, units, out, t)
-            covariance = covariance_before(covariance, steps, trail, t, 1.0)
+            covariance = covariance_before(covariance, steps, stored_gains, t, 1.0)
     else:
         for t in range(len(out) - 1, -1, -1):
             emit_value(z, units, out, t)
-            z = state_before(z, steps, trail, t)
+            z = state_before(z, steps, stored_gains, t)
     store_state((covariance, z), state)
     restore_mode(mode)

@@ -1,0 +1,1 @@
+"""The routes for many series at once, one in each SIMD lane."""

@@ -1,0 +1,60 @@
+"""The `Factorisation` of a series, or of a batch."""
+
+import numpy as np
+
+from whfast.engine.planning import Options
+from whfast.engine.prescan import usual_weight
+from whfast.engine.problem import Problem
+from whfast.engine.running import solved
+from whfast.engine.threads import Runner
+from whfast.factorisation import Factorisation
+from whfast.forking import cached_property
+from whfast.hints import Array, Matrix, PerSeries
+
+
+class SeriesFactorisation(Factorisation):
+    """No factor is stored: the planner's routes are as quick as a substitution would be.
+
+    A search gets its determinants from `engine.score`, for many lams in one sweep.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        lam: PerSeries,
+        options: Options = Options(),  # noqa: B008
+        workers: int | None = None,
+    ) -> None:
+        self._problem, self._lam, self._options, self._workers = problem, lam, options, workers
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        return self._problem.observed_weights()
+
+    def inverse_diagonal(self) -> Array:
+        return solved(self._problem, self._lam, Runner(self._workers), self._options, True)
+
+    def apply_inverse(self, right: Matrix) -> Matrix:
+        """That of b is the fit of b / w. So a gap gets a weight that is too small to matter."""
+        weights, options = self.weights, Options()
+        lam = max(float(self._lam), 1e-20 * float(usual_weight(weights)))
+        if not weights.all() and right[:, weights == 0].any():
+            weights = np.where(weights > 0, weights, 1e-20 / self.inverse_diagonal().max())
+            options = Options("state_space")
+        y = np.divide(right, weights, out=np.zeros(right.shape), where=weights > 0)
+        problem = self._problem._replace(y=y, weights=np.broadcast_to(weights, y.shape))
+        return solved(problem, lam, Runner(self._workers), options)
+
+    def pick(self, index: tuple[int, ...]) -> Factorisation:
+        lam = np.broadcast_to(self._lam, self._problem.y.shape[:-1])[index]
+        return SeriesFactorisation(self._problem.pick(index), float(lam), workers=self._workers)
+
+    def padded(self, before: int, after: int) -> Factorisation:
+        y, weights, steps, order, *_ = self._problem
+        pads = [(0, 0)] * (y.ndim - 1) + [(before, after)]
+        y = np.pad(y.astype(float), pads, constant_values=np.nan)
+        weights = None if weights is None else np.pad(weights, pads)
+        steps = None if steps is None else np.full(y.shape[-1] + 2 * order - 1, steps[order])
+        return SeriesFactorisation(
+            Problem(y, weights, steps, order), self._lam, workers=self._workers
+        )

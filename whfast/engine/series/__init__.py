@@ -1,0 +1,1 @@
+"""The routes for one series, between which `engine.planning` chooses."""

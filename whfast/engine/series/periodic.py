@@ -1,0 +1,175 @@
+"""Periodic boundary conditions: the last point of the series is followed by its first.
+
+Numbered from both ends by turns (0, n - 1, 1, n - 2, ...), a periodic series is a band of twice the
+width, and `kernels.banded.givens` factors that in O(n). The step that closes the period is the unit
+one.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from whfast.engine.batch.panels import each_series
+from whfast.engine.prescan import choose_units, prescan_batch
+from whfast.engine.problem import Problem
+from whfast.engine.threads import Runner
+from whfast.errors import InputError
+from whfast.factorisation import Factorisation
+from whfast.forking import cached_property
+from whfast.hints import Array, Matrix, MixedVector, PerSeries, Vector
+from whfast.kernels.banded.givens import (
+    ShortRows,
+    factor_rows,
+    inverse_diagonal,
+    multiply,
+    solve_factor,
+)
+from whfast.kernels.smoother.prescan import Units
+from whfast.kernels.smoother.scores import SUMS
+
+# Rotations lose eps sqrt(stiffness): these are the limits of doubles and of double-double.
+_STIFFEST_IN_DOUBLES, _STIFFEST = 1e10, 1e44
+
+
+def _stencils(problem: Problem) -> Matrix:
+    """For each point, the coefficients of the difference that starts there."""
+    n, p = problem.n, problem.order
+    if problem.steps is None:
+        return np.tile([(-1.0) ** k * math.comb(p, k) for k in range(p + 1)], (n, 1))
+    steps = problem.steps[p : p + n][(np.arange(n)[:, None] + np.arange(p)) % n]
+    places = np.column_stack((np.zeros(n), np.cumsum(steps, axis=1)))
+    columns = [np.delete(places[:, [k]] - places, k, axis=1).prod(axis=1) for k in range(p + 1)]
+    return math.factorial(p) / np.column_stack(columns)
+
+
+class PeriodicSystem:
+    """The rows of the problem, which serve every series of that length and spacing."""
+
+    def __init__(self, problem: Problem) -> None:
+        n, p, each = problem.n, problem.order, np.arange(problem.n)
+        self.n, self.order, self.narrow = n, p, (0,) * (2 * p + 1)
+        self.column = np.minimum(2 * each, 2 * (n - 1 - each) + 1)
+        self.point = np.argsort(self.column)
+        columns = self.column[(each[:, None] + np.arange(p + 1)) % n]
+        first, last = columns.min(axis=1), columns.max(axis=1)
+        entries = np.zeros((n + 1, 2 * p + 1))
+        entries[n, 0], stencils = 1.0, _stencils(problem)
+        for k in range(p + 1):
+            entries[each, columns[:, k] - first] += stencils[:, k]
+        self.size = float(np.abs(stencils).sum(axis=1).max()) ** 2
+        lengths = np.r_[np.ones(n, int), last - first + 1]
+        self._rows = np.r_[each, first], lengths, np.r_[np.full(n, n), each], entries
+        self.sequence = np.argsort(np.r_[each, last], kind="stable")
+
+    def rows(self, kind: type) -> ShortRows:
+        return (*self._rows[:3], self._rows[3].astype(kind, copy=False), np.array([2 * self.n]))
+
+
+class PeriodicFactorisation(Factorisation):
+    """For weights of about 1. `held` is lam, within the range where it differs from zero and from
+    infinity, or NaN if even double-double would fail."""
+
+    def __init__(self, system: PeriodicSystem, weights: Vector, lam: float) -> None:
+        self._system, self.weights, self._lam = system, weights, lam
+        mean, reach = (
+            float(weights.mean()),
+            min(2 * system.order * math.log10(system.n / 4 + 1), 99),
+        )
+        held = min(max(lam, 1e-40 * mean / system.size), 1e13 * mean * 10.0**reach)
+        self.held = held if held * system.size < _STIFFEST * mean else math.nan
+
+    @cached_property
+    def _factor(self) -> MixedVector:
+        system, weights, n = self._system, self.weights, self._system.n
+        if math.isnan(self.held):
+            raise InputError(
+                f"lam is too large for periodic=True at order {system.order} and {n} points, "
+                "even in double-double; give a smaller lam, or inf"
+            )
+        light = np.flatnonzero(weights > 1e-8 * weights.max())
+        gap = np.diff(light, append=light[0] + n).max() if len(light) < n else 1
+        stiffness = max(self.held * system.size / weights.mean(), float(gap) ** (2 * system.order))
+        kind = complex if stiffness > _STIFFEST_IN_DOUBLES else float
+        factor, h = np.empty((n, len(system.narrow)), kind), np.full(2 * n, self.held)
+        h[:n] = weights[system.point]
+        factor_rows(system.narrow, system.rows(kind), system.sequence, h, factor[0].copy(), factor)
+        return factor
+
+    def _substituted(self, right: Vector) -> MixedVector:
+        u = right[self._system.point].astype(self._factor.dtype)
+        solve_factor(self._system.narrow, self._factor, u)
+        return u
+
+    def solve(self, y: Vector) -> Vector:
+        level = self.weights @ y / self.weights.sum()
+        if self._lam == math.inf:
+            return np.full(len(y), level)
+        return level + self._substituted(self.weights * (y - level)).real[self._system.column]
+
+    def solve_with_penalty(self, y: Vector) -> tuple[Vector, float]:
+        system, held, lam = self._system, self.held, self._lam
+        if lam == math.inf:
+            return self.solve(y), 0.0
+        u = self._substituted(self.weights * y)
+        multiply(
+            system.narrow, system.rows(u.dtype.type), u, rows := np.empty(2 * system.n, u.dtype)
+        )
+        bends, fading = rows.real[system.n :], min(held / lam, lam / held) if lam else 0.0
+        return u.real[system.column], held * float(bends @ bends) * fading
+
+    def inverse_diagonal(self) -> Vector:
+        width, out = len(self._system.narrow), np.full(self._system.n, 1.0 / self.weights.sum())
+        if self._lam < math.inf:
+            room = np.zeros((width + 1, width), self._factor.dtype)
+            inverse_diagonal(self._factor, room[1:], room[0], out)
+        return out[self._system.column]
+
+    def logdet(self) -> float:
+        return np.log(self._factor[:, 0].real).sum() - (self._system.n - 1) * math.log(self.held)
+
+
+def _scaled(problem: Problem, y_unit: float, weight_unit: float) -> tuple[Vector, Vector]:
+    """y and the weights of one series, which are zero where nothing was observed."""
+    weights = problem.observed_weights()
+    return np.where(weights > 0, problem.y, 0.0).astype(float) * y_unit, weights * weight_unit
+
+
+def solve_periodic(
+    problem: Problem, lam: PerSeries, out: Array, variances: bool, runner: Runner
+) -> int:
+    """Fill `out` for one series or many, and count those that are left NaN for want of a point."""
+    shape, totals, system = out.shape[:-1], prescan_batch(problem, runner), PeriodicSystem(problem)
+    observed, lams = totals.observed.reshape(shape), np.broadcast_to(lam, shape)
+    y_units, weight_units, _ = (unit.reshape(shape) for unit in choose_units(totals, 1.0))
+
+    def one(index: tuple[int, ...], _: Runner) -> None:
+        y_unit, weight_unit = float(y_units[index]), float(weight_units[index])
+        if not observed[index]:
+            out[index] = np.nan
+            return
+        y, weights = _scaled(problem.pick(index), y_unit, weight_unit)
+        own = PeriodicFactorisation(system, weights, float(lams[index]) * weight_unit)
+        out[index] = own.inverse_diagonal() * weight_unit if variances else own.solve(y) / y_unit
+
+    runner.stage("smoothing", out.size)
+    each_series(problem, one, runner)
+    return int(np.count_nonzero(observed == 0))
+
+
+def score_periodic(
+    problem: Problem, lams: Matrix, units: Units[Array], slopes: bool, runner: Runner
+) -> Array:
+    """The sums of `kernels.smoother.scores`, with NaN for a lam that is out of reach."""
+    system, found = PeriodicSystem(problem), np.full((SUMS + 1, *lams.shape), np.nan)
+    for r, (y_unit, weight_unit) in enumerate(zip(units.y.flat, units.weight.flat, strict=True)):
+        y, weights = _scaled(problem.pick(r), y_unit, weight_unit)
+        y -= weights @ y / weights.sum()
+        for k, lam in enumerate(lams[r].tolist()):
+            own = PeriodicFactorisation(system, weights, lam * float(weight_unit))
+            with suppress(InputError):
+                u, penalty = own.solve_with_penalty(y)
+                rest = (own.edf(), math.nan) if slopes else (math.nan, own.logdet())
+                found[:SUMS, r, k] = weights @ np.square(y - u), penalty, *rest
+            runner.advance(0)
+    return found

@@ -1,0 +1,68 @@
+"""The pieces of a stream, and the units that it works in without having seen its data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from whfast.codegen import LANES
+from whfast.engine.memory import doubles
+from whfast.engine.prescan import prescan_series
+from whfast.engine.problem import Problem
+from whfast.engine.threads import Runner
+from whfast.errors import InputError
+from whfast.hints import Array, PerSeries, Vector
+from whfast.inputs import naming_faults
+from whfast.kernels.smoother.prescan import Units
+from whfast.kernels.smoother.stream.fixed_lag import LARGEST, count_too_large
+
+_ALONE = Runner(1)
+
+
+class Piece(NamedTuple):
+    """Some samples, as vectors or with a column for each channel. y is NaN where not observed.
+
+    `steps` is None on an even grid. Otherwise it has the step to each point, after the order - 1
+    steps before those.
+    """
+
+    y: Array
+    weights: Array | None = None
+    steps: Vector | None = None
+
+    def channel(self, k: int) -> tuple[Vector, Vector]:
+        """y and the weights, as the kernels take them."""
+        y, weights = (a if a is None or a.ndim == 1 else a[:, k] for a in self[:2])
+        return doubles(y), doubles(weights)
+
+
+def lane_units(lam: PerSeries, in_lanes: bool) -> Array:
+    """The `stream_units` of each channel: (channels, 3), or padded to (groups, 3, LANES)."""
+    units = np.array([stream_units(each) for each in np.ravel(lam).tolist()])
+    if not in_lanes:
+        return units
+    padded = np.pad(units, ((0, -len(units) % LANES), (0, 0)), "edge")
+    return np.ascontiguousarray(padded.reshape(-1, LANES, 3).transpose(0, 2, 1))
+
+
+def stream_units(lam: float) -> Units[float]:
+    """Units that need no look at the data: lam itself sets the scale of the weights."""
+    if lam == 0 or lam == math.inf:
+        return Units(1.0, 1.0, 1e100 if lam == 0 else 0.0)
+    scale = math.ldexp(1.0, math.frexp(min(max(lam, 1e-250), 1e250))[1])
+    return Units(1.0, 1.0 / scale, min(scale / lam, 1e100))
+
+
+def checked_piece(y: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    """A piece as float64, with NaN where nothing was observed. It may be the caller's own array."""
+    values = doubles(y.reshape(-1)).reshape(y.shape)
+    if not values.size or (weights is None and not count_too_large(values.reshape(-1))):
+        return values, None
+    flat = None if weights is None else weights.reshape(-1)
+    with naming_faults(values, weights):
+        totals = prescan_series(Problem(values.reshape(-1), flat, None, 1), _ALONE)
+    if totals.peak > LARGEST:
+        raise InputError(f"y holds {totals.peak:g}; a stream takes values up to {LARGEST:g}")
+    if weights is None:
+        return values, None
+    return np.where(weights > 0, values, np.nan), np.array(weights, float, order="C")

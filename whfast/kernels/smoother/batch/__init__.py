@@ -1,0 +1,1 @@
+"""The kernels that take many series, one in each SIMD lane."""

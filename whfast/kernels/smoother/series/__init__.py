@@ -1,0 +1,1 @@
+"""The kernels that suit one series: L D L', steady state, and the partitioned Kalman smoother."""

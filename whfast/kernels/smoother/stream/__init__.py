@@ -1,0 +1,1 @@
+"""The fixed-lag and adaptive-lag smoothers."""

@@ -1,0 +1,1 @@
+"""lam="auto": estimate the noise spectrum, and minimise the risk under it."""

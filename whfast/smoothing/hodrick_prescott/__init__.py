@@ -1,0 +1,1 @@
+"""`hpfilter`: the Hodrick-Prescott filter, and its boosted and one-sided forms."""

@@ -1,0 +1,1 @@
+"""`reweight`: iteratively reweighted least squares, robust or asymmetric."""

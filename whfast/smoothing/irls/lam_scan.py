@@ -1,0 +1,145 @@
+"""Choose lam by the reweighted fits themselves. They move in jumps, so a scan is all there is."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from whfast.engine import Block, measure, merge, prescan_batch, spans
+from whfast.hints import Array, Mask, Matrix, Vector
+from whfast.kinds import Criterion
+from whfast.results import Selection
+from whfast.selection import scores_at, search_range
+from whfast.smoothing.irls.iteration import Rows
+from whfast.smoothing.irls.schemes import Baseline, Envelope
+
+_MOST_POINTS = 1 << 18  # in the trials that are made together
+_V_STEP = 0.2 * math.log(10.0)
+_EDF_PENALTY = 1.2  # of log edf, against the log of the share of the points that a baseline touches
+_FREE = 30  # that is of log (edf + this): the first few cost little
+_WIDTH = 1.5  # a point touches the baseline within about this many deviations of the noise
+_TRIALS = 24
+
+
+class Scan(NamedTuple):
+    """A row for each series. A shorter one is padded with NaN."""
+
+    lams: Matrix
+    scores: Matrix
+    best: Array  # the column that is chosen
+
+    @property
+    def lam(self) -> Vector:
+        return self.lams[np.arange(len(self.lams)), self.best]
+
+    def record(self, criterion: Criterion) -> Selection:
+        minima = np.sort(np.where(_local_minima(self.scores), self.lams, np.nan))
+        last = np.count_nonzero(self.lams > 0, axis=1) - 1
+        ends = (self.best == 0) | (self.best == last)
+        return Selection(criterion, self.lams, self.scores, minima, ends)
+
+
+def _scan(
+    rows: Rows,
+    scheme: Envelope | Baseline,
+    lams: Matrix,
+    score_of: Callable[[Rows, Matrix, Vector], Array],
+) -> Array:
+    """What `score_of` makes of the settled weights at each lam, along the last two axes."""
+    found = []
+    for start, stop in spans(0, lams.shape[1], max(1, _MOST_POINTS // rows.y.size)):
+        trials, own = rows.repeated(stop - start), lams[:, start:stop].flatten()
+        scores = score_of(trials, trials.converge(scheme, own)[0], own)
+        found.append(scores.reshape(*scores.shape[:-1], len(lams), -1))
+    return np.concatenate(found, axis=-1)
+
+
+def _noise(rows: Rows) -> Vector:
+    """From any given scale, or else from the median second difference, which peaks hardly move."""
+    y = np.where(rows.base > 0, rows.y, np.nan)[:, rows.sequence]
+    y = np.take_along_axis(y, np.argsort(np.isnan(y), axis=1, kind="stable"), axis=1)
+    bends = np.sort(np.abs(np.diff(y, 2, append=np.full((len(y), 3), np.nan))))
+    middle = bends[np.arange(len(y)), np.count_nonzero(bends >= 0, axis=1) // 2]
+    noise = 0.6 * middle
+    if rows.call.scale is not None:
+        noise = np.sqrt(rows.call.scale * rows.totals.observed / rows.totals.weight)
+    return np.fmax(noise, 2e-3 * (np.nanmax(y, axis=1) - np.nanmin(y, axis=1))) + 1e-300
+
+
+def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
+    """Too stiff a baseline leaves the data nearly everywhere. A slack one gains little on the
+    right one, by climbing into the peaks, and spends many degrees of freedom on that."""
+    call, p = rows.call, rows.call.order
+    n = rows.y.shape[1] if call.positions is None else len(call.positions.nodes)
+    length = n * (1.0 if call.positions is None else call.positions.median_step())
+    waves = np.geomspace(min(max(n / 8, 2), 300), 0.5, _TRIALS)
+    lams = (rows.totals.weight / n)[:, None] * (
+        length / (2 * p * math.sin(0.5 * math.pi / p) * waves)
+    ) ** (2 * p)
+    lams = lams if call.bounds is None else np.clip(lams, *call.bounds)
+    noise = _noise(rows)
+
+    def touching(trials: Rows, weights: Matrix, own: Vector) -> Vector:
+        width = _WIDTH * noise.repeat(len(own) // len(noise))[:, None]
+        distances = np.minimum(np.abs(trials.y - trials.fit(trials.y, weights, own)) / width, 30)
+        return np.where(trials.base > 0, np.exp(-0.5 * distances**2), 0.0).mean(axis=1)
+
+    truncated = dataclasses.replace(scheme, max_iterations=min(scheme.max_iterations, 50))
+    scores = _EDF_PENALTY * np.log(waves + _FREE) - np.log(
+        _scan(rows, truncated, lams, touching) + 1e-300
+    )
+    return Scan(lams, scores, scores.argmin(axis=1))
+
+
+def _local_minima(scores: Matrix) -> Mask:
+    """Where a score is below both its neighbours."""
+    found = np.zeros(scores.shape, bool)
+    found[:, 1:-1] = (scores[:, 1:-1] < scores[:, :-2]) & (scores[:, 1:-1] <= scores[:, 2:])
+    return found
+
+
+def _v_point(trials: Rows, weights: Matrix, lams: Vector) -> Matrix:
+    """log F under the caller's own weights, and log S."""
+    size = trials.totals.peak[:, None] + 1e-300
+    y = trials.y / size
+    misfit = (trials.base * np.square(y - trials.fit(y, weights, lams))).sum(axis=1)
+    roughness = measure(trials.merged(y, weights), None, lams, trials.runner)[2]
+    return np.log(np.array([misfit, roughness]) + 1e-300)
+
+
+def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
+    """The criterion at steps of a fifth of a decade."""
+    call = rows.call
+    lower, upper, _ = map(
+        np.asarray, search_range(rows.merged(rows.y, rows.base), rows.totals, call.bounds)
+    )
+    counts = np.maximum(np.ceil((upper - lower) / _V_STEP - 1e-6), 4).astype(int)
+    steps, ticks = (upper - lower) / counts, np.arange(counts.max() + 1)
+    grid = lower[:, None] + steps[:, None] * np.minimum(ticks, counts[:, None])
+
+    def scored(trials: Rows, weights: Matrix, lams: Vector) -> Vector:
+        """The weights are scaled so that fits with different ones can be compared."""
+        shares = np.divide(weights, trials.base, out=np.ones(weights.shape), where=trials.base > 0)
+        seen = trials.base > 0
+        if criterion == "reml":
+            mean = np.exp(np.log(shares).sum(axis=1) / seen.sum(axis=1))
+        else:
+            mean = (shares * seen).sum(axis=1) / seen.sum(axis=1)
+        problem, repeats = merge(call.points(trials.y, weights / mean[:, None]), call.positions)
+        block = Block(problem, prescan_batch(problem, trials.runner), repeats)
+        return scores_at(criterion, block, lams / mean, call.scale, trials.runner)
+
+    if criterion == "vcurve":
+        moves = np.diff(_scan(rows, scheme, np.exp(grid), _v_point))
+        scores, grid = np.hypot(*moves) / steps[:, None], 0.5 * (grid[:, 1:] + grid[:, :-1])
+        counts = counts - 1
+    else:
+        scores = _scan(rows, scheme, np.exp(grid), scored)
+    ticks = ticks[: grid.shape[1]]
+    scores, lams = np.where(ticks > counts[:, None], np.nan, [scores, np.exp(grid)])
+    allowed = _local_minima(scores) & (call.bounds is None)
+    allowed |= (ticks == counts[:, None]) & (criterion != "vcurve" and call.bounds is None)
+    allowed |= ~allowed.any(axis=1, keepdims=True)
+    return Scan(lams, scores, np.where(allowed & (scores == scores), scores, np.inf).argmin(1))
