@@ -23,7 +23,6 @@ _RETIRED = {
     "fit": "",
     "labels": "Layout PandasLayout XarrayLayout",
     "positions": "Positions",
-    "inputs.holders": "",
     "graduation.constraints": "Limits()",
     "graduation.equalities": "Conditioned() Conditions()",
     "graduation.options": "",
@@ -58,8 +57,14 @@ _RETIRED = {
     "kernels.smoother.rotations": "Factor() Turn()",
 }
 _PACKAGES = {"whfast.tables", "whfast.kernels.choosing"}
-# The graph of a stored Dask fit names functions, which must still run.
-_MOVED = {"inputs.holders": "inputs.containers"}
+# The graph of a stored Dask array names functions and classes, which must still work.
+_MOVED = {
+    "inputs.clocks": "inputs.times",
+    "inputs.holders": "inputs.containers",
+    "smoothing.call": "smoothing.arguments",
+    "smoothing.lazy": "smoothing.dask_arrays",
+}
+_RETIRED |= dict.fromkeys(_MOVED, "")
 
 
 def public(kind: Class) -> Class:

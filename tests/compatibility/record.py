@@ -5,6 +5,7 @@ It writes `tests/data/release-COMMIT.zip`, which holds
     interface.json     the public names, signatures and flags
     pickles/NAME       an object as a user would store it; a fit before and after it was read
     answers/NAME       what that object said when it was asked everything
+    graphs/NAME        a Dask array that a fit gave, and its values
     streams/NAME       a stream's checkpoint, the rest of its input, and what it then gave
     source/            the modules that `whfast.jit` needs, to compile a user's function against
 
@@ -130,6 +131,16 @@ def streams():
         yield name, stream, [a if a is None else a[700:] for a in arrays]
 
 
+def graphs():
+    """Dask arrays that are still to be smoothed, with their values."""
+    y = np.random.default_rng(1923).normal(size=(2, 900))
+    days = np.datetime64("2020-01-01") + np.arange(900) * 3 // 2
+    chosen = w.smooth(da.from_array(y, (1, -1)), "gcv", x=days)
+    overlapped = w.smooth(da.from_array(y, (2, 300)), 10).values
+    arrays = {"chosen": chosen.values, "se": chosen.se, "twice": w.smooth(overlapped, 5).values}
+    return {name: (array, array.compute()) for name, array in arrays.items()}
+
+
 def others():
     """Whatever else of whfast's a user may have stored."""
     y = np.array([4.0, 1, 0, 1.5, 4, 6, 7.5, 7, 5, 6, 2])
@@ -229,6 +240,8 @@ def main(commit):
         for name, things in others().items():
             shown = [getattr(thing, "__name__", None) or repr(thing) for thing in things]
             archive.writestr(f"others/{name}", pickle.dumps((things, shown)))
+        for name, graph in graphs().items():
+            archive.writestr(f"graphs/{name}", pickle.dumps(graph))
         for name, stream, rest in streams():
             stored = pickle.dumps(stream)
             values = np.concatenate((stream.push(*rest), stream.flush()))

@@ -98,6 +98,12 @@ def test_a_stored_stream_goes_on_as_it_did(release, name):
     assert_allclose(np.concatenate((stream.push(*rest), stream.flush())), values, 0, 1e-10)
 
 
+@every_entry("graphs/")
+def test_a_stored_dask_array_still_computes(release, name):
+    array, values = pickle.loads(release.read(f"graphs/{name}"))
+    assert_allclose(array.compute(), values, 1e-7, 1e-10)
+
+
 @every_entry("others/")
 def test_other_stored_objects_open(release, name):
     things, shown = pickle.loads(release.read(f"others/{name}"))
