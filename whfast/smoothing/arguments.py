@@ -51,6 +51,11 @@ class Call(NamedTuple):
         """Whether lam is given, and does not depend on the data."""
         return not isinstance(self.lam, (str, *TARGETS))
 
+    def uses_only(self, *options: str) -> bool:
+        """A shortcut names the options that it honours, so that a new one goes the general way."""
+        others = (name for name in self._field_defaults if name not in options)
+        return all(getattr(self, name) is self._field_defaults[name] for name in others)
+
     def points(self, y: Array, weights: Array | None) -> Problem:
         return Problem.of(y, weights, self.order, self.periodic)
 

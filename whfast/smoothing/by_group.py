@@ -183,7 +183,7 @@ def grouped_fit(
     if call.numeric and spacing is None:
         _warn_of_outages(known)
     try:
-        plain = all(option is None for option in (spacing, scheme, call.max_gap))
+        plain = spacing is None and scheme is None and call.uses_only("periodic", "scale")
         if plain and call.numeric and known.simple:
             lams = np.broadcast_to(call.lam, (*call.y.shape[:-1], len(groups.starts) - 1)).copy()  # type: ignore[arg-type]
             longest, options = int(np.diff(groups.starts).max()), Options(call.method)

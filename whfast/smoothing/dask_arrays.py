@@ -145,8 +145,7 @@ class DaskModel(Composite):
         call = self._call
         if (
             not call.numeric
-            or call.periodic
-            or call.max_gap is not None
+            or not call.uses_only("scale")
             or (call.positions and call.positions.index is not None)
         ):
             return 0
