@@ -66,6 +66,14 @@ def test_later_changes_to_the_arrays_never_give_a_wrong_diagnostic():
         _ = fit.gcv
 
 
+def test_sums_that_were_found_before_y_changed_are_stored_with_the_fit():
+    y = sine(200_000)
+    fit, truth = smooth(y, 10), smooth(y.copy(), 10).gcv
+    assert fit.misfit > 0 and fit.edf > 0
+    y *= 2
+    assert pickle.loads(pickle.dumps(fit)).gcv == pytest.approx(truth, rel=1e-12)
+
+
 @pytest.mark.parametrize("n", [50, 100_000])
 def test_plot_draws_the_curve(n):
     matplotlib.use("Agg")

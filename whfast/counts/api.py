@@ -81,11 +81,9 @@ def _poisson(
     """The problem, and each point's node unless they are the same. A node's events add up."""
     first, nodes, steps = positions[0], None, list(map(steps_of, positions))
     if events.ndim == 1 and first is not None and (nodes := first.index) is not None:
-        events, exposure, steps = (
-            np.bincount(nodes, events),
-            np.bincount(nodes, exposure),
-            [first.steps],
-        )
+        events = np.bincount(nodes, events)
+        exposure = np.bincount(nodes, exposure)
+        steps = [first.steps]
     poisson = Poisson(events, exposure, GridPenalty(events.shape, orders, steps), runner)
     if events.ndim > 1:
         poisson.grid_penalty.check_determined(poisson.seen)

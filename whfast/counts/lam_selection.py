@@ -43,11 +43,9 @@ class Trials:
     def _fits(self, lams: Matrix) -> tuple[Array, Array]:
         """The log rates and penalties along a line; NaN where there is no fit."""
         poisson, count = self._poisson, len(lams)
-        u, penalty, steps = (
-            np.full((count, len(poisson.events)), np.nan),
-            np.full(count, np.nan),
-            np.zeros(count),
-        )
+        u = np.full((count, len(poisson.events)), np.nan)
+        penalty = np.full(count, np.nan)
+        steps = np.zeros(count)
         if len(poisson.events) <= _LONGEST_TOGETHER:
             u, penalty, steps = poisson.newton(lams, 1e-5)  # the last step squares the error
         for k in np.flatnonzero(steps == 0)[::-1]:  # from the smooth end, where the fit is surest

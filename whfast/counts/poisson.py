@@ -42,11 +42,9 @@ class Poisson:
         self, events: Array, exposure: Array, penalty: GridPenalty, runner: Runner
     ) -> None:
         self.events, self.exposure, self.seen = events, exposure, exposure > 0
-        self.grid_penalty, self.runner, self._cells = (
-            penalty,
-            runner,
-            tuple(range(1, events.ndim + 1)),
-        )
+        self.grid_penalty = penalty
+        self.runner = runner
+        self._cells = tuple(range(1, events.ndim + 1))
         self.weights = np.where(self.seen, events + 0.5, 0.0)
         self.solver: GridSolver | None = None
         line = penalty.lines[0]

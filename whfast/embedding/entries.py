@@ -180,11 +180,9 @@ def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
         status = _fill(order, (n, weights, None, units, table))
     for t in range(n):
         kept[t] = weights[t]
-    work[_LENGTH], work[_ORDER], work[_IS_DOUBLE_DOUBLE] = (
-        float(n),
-        float(order),
-        1.0 if double_double else 0.0,
-    )
+    work[_LENGTH] = float(n)
+    work[_ORDER] = float(order)
+    work[_IS_DOUBLE_DOUBLE] = 1.0 if double_double else 0.0
     work[_MARK] = 0.0 if status else _FACTORED
     return status
 

@@ -66,11 +66,9 @@ def _evaluate(
 ) -> int:
     """Fill `trials` for each row of `lams`, and return a status."""
     count, width = lams.shape
-    found, sums, rows = (
-        _evidence((ROUNDING_ERROR + 1, count, width)),
-        _sums((ROUNDING_ERROR + 1, 1, LANES)),
-        _numbers((count,)),
-    )
+    found = _evidence((ROUNDING_ERROR + 1, count, width))
+    sums = _sums((ROUNDING_ERROR + 1, 1, LANES))
+    rows = _numbers((count,))
     for r in range(count):
         rows[r] = 0
         for start in range(0, width, LANES):

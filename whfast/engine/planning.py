@@ -207,9 +207,8 @@ def _for_a_batch(facts: Facts) -> Plan:
     alike = facts.weights != "own" and np.min(facts.lam) == np.max(facts.lam)
     shared = bool(alike and facts.goal == "values" and not facts.growth)
     check_precision = bool(gap_limit(order, n, order, 0.0) < max(n, jump))
-    unchecked = not (
-        check_precision and (jump or facts.weights != "none")
-    )  # "across" measures no gaps
+    # "across" measures no gaps.
+    unchecked = not (check_precision and (jump or facts.weights != "none"))
     return Plan(
         "across" if shared and unchecked and facts.direct else "lanes",
         0,

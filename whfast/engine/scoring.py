@@ -32,11 +32,9 @@ def series_scorer(
 ) -> Callable[[Vector, Slopes], Array]:
     """`score` for one series, with a trial in each lane, prepared for several rounds."""
     n, p = problem.n, problem.order
-    order, size, steady = (
-        ORDERS[p],
-        scoring_size(p),
-        reaches_steady_state(n, totals, problem.pace is None),
-    )
+    order = ORDERS[p]
+    size = scoring_size(p)
+    steady = reaches_steady_state(n, totals, problem.pace is None)
     whole = problem.read(0, n) if n <= PIECE else None
 
     def scorer(lams: Vector, slopes: Slopes) -> Array:

@@ -1,7 +1,6 @@
 """Every number on which the choice of a recursion depends. `planning` and `short` apply them."""
 
-# Up to this length one compiled call checks and smooths a series, whose stored gains fit in the
-# cache.
+# Up to this length one compiled call checks and smooths a series: its gains fit in the cache.
 LONGEST_SHORT = 1 << 15
 # From this length on, a second thread saves the partitioned smoother more than it costs to wake.
 WORTH_THREADS = 80_000
@@ -10,7 +9,7 @@ WORTH_THREADS = 80_000
 LONGEST_ROW = 1 << 14
 
 # The partitioned smoother is kept if it magnifies rounding by no more than this, by order. The
-# estimate grows faster with the order than the error does. Above order 4, the merges alone lose too
+# estimate grows faster with the order than the error does. Above order 4, merging alone loses too
 # much.
 MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
 MOST_LOSS_UNEVEN = 1e4  # a jump in x cancels in ways that the estimate sees less well

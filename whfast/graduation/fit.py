@@ -11,11 +11,7 @@ from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.limits import Limits, shape_constraints
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
-from whfast.graduation.model.side_conditions import (
-    ConditionedFactorisation,
-    SideConditions,
-    impose,
-)
+from whfast.graduation.model.side_conditions import ConditionedFactorisation, SideConditions, impose
 from whfast.graduation.solving.parametric_range import parametric_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.tie_breaking import TieBreak

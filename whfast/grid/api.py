@@ -135,10 +135,8 @@ def smooth_grid(
                 runner,
                 min(runner.workers, 4) if penalty.exact else 1,  # multigrid has its own
             )
-            search, span = (
-                SearchOptions(wanted.criterion, None, known),
-                penalty.search_range(w, wanted),
-            )
+            search = SearchOptions(wanted.criterion, None, known)
+            span = penalty.search_range(w, wanted)
             found, selection = select(search, subject, span)
             lams = tuple(np.ravel(found).tolist())
         rest /= size or 1.0

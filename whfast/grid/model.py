@@ -119,10 +119,8 @@ class GridModel(Model):
             return self._roughness
         if self.penalty is not None:
             return self.penalty.roughness(self.smooth) * np.isfinite(self.lam)
-        u, steps = (
-            self.at_nodes(self.smooth),
-            None if self.positions is None else self.positions.steps,
-        )
+        u = self.at_nodes(self.smooth)
+        steps = None if self.positions is None else self.positions.steps
         line = GridPenalty(u.shape, (self.degree,), [steps])
         return float(line.roughness(u)[0] * np.isfinite(self.lam))
 

@@ -219,13 +219,7 @@ class Multigrid:
         if shape[-1] < _SHORTEST_LINE:
             self._axes.sort(key=shape.__getitem__)
         axes = [
-            _Axis(
-                own.order,
-                own.steps is None,
-                own.places,
-                own.matrix(lams[k]),
-                np.ones(own.n),
-            )
+            _Axis(own.order, own.steps is None, own.places, own.matrix(lams[k]), np.ones(own.n))
             for k, own in ((k, lines[k]) for k in self._axes)
         ]
         self._top = _Level(
@@ -239,10 +233,8 @@ class Multigrid:
         before, first = math.inf, 0.0
         for _ in range(_MOST_STEPS):
             z = self._top.cycle(rest)
-            change, energy = (
-                max(z.max(), -z.min()),
-                float(np.einsum("i,i->", z.ravel(), rest.ravel())),
-            )
+            change = max(z.max(), -z.min())
+            energy = float(np.einsum("i,i->", z.ravel(), rest.ravel()))
             first = first or change
             if change <= tolerance * max(first, size) or not energy > 0:
                 return x.transpose(np.argsort(self._axes))

@@ -72,11 +72,9 @@ class GridPenalty:
         return sums.transpose(order).reshape(self.free, self.free)
 
     def polynomial(self, y: Array, seen: Mask) -> Array:
-        """A polynomial surface, without roughness that is near the data."""
-        inverse, bases = (
-            np.linalg.pinv(self._products(seen), 1e-8, hermitian=True),
-            [own.basis for own in self.lines],
-        )
+        """A polynomial in the null space that is near the data."""
+        inverse = np.linalg.pinv(self._products(seen), 1e-8, hermitian=True)
+        bases = [own.basis for own in self.lines]
         some = y[seen]
         flat = np.full(y.shape, np.median(some[:: 1 + len(some) // 4096]))
         for _ in range(2):  # the second round removes the rounding of the first

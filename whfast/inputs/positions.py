@@ -82,10 +82,8 @@ def spacing_length(spacing: object, timed: bool) -> float | None:
 def _month_count(dates: Array) -> Array:
     """Months since 1970, with the fraction of the current one."""
     months = dates.astype("datetime64[M]")
-    start, end = (
-        months.astype("datetime64[D]"),
-        (months + np.timedelta64(1, "M")).astype("datetime64[D]"),
-    )
+    start = months.astype("datetime64[D]")
+    end = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
     return np.asarray(months.astype(np.int64) + (dates - start) / (end - start))
 
 

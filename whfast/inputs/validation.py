@@ -64,12 +64,7 @@ def _keys_given(by: Any, names: Names) -> tuple[list[object], list[Hashable]]:
 
 
 def take_grouped(
-    y: object,
-    weights: object,
-    x: object,
-    axis: Axis,
-    by: object = None,
-    missing: object = None,
+    y: object, weights: object, x: object, axis: Axis, by: object = None, missing: object = None
 ) -> tuple[Validated, Groups | None]:
     """Series, laid along the last axis. Nothing is copied that need not be.
 

@@ -20,12 +20,7 @@ def _next_node(nodes: Vector, at: int, side: int, apart: float) -> int:
 
 @kernel
 def lagrange_weights(
-    nodes: Vector,
-    x: Vector,
-    right: Integers,
-    apart: Vector,
-    chosen: Integers,
-    weights: Array,
+    nodes: Vector, x: Vector, right: Integers, apart: Vector, chosen: Integers, weights: Array
 ) -> None:
     """For each x, the piece that ends at its node `right`: 0 and len(nodes) lie beyond the ends.
 

@@ -29,10 +29,8 @@ class BandedQR:
     def __init__(self, rows: "csc_array") -> None:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        n, self._order = (
-            rows.shape[1],
-            reverse_cuthill_mckee((abs(rows.T) @ abs(rows)).tocsr(), True),
-        )
+        n = rows.shape[1]
+        self._order = reverse_cuthill_mckee((abs(rows.T) @ abs(rows)).tocsr(), True)
         matrix = rows[:, self._order].tocsr()
         matrix.sort_indices()
         first, last = matrix.indices[matrix.indptr[:-1]], matrix.indices[matrix.indptr[1:] - 1]

@@ -86,11 +86,9 @@ def _roughness(task: Old, programme: Old, values: Array, lam: float) -> float:
 
 
 def _graduated(old: Old, fit: Saved) -> Saved:
-    task, table, (lam, values, _, _, conditioned, programme, solution) = (
-        old.task,
-        old.table,
-        old.outcome,
-    )
+    task = old.task
+    table = old.table
+    (lam, values, _, _, conditioned, programme, solution) = old.outcome
     linear = all(power in (1, math.inf) for power in task.norms)
     return {
         "table": {

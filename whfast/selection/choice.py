@@ -60,10 +60,8 @@ def select(
     if data[0].totals.observed[0] < FEWEST_POINTS:
         lam, record = _for_series(options._replace(criterion=FALLBACK), span, width, subject)
         return lam, fallen_back(record)
-    largest, search = (
-        options.bounds[1] if options.bounds else np.inf,
-        partial(_for_series, options, span, width),
-    )
+    largest = options.bounds[1] if options.bounds else np.inf
+    search = partial(_for_series, options, span, width)
     return choose_by_risk(search, subject, data[0], largest, options.scale, data[1])
 
 
@@ -85,10 +83,8 @@ def _for_series(
         trials = evaluate(criterion, subject, rows[:1], lams.reshape(1, -1), failed)
         return trials.reshape(3, *lams.shape)
 
-    degenerate, significance = (
-        bounds is None and degenerates(criterion, subject),
-        margin(criterion, subject),
-    )
+    degenerate = bounds is None and degenerates(criterion, subject)
+    significance = margin(criterion, subject)
     outcome, grid, scores, minima = minimise(
         trial, span, width or int(span.points), degenerate, significance
     )
@@ -98,10 +94,8 @@ def _for_series(
     if width is not None:
         each, passed = np.exp(outcome[BEST]), outcome[PASSED_OVER] > 0
         if bounds is not None:
-            each, lams = (
-                np.array([_within(own, bounds) for own in each.tolist()]),
-                lams.clip(*bounds),
-            )
+            each = np.array([_within(own, bounds) for own in each.tolist()])
+            lams = lams.clip(*bounds)
         return each, Selection(
             criterion, lams, scores, minima, outcome[AT_BOUND] > 0, passed_over=passed
         )
@@ -135,10 +129,8 @@ def _for_axes(criterion: Criterion, subject: Subject, span: AxisRanges) -> tuple
 
     significance = margin(criterion, subject).item()
     at = minimise_each_axis(trials, lower, upper, degenerates(criterion, subject), significance)
-    at_bound, own = (
-        bool(((at <= lower) | (at >= upper)).any()),
-        trials(at[None])[TIE_BREAKER].item(),
-    )
+    at_bound = bool(((at <= lower) | (at >= upper)).any())
+    own = trials(at[None])[TIE_BREAKER].item()
     lams, tried = lams_at(at), np.array(sorted(known))
     found = np.array([known[lams] for lams in sorted(known)]).T
     if failed:

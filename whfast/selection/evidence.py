@@ -44,10 +44,8 @@ def subject_of(
         rounding_error = 1e-13 + own.rounding * math.sqrt(ratio / m) + 100 * own.rounding**2 * ratio
         if needs == "leverages":
             left = np.maximum(1.0 - weights * own.inverse_diagonal()[nodes], 1e-16)
-            misfit, rounding_error = (
-                float((squares / left**2).sum()),
-                10 * rounding_error / left.min(),
-            )
+            misfit = float((squares / left**2).sum())
+            rounding_error = 10 * rounding_error / left.min()
         elif needs == "edf":
             edf = own.trial_edf()
         elif needs == "logdet":

@@ -141,10 +141,7 @@ def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
 
 
 def choose_single(
-    options: SearchOptions,
-    problem: Problem,
-    repeats: Repeats | None,
-    runner: Runner,
+    options: SearchOptions, problem: Problem, repeats: Repeats | None, runner: Runner
 ) -> tuple[float, Selection]:
     """`choose` for one series."""
     totals = prescan_series(problem, runner)
@@ -176,10 +173,7 @@ def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
 
 
 def choose(
-    options: SearchOptions,
-    problem: Problem,
-    repeats: Repeats | None,
-    runner: Runner,
+    options: SearchOptions, problem: Problem, repeats: Repeats | None, runner: Runner
 ) -> tuple[PerSeries, Selection]:
     """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
     if repeats is not None:
@@ -222,7 +216,7 @@ def examine(
     scale: float | None,
     runner: Runner,
 ) -> Selection:
-    """Add the findings for each series. `merged` is the mean number of points at a position."""
+    """Add the diagnostics for each series. `merged` is the mean number of points at a position."""
     start = 0 if problem.periodic else max(problem.n - _MOST_EXAMINED, 0) // 2
     part = problem.part(start, problem.n - start)
     flags = np.zeros((2, np.size(lam)), bool)

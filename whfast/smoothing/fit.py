@@ -38,7 +38,8 @@ from whfast.smoothing.aliasing import file_of
 Loss: TypeAlias = Literal["overwritten", "changed"]
 
 MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
-_KEPT = ("scored", "tallied", "edf", "variances")  # what a fit still knows once y is lost
+# What a fit still knows once y is lost: the key in its stored form, and the attribute.
+_KEPT = {"scored": "_scored", "tallied": "_sums", "edf": "_edf", "variances": "_variances"}
 _PLAINLY_SAVED = ("periodic", "scale", "max_gap", "aside", "peaks")
 
 
@@ -56,7 +57,7 @@ class Setting(NamedTuple):
     options: Options = Options()
     workers: int | None = None
     chosen: Selection | None = None
-    examined: bool = False  # whether `chosen` has its findings
+    examined: bool = False  # whether `chosen` has its diagnostics
     lost: Loss | None = None  # what has become of y
     data_print: bytes | None = None  # of y and the weights, if they are the caller's own arrays
     values_print: bytes | None = None
@@ -93,7 +94,7 @@ class SmoothModel(Model):
         if setting is not _PLAIN:
             self.layout, self.scale, self.chosen = setting.layout, setting.scale, setting.chosen
         if setting.known:
-            vars(self).update({f"_{name}": known for name, known in setting.known.items()})
+            vars(self).update({_KEPT[name]: known for name, known in setting.known.items()})
 
     def _loss(self) -> Loss | None:
         before = self._setting.data_print
@@ -125,7 +126,7 @@ class SmoothModel(Model):
         return measure(*self._merged(), self.lam, self._runner())
 
     @cached_property
-    def _weighted_sums(self) -> Array:
+    def _sums(self) -> Array:
         """m and F. Summing the residuals is quicker, if the values are intact and precise."""
         values, setting = self.values, self._setting
         usable = values.ndim == 1 and values.dtype == float and not setting.lost
@@ -134,10 +135,10 @@ class SmoothModel(Model):
         return self._scored
 
     def observed(self) -> PerSeries:
-        return self._weighted_sums[0]
+        return self._sums[0]
 
     def misfit(self) -> PerSeries:
-        return self._weighted_sums[1]
+        return self._sums[1]
 
     def roughness(self) -> PerSeries:
         return self._scored[2]
@@ -249,7 +250,7 @@ class SmoothModel(Model):
     def solution(self) -> Array:
         if self._setting.periodic:
             raise WhfastError(
-                "extend has no meaning with periodic=True; predict goes round the ring"
+                "extend has no meaning with periodic=True; predict wraps round the period"
             )
         return np.where(np.isnan(self.values), np.nan, self._in_doubles(True))
 
@@ -272,7 +273,7 @@ class SmoothModel(Model):
             "lost": self._loss(),
             "intact": setting.values_print == fingerprint(self.values),
             **{name: getattr(setting, name) for name in _PLAINLY_SAVED},
-            "known": {name: own[f"_{name}"] for name in _KEPT if f"_{name}" in own},
+            "known": {key: own[name] for key, name in _KEPT.items() if name in own},
         }
 
     @classmethod

@@ -81,10 +81,8 @@ def checkpoint(
     arrays: dict[str, Array | None]
     if isinstance(engine, FixedLag):
         arrays = {name: _by_channel(engine, own) for name, own in _lag_arrays(engine).items()}
-        arrays["strides"], saved["taken"] = (
-            None if engine.strides is None else engine.strides[0],
-            engine.taken,
-        )
+        arrays["strides"] = None if engine.strides is None else engine.strides[0]
+        saved["taken"] = engine.taken
     else:
         arrays = {name: getattr(engine, name) for name in ("state", "y", "weights", "steps")}
         saved |= {name: getattr(engine, name, 0) for name in ("block", "behind", "reach", "wary")}
@@ -114,10 +112,8 @@ def resumed(saved: Saved) -> tuple[Settings, Engine, Stamps | None, bool, list[H
             f"this checkpoint has format version {saved.get('version')!r}, and this release "
             f"of whfast reads up to version {FORMAT_VERSION}; open it with a newer release"
         )
-    settings, stamps = (
-        Settings(*(saved[name] for name in Settings._fields)),
-        _stamps(saved["stamps"]),
-    )
+    settings = Settings(*(saved[name] for name in Settings._fields))
+    stamps = _stamps(saved["stamps"])
     engine = settings.engine(stamps is not None, saved.get("block", 0))
     if isinstance(engine, FixedLag):
         for name, array in _lag_arrays(engine).items():

@@ -61,10 +61,8 @@ def _by_spelling(whole: Portion, columns: list[int]) -> list[Portion]:
         kinds.setdefault(x.dtype.kind, []).append((own, x))
     found = []
     for parts in kinds.values():
-        rows, x = (
-            np.concatenate([np.asarray(own.rows) for own, _ in parts]),
-            np.concatenate([x for _, x in parts]),
-        )
+        rows = np.concatenate([np.asarray(own.rows) for own, _ in parts])
+        x = np.concatenate([x for _, x in parts])
         found.append(Portion(whole.table.among(rows), rows, x, whole.by[rows]))
     return found
 
@@ -203,10 +201,8 @@ def lengthened(
     """A wide table as one column, row after row."""
     values, width = np.column_stack([table.numbers(k) for k in columns]).ravel(), len(columns)
     if join:
-        places, names = (
-            _joined_places(table, columns, x, by),
-            _grouped(table, by)[1] if by else None,
-        )
+        places = _joined_places(table, columns, x, by)
+        names = _grouped(table, by)[1] if by else None
     else:
         heads = Table(
             ["the header"],

@@ -86,11 +86,9 @@ class _Rows:
         columns = [[cells[k] for _, cells in rows] for k in range(width)]
         table = Table(self._header, list(columns), [number for number, _ in rows])
         # What the first lines show of their spelling must not differ from what later ones do.
-        table.decimal, table.date_order, table.missing = (
-            options.decimal or ".",
-            options.dates,
-            options.missing or (),
-        )
+        table.decimal = options.decimal or "."
+        table.date_order = options.dates
+        table.missing = options.missing or ()
         y = np.column_stack([table.numbers(k) for k in self._columns])
         weights = (
             None

@@ -152,10 +152,8 @@ class Table:
             if plain.all():
                 values = cells.converted("f8", mark == ",")
             else:
-                rows, values = (
-                    np.flatnonzero(plain[cells.kinds(True)[0]]),
-                    np.full(len(cells), np.nan),
-                )
+                rows = np.flatnonzero(plain[cells.kinds(True)[0]])
+                values = np.full(len(cells), np.nan)
                 if (some := cells.among(rows).converted("f8", mark == ",")) is None:
                     return None
                 values[rows] = some

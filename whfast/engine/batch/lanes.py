@@ -75,11 +75,9 @@ def _solve_across(problem: Problem, table: Array, out: Array) -> int:
 def solve_in_lanes(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) -> int:
     """Fill `out`, and count the series that are left NaN for want of points."""
     n, order, lam, empty = problem.n, problem.order, np.ravel(facts.lam), []
-    variances, in_place, gaps = (
-        facts.goal == "variances",
-        facts.options.in_place,
-        way.check_precision,
-    )
+    variances = facts.goal == "variances"
+    in_place = facts.options.in_place
+    gaps = way.check_precision
     table = _shared_table(problem, lam[0]) if way.shared else NO_TABLE
     across, points = way.route == "across" and table[1] >= order, PANEL_POINTS
     if across:  # wide blocks write each page of `out` while it is still in the cache

@@ -72,10 +72,8 @@ class PeriodicFactorisation(Factorisation):
 
     def __init__(self, system: PeriodicSystem, weights: Vector, lam: float) -> None:
         self._system, self.weights, self._lam = system, weights, lam
-        mean, reach = (
-            float(weights.mean()),
-            min(2 * system.order * math.log10(system.n / 4 + 1), 99),
-        )
+        mean = float(weights.mean())
+        reach = min(2 * system.order * math.log10(system.n / 4 + 1), 99)
         held = min(max(lam, 1e-40 * mean / system.size), 1e13 * mean * 10.0**reach)
         self.held = held if held * system.size < _STIFFEST * mean else math.nan
 

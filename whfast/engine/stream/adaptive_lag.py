@@ -139,10 +139,8 @@ class AdaptiveLag(Buffer):
         kind = complex if self._needs_double_double(y, weights, piece.steps, self.lam) else float
         work = np.empty(state_size(p) + max(len(y), min(start, self._halo)) * (p + 1), kind)
         if self.state is None:
-            state, past = (
-                np.zeros(state_size(p), kind),
-                self._piece(max(start - self._halo, 0), start),
-            )
+            state = np.zeros(state_size(p), kind)
+            past = self._piece(max(start - self._halo, 0), start)
             pass_over(order, *past.channel(0), past.steps, self.scales, state, work)
         else:
             state = np.array(self.state if kind is complex else self.state.real)

@@ -84,17 +84,13 @@ class AdaptiveLagChannels(Buffer):
         size, double_double = state_size(p) + n * (p + 1), self._double_double_channels(piece)
         y, states, work = _tiles(piece.y), _tiles(self.state.real), np.empty((size, LANES))
         weights = np.empty((len(y), 0, LANES)) if piece.weights is None else _tiles(piece.weights)
-        values, jobs = (
-            np.empty(y.shape),
-            list(zip(y, weights, self._lane_scales, states, strict=True)),
-        )
+        values = np.empty(y.shape)
+        jobs = list(zip(y, weights, self._lane_scales, states, strict=True))
         alone = [
             (*piece.channel(k), self._scales[k], self.state[:, k].copy()) for k in double_double
         ]
-        precise, double_double_work = (
-            np.empty((len(double_double), n)),
-            np.empty(size * bool(double_double), complex),
-        )
+        precise = np.empty((len(double_double), n))
+        double_double_work = np.empty(size * bool(double_double), complex)
         every = [(*job, work, own) for job, own in zip(jobs, values, strict=True)]
         every += [(*job, double_double_work, own) for job, own in zip(alone, precise, strict=True)]
         count = min(

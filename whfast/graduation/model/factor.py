@@ -84,16 +84,13 @@ class Factor:
             else:  # with those duals known, nothing cancels
                 x = self.solve_bands(right)
         moved = rows.dot(x)
-        moved[rows.banded :] = (
-            self._inverse_weights * rhs.real
-        )  # the product would bury a stiff row's move
+        # The product would bury a stiff row's move.
+        moved[rows.banded :] = self._inverse_weights * rhs.real
         return x, moved
 
     def variances(self) -> Vector:
         """The diagonal of the inverse, without the dense rows."""
-        out, room = (
-            np.empty(self.rows.n),
-            np.zeros((self.rows.width + 1, self.rows.width), self.lines.dtype),
-        )
+        out = np.empty(self.rows.n)
+        room = np.zeros((self.rows.width + 1, self.rows.width), self.lines.dtype)
         inverse_diagonal(self.lines, room[1:], room[0], out)
         return out

@@ -7,15 +7,7 @@ import math
 
 import numpy as np
 
-from whfast.engine import (
-    Problem,
-    Runner,
-    SeriesFactorisation,
-    measure,
-    merge,
-    solved,
-    usual_weight,
-)
+from whfast.engine import Problem, Runner, SeriesFactorisation, measure, merge, solved, usual_weight
 from whfast.errors import ConvergenceError, InputError, TooFewPointsError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property

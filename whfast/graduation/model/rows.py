@@ -99,11 +99,9 @@ def split(matrix: "sparse.csr_matrix") -> list[tuple[Band | Array, Array]]:
     blocks: list[tuple[Band | Array, Array]] = []
     if short.any():
         width = int((last - first)[short].max()) + 1
-        start, entries, kept = (
-            np.minimum(first, n - width),
-            np.zeros((len(counts), width)),
-            short[row],
-        )
+        start = np.minimum(first, n - width)
+        entries = np.zeros((len(counts), width))
+        kept = short[row]
         np.add.at(entries, (row[kept], (matrix.indices - start[row])[kept]), matrix.data[kept])
         blocks.append((Band(start[short], entries[short]), np.flatnonzero(short)))
     if not short.all():
@@ -177,10 +175,8 @@ class Rows:
 
     def transposed_dot(self, y: Vector, double_double: bool) -> MixedVector:
         """A' y, in doubles or in double-double."""
-        out, (narrow, short, long) = (
-            np.zeros(self.n, complex if double_double else float),
-            self.parts(double_double),
-        )
+        out = np.zeros(self.n, complex if double_double else float)
+        (narrow, short, long) = self.parts(double_double)
         multiply_transposed(narrow, short, y, out)
         if len(self.dense):
             multiply_transposed((), long, y[self.banded :], out)

@@ -75,11 +75,9 @@ class _Search:
 
     def end(self, within_budget: bool) -> Outcome | None:
         """The solution at lam 0 or inf, if that settles the matter."""
-        task, budget, lam = (
-            self.task,
-            self.budget,
-            math.inf if within_budget == self.on_roughness else 0.0,
-        )
+        task = self.task
+        budget = self.budget
+        lam = math.inf if within_budget == self.on_roughness else 0.0
         try:
             outcome = task.solve(lam)
         except InfeasibleError:  # the constraints call for some roughness

@@ -91,9 +91,8 @@ class _Maxima:
     ) -> None:
         self.state, smooth = state, programme.smooth
         self.parts = [slice(part.start - smooth, part.stop - smooth) for part in programme.groups]
-        self.coupling = np.zeros(
-            (len(self.parts), state.shape[-1])
-        )  # the change of t with the maximum
+        # The change of t with the maximum.
+        self.coupling = np.zeros((len(self.parts), state.shape[-1]))
         up, down = state[RATIO]
         responses = []
         for k, (part, whole) in enumerate(zip(self.parts, programme.groups, strict=True)):
@@ -282,10 +281,8 @@ class CentralPath:
         way = self._recentred(way, target, redirect)
         # A short step stays well away from the sides, or the next would be shorter still.
         fraction_to_boundary = min(0.995, max(0.7, 0.6 + 0.45 * way.length))
-        primal, dual = (
-            min(1.0, fraction_to_boundary * way.primal),
-            min(1.0, fraction_to_boundary * way.dual),
-        )
+        primal = min(1.0, fraction_to_boundary * way.primal)
+        dual = min(1.0, fraction_to_boundary * way.dual)
         self.gap = steps.move(self._arrays, self._sums, (primal, dual))
         self.stride, self.moved = min(primal, dual), float(np.abs(way.du.real).max())
         self.left, self.violation = self.left * (1.0 - self.stride), self.violation * (1.0 - primal)

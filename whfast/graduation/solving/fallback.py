@@ -22,7 +22,7 @@ _MOST_POSINGS = 12
 
 
 class _Strategy(NamedTuple):
-    double_double: bool  # in double-double
+    double_double: bool
     inside: bool  # from a start that meets the constraints, and so shows what they cost
     initial_barrier: float  # the factor on the first multipliers
 
@@ -116,9 +116,8 @@ def _solve_once(
         if method == "osqp" and error > _ACCEPTABLE and gaining and solution.converged:
             continue  # from its own solution, the rows that are nearly zero have more digits
         nearer = violation < 1e-3 * before or (feasible and cost < 0.5 * programme.rows.n)
-        nearer |= (
-            double_double and solution.converged and not (feasible or count)
-        )  # a small move is cleaner
+        # A small move is cleaner.
+        nearer |= double_double and solution.converged and not (feasible or count)
         if (
             not nearer
             or (error < _PROVEN and (scaled or not tied))
@@ -156,7 +155,7 @@ def solve_job(job: Job, solver: Solver) -> CertifiedSolution:
                 means.insert(0, _Strategy(double_double, inside, initial_barrier))
             elif proof.programme.smooth == proof.programme.rows.count:  # it has no multipliers
                 means = [each for each in means if each.double_double and not double_double][:1]
-            elif proof.converged:  # it was short of digits, not of an initial barrier
+            elif proof.converged:  # it was short of digits: a larger barrier would not help
                 means = [each for each in means if each.double_double]
             if limits and violation is None and best.error == math.inf:
                 violation, proven = least_violation(limits, start, job.violation(start.real))
@@ -165,9 +164,8 @@ def solve_job(job: Job, solver: Solver) -> CertifiedSolution:
     assert best is not None
     if solver == "auto" and best.method == "newton" and not (limits or is_acceptable(best)):
         best = min(best, solve_job(job, "bfgs"), key=lambda proof: proof.error)  # for p near 1
-    if (
-        violation and best.error == math.inf
-    ):  # where rounding hides the proof, every means has failed
+    # Where rounding hides the proof, every means has failed.
+    if violation and best.error == math.inf:
         raise InfeasibleError(f"each breaks one by {violation:.3g} or more")
     return best._replace(iterations=spent)
 

@@ -79,9 +79,8 @@ def polish(form: QuadraticProgramme, x: Vector, y: Vector) -> tuple[Vector, Vect
             solution += factor.solve(right - system @ solution)
             change, duals = solution[: len(x)], solution[len(x) :]
             rate = matrix @ change
-            rate[active] = (
-                inverse_penalty[active] * duals + right[len(x) :]
-            )  # free of the product's rounding
+            # Free of the product's rounding.
+            rate[active] = inverse_penalty[active] * duals + right[len(x) :]
             weight = np.sqrt(np.where(equal, 1e6, 1.0))
             gaps = over * weight, under * weight
             length = _length(slope @ change, hold @ change**2, gaps, rate * weight, penalty)

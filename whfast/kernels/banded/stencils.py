@@ -28,20 +28,16 @@ def relax(
     n, reach, (a, b, c) = len(total), len(band) // 2, shares
     for line in range(lines[0], lines[1]):
         places = line // (sizes[1] * sizes[2]), line // sizes[2] % sizes[1], line % sizes[2]
-        whole, own, stride = (
-            masses[0, places[0]] * masses[1, places[1]] * masses[2, places[2]],
-            u[line],
-            1,
-        )
+        whole = masses[0, places[0]] * masses[1, places[1]] * masses[2, places[2]]
+        own = u[line]
+        stride = 1
         for t in range(n):
             total[t] = 0.0
         for axis in range(2, -1, -1):
             at, far = places[axis], reaches[axis]
             for k in range(max(-far, -at), min(far + 1, sizes[axis] - at) if far else -far):
-                entry, other = (
-                    bands[axis, at, far + k] * whole / masses[axis, at],
-                    u[line + k * stride],
-                )
+                entry = bands[axis, at, far + k] * whole / masses[axis, at]
+                other = u[line + k * stride]
                 for t in range(n):
                     total[t] += entry * other[t]
             stride *= sizes[axis]

@@ -12,16 +12,7 @@ The constants were fitted to simulated series; see `docs/methods.md`.
 import math
 from typing import TypeAlias
 
-from whfast.codegen import (
-    Cells,
-    Symbol,
-    kernel,
-    larger,
-    quick_exp,
-    quick_log,
-    staged,
-    where,
-)
+from whfast.codegen import Cells, Symbol, kernel, larger, quick_exp, quick_log, staged, where
 from whfast.hints import Array, Integers, Matrix, Tile, Vector
 
 TAIL = 0.6  # the shape of the inverse gamma prior for a signal's variance

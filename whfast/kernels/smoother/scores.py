@@ -216,11 +216,9 @@ def score_trials(
         score_forward(order, slopes, y[:stop], weights, steps, units, state)
         if settled is not None and stop < len(y):
             carried = _load(order, slopes, state)
-            b, squares, transition = (
-                carried[1],
-                carried[3],
-                _steady_transition(carried, weights, units),
-            )
+            b = carried[1]
+            squares = carried[3]
+            transition = _steady_transition(carried, weights, units)
             for t in range(stop, len(y)):
                 b, squares = _steady_point(b, squares, transition, y, units, t)
             _store(_steady_sums(carried, b, squares, transition, float(len(y) - stop)), state)

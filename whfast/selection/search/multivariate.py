@@ -1,6 +1,6 @@
 """Minimise a score over a lam for each of several axes, when each trial costs a factorisation.
 
-Scans along the diagonal and then each axis find the right local minimum, by the rule of `search`.
+Scans along the diagonal and then each axis find the right local minimum, by the rule of `scalar`.
 Newton steps on a local quadratic then find its floor.
 """
 
@@ -24,12 +24,10 @@ def _model(heights: Callable[[Matrix], Vector], at: Vector) -> tuple[float, Vect
     found = heights(
         at + np.array([0 * at, *moves, *-moves, *(moves[a] + moves[b] for a, b in pairs)])
     )
-    here, ahead, behind, corners = (
-        found[0],
-        found[1 : size + 1],
-        found[size + 1 : 2 * size + 1],
-        found[2 * size + 1 :],
-    )
+    here = found[0]
+    ahead = found[1 : size + 1]
+    behind = found[size + 1 : 2 * size + 1]
+    corners = found[2 * size + 1 :]
     with np.errstate(invalid="ignore"):
         bend = np.diag(ahead - 2 * here + behind)
         for (a, b), corner in zip(pairs, corners, strict=True):

@@ -11,13 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whfast.hints import Array, PerSeries
-from whfast.kernels.selection.bracketing import (
-    FALLING,
-    FRESH,
-    bracket,
-    conclude,
-    rough_end_wins,
-)
+from whfast.kernels.selection.bracketing import FALLING, FRESH, bracket, conclude, rough_end_wins
 from whfast.kernels.selection.criteria import NOISE, SCORE
 
 # Takes the numbers of some series and a row of lams for each, and gives their trials.

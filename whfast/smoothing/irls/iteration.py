@@ -95,10 +95,8 @@ class Rows:
             )
 
         def update(rows: Integers, u: Matrix, weights: Matrix, step: int) -> Mask:
-            moving, setting = (
-                np.empty(len(u), bool),
-                (number, float(step), float(max(call.order, 2))),
-            )
+            moving = np.empty(len(u), bool)
+            setting = (number, float(step), float(max(call.order, 2)))
             reweigh_rows(rule, (self.y[rows], self.base[rows], u, weights), setting, moving)
             return moving
 

@@ -72,9 +72,8 @@ def mark_long_runs(marks: Mask, most: int, periodic: bool) -> None:
     n = marks.shape[1]
     for r in range(len(marks)):
         row, first = marks[r], 0
-        while (
-            periodic and first < n and row[first]
-        ):  # a periodic series is walked from a place that is clear
+        # A periodic series is walked from a place that is clear.
+        while periodic and first < n and row[first]:
             first += 1
         start = first
         for t in range(first, first + n + 1):

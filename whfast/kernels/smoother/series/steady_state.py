@@ -150,10 +150,8 @@ def steady_filter(
         for at in range(start, start + segment, BLOCK):
             _fetch(y, out, halo, start + LANES * segment + LANES // 2 * (at - start))
             states = _forward(sections, states, y, out, at, segment, halo)
-        carried, end = (
-            (states, _after_impulse(sections, y), _at_rest(sections, peak)),
-            start + segment,
-        )
+        carried = (states, _after_impulse(sections, y), _at_rest(sections, peak))
+        end = start + segment
         for at in range(end + halo, end + 2 * halo, BLOCK):
             carried = _warm_backward(sections, carried, y, at, segment)
         states = carried[2]

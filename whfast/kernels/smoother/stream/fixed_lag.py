@@ -33,13 +33,7 @@ from whfast.hints import Array, Line, Matrix, MixedVector, Vector
 from whfast.kernels.orders import Order
 from whfast.kernels.smoother.information_filter import best_state, smooth_back
 from whfast.kernels.smoother.prescan import StagedSteps, Units
-from whfast.kernels.smoother.state_space import (
-    Filter,
-    filter_point,
-    load_state,
-    spans,
-    store_state,
-)
+from whfast.kernels.smoother.state_space import Filter, filter_point, load_state, spans, store_state
 
 OBSERVED, RECENT = 3, 4
 LARGEST = 1e250  # a stream cannot scale data that it has not seen
