@@ -88,7 +88,7 @@ def _roughness(task: Old, programme: Old, values: Array, lam: float) -> float:
 def _graduated(old: Old, fit: Saved) -> Saved:
     task = old.task
     table = old.table
-    (lam, values, _, _, conditioned, programme, solution) = old.outcome
+    lam, values, _, _, conditioned, programme, solution = old.outcome
     linear = all(power in (1, math.inf) for power in task.norms)
     return {
         "table": {

@@ -176,7 +176,7 @@ class Rows:
     def transposed_dot(self, y: Vector, double_double: bool) -> MixedVector:
         """A' y, in doubles or in double-double."""
         out = np.zeros(self.n, complex if double_double else float)
-        (narrow, short, long) = self.parts(double_double)
+        narrow, short, long = self.parts(double_double)
         multiply_transposed(narrow, short, y, out)
         if len(self.dense):
             multiply_transposed((), long, y[self.banded :], out)
