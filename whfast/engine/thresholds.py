@@ -10,7 +10,6 @@ LONGEST_ROW = 1 << 14
 
 # The partitioned smoother is kept if it magnifies rounding by no more than this, by order. The
 # estimate grows faster with the order than the error does. Above order 4, merging loses too much.
-
 MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
 MOST_LOSS_UNEVEN = 1e4  # a jump in x cancels in ways that the estimate sees less well
 LAST_PARTITIONED_ORDER = max(MOST_LOSS)

@@ -152,7 +152,7 @@ def with_edf(job: Job, scheme: Scheme, target: Edf) -> Reweighted:
     jumps = (ends[1] - ends[0] <= _CLOSE) & (np.abs(changes).min(axis=0) > _CLOSE)
     if isinstance(scheme, Envelope) and len(rows := np.flatnonzero(jumps)):
         bracket = np.array([[0.0], [1.0]]).repeat(len(rows), 1)
-        (light, heavy) = end_weights[:, rows]
+        light, heavy = end_weights[:, rows]
         for _ in range(12):
             share = bracket.mean(axis=0)
             found.weights[rows] = light + share[:, None] * (heavy - light)
