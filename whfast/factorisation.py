@@ -1,7 +1,8 @@
 """The one interface of a factored least-squares problem, W + lam K'K.
 
-A series, a periodic one, a stencil, a grid or a regression spline gives `solve`, `apply_inverse`,
-`inverse_diagonal` and `logdet`. Criteria, `se`, `covariance` and `extend` are written over those.
+A series, a periodic one, a stencil or a grid gives `solve`, `apply_inverse`, `inverse_diagonal` and
+`logdet`. Criteria, `se`, `covariance` and `extend` are written over those. A fit under side
+conditions and a regression spline have no `logdet`, for no lam is chosen by them.
 """
 
 import math

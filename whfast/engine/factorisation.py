@@ -1,15 +1,20 @@
 """The `Factorisation` of a series, or of a batch."""
 
+import math
+
 import numpy as np
 
+from whfast.engine.blocks import Block
 from whfast.engine.planning import Options
-from whfast.engine.prescan import usual_weight
+from whfast.engine.prescan import prescan_batch, usual_weight
 from whfast.engine.problem import Problem
 from whfast.engine.running import solved
+from whfast.engine.scoring import block_units, score
 from whfast.engine.threads import Runner
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.hints import Array, Matrix, PerSeries
+from whfast.kernels.selection.criteria import LOGDET
 
 
 class SeriesFactorisation(Factorisation):
@@ -44,6 +49,15 @@ class SeriesFactorisation(Factorisation):
         y = np.divide(right, weights, out=np.zeros(right.shape), where=weights > 0)
         problem = self._problem._replace(y=y, weights=np.broadcast_to(weights, y.shape))
         return solved(problem, lam, Runner(self._workers), options)
+
+    def logdet(self) -> float:
+        problem, runner = self._problem.pick(None), Runner(self._workers)
+        block, lams = (
+            Block(problem, prescan_batch(problem, runner), None),
+            np.full((1, 1), self._lam),
+        )
+        scaled = score(block, lams, runner, None)[LOGDET].item()
+        return float(scaled - problem.free * math.log(block_units(block, lams).weight.item()))
 
     def pick(self, index: tuple[int, ...]) -> Factorisation:
         lam = np.broadcast_to(self._lam, self._problem.y.shape[:-1])[index]

@@ -105,6 +105,9 @@ class PeriodicFactorisation(Factorisation):
             return np.full(len(y), level)
         return level + self._substituted(self.weights * (y - level)).real[self._system.column]
 
+    def apply_inverse(self, right: Matrix) -> Matrix:
+        return np.array([self._substituted(own).real[self._system.column] for own in right])
+
     def solve_with_penalty(self, y: Vector) -> tuple[Vector, float]:
         system, held, lam = self._system, self.held, self._lam
         if lam == math.inf:
