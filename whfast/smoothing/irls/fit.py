@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from whfast.engine import Runner, merge, prescan_batch
+from whfast.engine import Runner, prescan_batch
 from whfast.errors import InputError, warn
 from whfast.hints import Array, Mask, PerSeries, Vector
 from whfast.inputs import is_dask, naming_faults
@@ -125,7 +125,7 @@ def _reweighted(job: Job, scheme: Scheme) -> Reweighted:
     if isinstance(scheme, Envelope) and scheme.rechoose and not isinstance(call.lam, str):
         raise InputError("rechoose has a criterion score the envelopes, so lam must be one")
     if call.numeric:
-        check_unknown_lams(call, merge(job.points, call.positions)[0], job.runner)
+        check_unknown_lams(call, job.merged, job.runner)
         return job.at(scheme, cast(PerSeries, call.lam))
     if isinstance(call.lam, Edf):
         return with_edf(job, scheme, call.lam)

@@ -41,7 +41,8 @@ class Job:
     def __init__(self, call: Call, points: Problem, runner: Runner) -> None:
         self.call, self.points, self.runner = call, points, runner
         self.shape, self.size = points.y.shape[:-1], math.prod(points.y.shape[:-1])
-        self.totals = prescan_batch(merge(points, call.positions)[0], runner)
+        self.merged = merge(points, call.positions)[0]
+        self.totals = prescan_batch(self.merged, runner)
 
     def among(self, numbers: Integers) -> "Job":
         """That of some of the series."""
