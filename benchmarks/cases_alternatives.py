@@ -13,6 +13,7 @@ from benchmarks import data
 from benchmarks.timing import Case, Race
 from whfast import (
     Bounds,
+    Envelope,
     Increasing,
     Linear,
     Stream,
@@ -21,9 +22,11 @@ from whfast import (
     smooth,
     smooth_grid,
 )
+from whfast.codegen import kernel
 from whfast.graduation.model.factor import Factor
 from whfast.graduation.model.rows import Band, Rows
 from whfast.grid.penalty import GridPenalty
+from whfast.kernels.banded.twisted import TwistedRows, factor_twisted
 from whfast.results.banded_qr import BandedQR
 
 _SECOND = np.array([1.0, -2.0, 1.0])
@@ -144,7 +147,37 @@ def _runs_of_zeros() -> Race:
     return Race(partial(graduate_counts, events, 1, 100, order=3), lambda: newton)
 
 
+@kernel
+def _factor_twisted(
+    narrow: tuple[int, ...], rows: TwistedRows, h: data.Array, out: data.Array
+) -> None:
+    factor_twisted(narrow, rows, h, out)
+
+
+def _twisted() -> Race:
+    n = 20_000
+    rows = Rows([Band(np.arange(n), np.ones(1)), Band(np.arange(n - 2), _SECOND)], n)
+    (ordered, room), h = rows.twisted(), np.ones(rows.count)
+    ours = partial(_factor_twisted, rows.narrow, ordered, h, room)
+    return Race(ours, lambda: partial(Factor, rows, h))
+
+
+def _bounded() -> Race:
+    fit = partial(graduate, data.noisy_sine(20_000), 1e3, constraints=Bounds(-0.8, 0.8))
+    return Race(fit, lambda: partial(fit, solver="interior"))
+
+
+def _envelopes() -> Race:
+    """Slightly uneven positions make the rival take the compiled loop of one series."""
+    y, scheme = data.pixels()[:400], Envelope(0.9)
+    one = partial(smooth, lam=1e3, reweight=scheme, workers=1)
+    return Race(partial(one, y), lambda: partial(one, y, x=np.arange(365) ** 1.0001))
+
+
 CASES = {
+    "a band from both ends": Case("from one", 1.3, _twisted),
+    "bounds by multipliers": Case("interior point", 1.3, _bounded),
+    "envelopes side by side": Case("one after another", 1.3, _envelopes),
     "a table by Cholesky": Case("Givens rotations", 1.3, _table),
     "a series by L D L'": Case("Givens rotations", 1.3, _series),
     "a table's extension by blocked QR": Case("Givens rotations", 1.3, _extension),

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
-from whfast import Stream, hpfilter, jit, smooth
+from whfast import Baseline, Envelope, Robust, Stream, hpfilter, jit, smooth
 
 _REPEATS = 1000
 
@@ -82,6 +82,44 @@ def _uneven() -> Race:
     return Race(partial(smooth, y, 1600, x=x), partial(peers.whittaker_eilers, y, 1600, x=x))
 
 
+def _few_uneven(n: int, peer: str) -> Race:
+    y, x = data.noisy_sine(n), np.cumsum(0.1 + data.weights(n))
+    if peer == "whittaker-eilers":
+        return Race(partial(smooth, y, 1600, x=x), partial(peers.whittaker_eilers, y, 1600, x=x))
+    return Race(partial(smooth, y, 1600, x=x), partial(peers.whitsmooth, y[None], 1600.0, x=x))
+
+
+def _masked_batch() -> Race:
+    y = data.noisy_sine(15_000 * 420, period=36).reshape(-1, 420)
+    w = 1.0 * (data.rng().random(y.shape) > 0.2)
+    return Race(partial(smooth, y, 100, weights=w), partial(peers.whitsmooth, y, 100.0, w))
+
+
+def _one_spectrum() -> Race:
+    t = np.arange(1000)
+    peaks = sum(20 * np.exp(-(((t - at) / 8) ** 2)) for at in (150, 420, 460, 800))
+    y = peaks + 3 * data.noisy_sine(1000, period=2500, noise=0.1)
+    ours = partial(smooth, y, 1e6, reweight=Baseline())
+    return Race(ours, lambda: partial(peers.module("baselines_rs").baseline, y, "arpls"))
+
+
+def _v_curve_of_envelopes() -> Race:
+    y, bounds, scheme = data.noisy_sine(400, period=46), (0.01, 1e4), Envelope(0.9, rechoose=True)
+    ours = partial(smooth, y, "vcurve", lam_bounds=bounds, reweight=scheme)
+    return Race(ours, partial(peers.vam, y, bounds, 0.9))
+
+
+def _robust_batch() -> Race:
+    y = data.pixels()[:2000] + 4 * (data.rng().random((2000, 365)) < 0.03)
+    return Race(partial(smooth, y, reweight=Robust()), lambda: partial(smooth, y))
+
+
+def _slopes_of_groups() -> Race:
+    y, keys = data.pixels()[:4000, :100].copy(), np.arange(4000).repeat(100)
+    groups, batch = smooth(y.ravel(), 100, by=keys), smooth(y, 100)
+    return Race(groups.derivative, lambda: batch.derivative)
+
+
 def _standard_errors() -> Race:
     fit = _weighted().ours
     return Race(lambda: fit().se, lambda: fit)
@@ -138,6 +176,17 @@ CASES = {
     "batch, complete, in columns": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 0)),
     "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen, 1 / 20),
     "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven, 60),
+    "120 points, uneven x": Case(
+        "whittaker-eilers", 1.5, partial(_few_uneven, 120, "whittaker-eilers"), 3
+    ),
+    "2,000 points, uneven x": Case(
+        "whitsmooth-rust", 2, partial(_few_uneven, 2000, "whitsmooth"), 4
+    ),
+    "15,000 series of 420, gaps as weights": Case("whitsmooth-rust", 12, _masked_batch, 25),
+    "arPLS of one spectrum of 1,000": Case("baselines-rs", 1.5, _one_spectrum, 4),
+    "V-curve of envelopes, 400 points": Case("vam.whittaker", 1.5, _v_curve_of_envelopes, 4),
+    "Robust with GCV, 2,000 series": Case("GCV alone", 1 / 8, _robust_batch, 1 / 4),
+    "derivative of 4,000 groups": Case("the same as a batch", 1 / 3, _slopes_of_groups, 1 / 1.5),
     "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors, 1 / 3),
     "auto, 200 points, gaps": Case("GCV", 1 / 4, partial(_auto, 200, 0.1), 1 / 1.5),
     "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600), 1 / 1.5),

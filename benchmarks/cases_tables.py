@@ -65,8 +65,8 @@ def _hole() -> Race:
 def _counts() -> Race:
     ages, exposure = np.arange(50, 95), np.linspace(20_000, 500, 45)
     deaths = data.rng().poisson(exposure * (0.002 + np.exp(0.11 * ages - 11.5)))
-    fit = partial(graduate_counts, deaths, exposure)
-    return Race(fit, lambda: partial(fit, 1e4))
+    rival = partial(peers.scipy, np.log(deaths / exposure), "reml", 2, 1.0 * deaths)
+    return Race(partial(graduate_counts, deaths, exposure), rival)
 
 
 CASES = {
@@ -79,7 +79,7 @@ CASES = {
     "airPLS of 400 spectra": Case(
         "pybaselines", 15, partial(_spectra, "airpls", Baseline("airpls")), 50
     ),
-    "counts at 45 ages, lam by REML": Case("lam given", 1 / 8, _counts, 1 / 4),
+    "counts at 45 ages, lam by REML": Case("SciPy, REML of log rates", 1, _counts, 4),
     "table of 100 x 60": Case("spsolve", 2, _given, 10),
     "table of 100 x 60, lams chosen": Case("lams given", 1 / 50, _chosen, 1 / 20),
     "grid of 512 x 512, gaps": Case("spsolve", 20, lambda: _beside_spsolve(*_image(512, 0.2)), 100),

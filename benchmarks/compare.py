@@ -11,7 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import accuracy, lam_choice, memory, methods, peers, scaling, speed_map, startup
+from benchmarks import (
+    accuracy,
+    lam_choice,
+    memory,
+    methods,
+    option_map,
+    peers,
+    scaling,
+    speed_map,
+    startup,
+)
 from benchmarks.speed import CASES
 from benchmarks.timing import best_times, shown_time
 from whfast import smooth
@@ -62,6 +72,13 @@ def _map(case: str) -> list[str]:
     return [*(f"{ratio:.1f}" for ratio in found), f"{worst}; {mean}{missed}"]
 
 
+def _option(case: str) -> list[str]:
+    try:
+        return [f"{ratio:.1f}" for ratio in option_map.ratios(case)]
+    except NotImplementedError as reason:
+        return [str(reason), *"-" * (len(option_map.LENGTHS) - 1)]
+
+
 def _regret(criterion: Criterion) -> list[str]:
     found = lam_choice.figures(criterion)
     missed = np.greater(found, lam_choice.REQUIRED) & (criterion == "auto")
@@ -109,6 +126,11 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
         ["worst", "geometric mean", "best", "required"],
         speed_map.CASES,
         _map,
+    ),
+    "an option, times as fast as SciPy": (
+        [f"{n:,} points" for n in option_map.LENGTHS],
+        option_map.OPTIONS,
+        _option,
     ),
     "regret": (lam_choice.COLUMNS, lam_choice.CRITERIA, _regret),
     "auto on random series": (lam_choice.RANDOM_COLUMNS, lam_choice.LENGTHS, _random),

@@ -82,16 +82,18 @@ def pybaselines(y: Any, lam: float, order: int = 2, weights: Any = None) -> Call
     return lambda: function(y, lam, order, weights, check_finite=False)
 
 
-def whitsmooth(y: Any, lam: float) -> Call:
+def whitsmooth(y: Any, lam: float, weights: Any = None, x: Any = None) -> Call:
     """Many series in rows."""
-    function, x = module("whitsmooth_rust").whittaker_solve_f64, np.arange(float(y.shape[1]))
-    return lambda: function(x, y, lam=lam)
+    x = np.arange(float(y.shape[1])) if x is None else x
+    return partial(module("whitsmooth_rust").whittaker_solve_f64, x, y, weights, lam=lam)
 
 
-def vam(y: Any, bounds: tuple[float, float]) -> Call:
-    """The V-curve, on 31 values of lam."""
+def vam(y: Any, bounds: tuple[float, float], p: float | None = None) -> Call:
+    """The V-curve, on 31 values of lam; with `p`, of the envelopes."""
     y, weights = _zeroed(y, np.ones(len(y)))
     exponents = array.array("d", np.linspace(*np.log10(bounds), 31))
+    if p is not None:
+        return partial(module("vam.whittaker").ws2doptvp, y, weights, exponents, p)
     return partial(module("vam.whittaker").ws2doptv, y, weights, exponents)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import data, peers
+from benchmarks import data, option_map, peers
 from benchmarks.timing import best_times
 from whfast import smooth
 from whfast.kinds import Criterion
@@ -39,7 +39,9 @@ def _summary(
 CASES = {
     "lam given": partial(_summary, [10**k for k in range(2, 7)], _KINDS, (10.0, 1e5, 1e10)),
     "lam by REML": partial(_summary, [10**k for k in range(2, 6)], ("plain", "weights"), ["reml"]),
+    "with an option": option_map.summary,
 }
 
 
-REQUIRED = {"lam given": (6, 14), "lam by REML": (8, 15)}  # of the worst cell, and of the mean
+# Of the worst cell, and of the mean.
+REQUIRED = {"lam given": (6, 14), "lam by REML": (10, 17), "with an option": (1, 4)}

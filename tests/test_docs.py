@@ -17,6 +17,7 @@ from tests.helpers import ROOT, python
 from tests.reference import Dense, error, least
 from whfast import jit
 from whfast.cli.parser import build_parser
+from whfast.inputs.options import FUNCTIONS, TAKERS
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
@@ -73,6 +74,18 @@ def test_the_readmes_command_gives_the_references_curve():
     lam = float(re.search(r"lam ([\d.e+]+) \(by auto\)", done.stderr)[1])
     assert error(curve, Dense(flow, lam).values) < 1e-6
     assert 4 < Dense(flow, lam).edf < 16  # the drop of 1898, and not each year
+
+
+def test_the_table_of_options_is_the_list_that_the_code_has():
+    text = (DOCS / "choosing.md").read_text("utf-8").split("| option |")[1].split("\n\n")[0]
+    header, _, *rows = ([*map(str.strip, line.split("|"))] for line in text.splitlines())
+    assert [name.strip("`") for name in header[:-1]] == list(FUNCTIONS)
+    listed = {
+        name: {own for own, mark in zip(FUNCTIONS, row[2:-1], strict=True) if mark == "yes"}
+        for row in rows
+        for name in re.findall(r"\w+", row[1])
+    }
+    assert listed == {name: set(takers) for name, takers in TAKERS.items()}
 
 
 def test_the_reference_lists_every_public_name():

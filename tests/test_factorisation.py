@@ -1,5 +1,6 @@
 """Each kind of factorisation offers the same four methods, held to dense algebra."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +8,8 @@ from numpy.testing import assert_allclose
 from whfast import graduate, smooth, smooth_grid
 from whfast.engine import Problem
 from whfast.engine.series.periodic import PeriodicFactorisation, PeriodicSystem
+from whfast.graduation.model.rows import Band, Rows
+from whfast.kernels.banded.twisted import balance_twisted, factor_twisted
 
 N = 42
 EYE = np.eye(N)
@@ -54,3 +57,20 @@ def test_the_four_methods_match_dense_algebra(kind, rng):
         wanted = np.linalg.slogdet(matrix)[1] - np.linalg.matrix_rank(rows) * np.log(lam)
         constants.append(own.logdet() - wanted)
     assert np.ptp(constants) < 1e-8
+
+
+@numba.njit
+def _balanced(narrow, rows, factor, h, y, x, moved):
+    factor_twisted(narrow, rows, h, factor)
+    balance_twisted(narrow, rows, factor, y, x, moved)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 8])
+def test_the_twisted_factor_solves_least_squares_at_every_length(width, rng):
+    for n in range(width, 4 * width + 3):
+        sizes = sorted({1, (width + 1) // 2, width})
+        rows = Rows([Band(np.arange(n - k + 1), rng.normal(size=(n - k + 1, k))) for k in sizes], n)
+        A, (h, y), x = rows.matrix().toarray(), rng.uniform(0.5, 2, (2, rows.count)), np.empty(n)
+        _balanced(rows.narrow, *rows.twisted(), h, y, x, moved := np.empty(rows.count))
+        assert_allclose(A.T @ (y + h * moved), 0, atol=1e-9)
+        assert_allclose(moved, A @ x, atol=1e-9)

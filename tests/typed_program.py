@@ -69,6 +69,6 @@ def mistakes(y: NDArray[np.float64]) -> None:
     graduate(y, solver="simplex")  # type: ignore[call-overload]
     graduate(y, constraints=["increasing"])  # type: ignore[list-item]
     whfast.sprague(y, first="up")  # type: ignore[call-overload]
-    whfast.smooth_grid(y, "loocv")  # type: ignore[arg-type]
+    whfast.smooth_grid(y, "best")  # type: ignore[arg-type]
     whfast.response.cutoff(1600, kind="wave")  # type: ignore[arg-type]
     whfast.Stream("gcv")  # type: ignore[arg-type]

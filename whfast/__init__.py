@@ -11,12 +11,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Baseline",
+    "BatchFit",
     "Bounds",
     "Concave",
     "ConvergenceError",
     "Convex",
     "CountsFit",
     "CycleAndTrend",
+    "DatasetFit",
     "Decreasing",
     "Edf",
     "Envelope",
@@ -33,6 +35,7 @@ __all__ = [
     "Moments",
     "Period",
     "ReweightedFit",
+    "ReweightedTableFit",
     "Robust",
     "RunsTest",
     "Selection",
@@ -65,19 +68,21 @@ _HOMES = {
     "graduation.model.constraints": "Bounds Concave Convex Decreasing Increasing Linear Moments",
     "graduation.model.options": "MaxMisfit MaxRoughness Standard",
     "grid.api": "smooth_grid",
-    "grid.fit": "TableFit",
-    "grouping.fit": "GroupedFit",
+    "grid.fit": "ReweightedTableFit TableFit",
+    "grouping.fit": "BatchFit GroupedFit",
+    "grouping.variables": "DatasetFit",
+    "inputs.schemes": "Baseline Envelope Robust",
+    "inputs.smoothness": "Edf Period",
     "results.fit": "Fit",
     "results.record": "Selection",
     "results.graduation_tests": "Verdict",
-    "selection.targets": "Edf Period",
+    "results.reweighted": "ReweightedFit",
     "shape.api": "sprague",
     "shape.fit": "SpragueFit",
     "shape.significance": "FTest RunsTest",
     "smoothing.api": "smooth",
-    "smoothing.hodrick_prescott.api": "CycleAndTrend hpfilter",
-    "smoothing.irls.fit": "ReweightedFit",
-    "smoothing.irls.schemes": "Baseline Envelope Robust",
+    "smoothing.hodrick_prescott.api": "hpfilter",
+    "smoothing.hodrick_prescott.fit": "CycleAndTrend",
     "streams.api": "Stream",
     "warming": "precompile",
 }
@@ -99,19 +104,21 @@ if TYPE_CHECKING:
     )
     from whfast.graduation.model.options import MaxMisfit, MaxRoughness, Standard
     from whfast.grid.api import smooth_grid
-    from whfast.grid.fit import TableFit
-    from whfast.grouping.fit import GroupedFit
+    from whfast.grid.fit import ReweightedTableFit, TableFit
+    from whfast.grouping.fit import BatchFit, GroupedFit
+    from whfast.grouping.variables import DatasetFit
+    from whfast.inputs.schemes import Baseline, Envelope, Robust
+    from whfast.inputs.smoothness import Edf, Period
     from whfast.results.fit import Fit
     from whfast.results.graduation_tests import Verdict
     from whfast.results.record import Selection
-    from whfast.selection.targets import Edf, Period
+    from whfast.results.reweighted import ReweightedFit
     from whfast.shape.api import sprague
     from whfast.shape.fit import SpragueFit
     from whfast.shape.significance import FTest, RunsTest
     from whfast.smoothing.api import smooth
-    from whfast.smoothing.hodrick_prescott.api import CycleAndTrend, hpfilter
-    from whfast.smoothing.irls.fit import ReweightedFit
-    from whfast.smoothing.irls.schemes import Baseline, Envelope, Robust
+    from whfast.smoothing.hodrick_prescott.api import hpfilter
+    from whfast.smoothing.hodrick_prescott.fit import CycleAndTrend
     from whfast.streams.api import Stream
     from whfast.warming import precompile
 else:  # a type checker that saw this would take any misspelt name for one of ours

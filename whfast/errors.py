@@ -32,6 +32,10 @@ class TooFewPointsError(InputError):
         )
 
 
+class NotLinearError(WhfastError):
+    """A diagnostic needs values that are a linear function of the data."""
+
+
 class InfeasibleError(WhfastError):
     """No curve meets all the constraints."""
 

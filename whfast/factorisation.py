@@ -62,6 +62,16 @@ class Factorisation:
         found = np.concatenate(blocks)
         return 0.5 * (found + found.T)
 
+    def variances_of(self, points: Integers, shares: Matrix) -> Array:
+        """Those of the sums of some `points` times their `shares`, which are in rows."""
+        size, found = self.weights.size, np.empty(len(points))
+        for start in range(0, len(points), step := math.ceil(_MOST_AT_ONCE / size)):
+            part = slice(start, start + step)
+            right = np.zeros((len(points[part]), size))
+            np.add.at(right, (np.arange(len(right))[:, None], points[part]), shares[part])
+            found[part] = np.einsum("kn,kn->k", right, self.apply_inverse(right))
+        return np.maximum(found, 0.0)
+
     def pick(self, index: tuple[int, ...]) -> "Factorisation":
         """That of one series of a batch."""
         return self

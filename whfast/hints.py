@@ -1,5 +1,6 @@
 """Names for the kinds of array that pass between the layers."""
 
+from types import EllipsisType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -7,7 +8,10 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]  # of any type, shape and strides
 PerSeries: TypeAlias = float | Array  # one number, or one for each series of a batch
-Index: TypeAlias = int | slice | Array | tuple[int | Array | None, ...] | None  # picks series
+Index: TypeAlias = (
+    int | slice | Array | tuple[int | slice | Array | EllipsisType | None, ...] | None
+)
+Points: TypeAlias = slice | Array  # an index picks series, and these pick points
 
 # What the kernels take: contiguous, aligned and writable.
 Vector: TypeAlias = NDArray[np.float64]  # (n,)

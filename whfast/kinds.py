@@ -5,14 +5,13 @@ a type checker takes its classes for anything at all, and they would claim every
 """
 
 import datetime
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Criterion: TypeAlias = Literal["auto", "gcv", "reml", "loocv", "aic", "bic", "vcurve"]
-TableCriterion: TypeAlias = Literal["gcv", "reml", "aic", "bic"]
 Method: TypeAlias = Literal["auto", "ldl", "steady", "state_space"]
 Part: TypeAlias = Literal["trend", "cycle"]
 Solver: TypeAlias = Literal["auto", "newton", "bfgs", "highs", "interior", "osqp"]
@@ -61,6 +60,10 @@ class DataArrayLike(DaskLike, Protocol):
     def coords(self) -> object: ...
 
 
+# An xarray Dataset. Its members would not tell it from a Series, which may have any.
+DatasetLike: TypeAlias = Mapping[Hashable, HasArray]
+
+
 class SparseLike(Protocol):
     """A sparse matrix of SciPy's."""
 
@@ -77,7 +80,10 @@ Duration: TypeAlias = datetime.timedelta | np.timedelta64
 Moment: TypeAlias = Scalar | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 Places: TypeAlias = HasArray | Sequence[Moment]  # the positions of a series
 Labels: TypeAlias = HasArray | Sequence[Hashable]
-Spacing: TypeAlias = Scalar | Duration | Literal["median"]
+Spacing: TypeAlias = Scalar | Duration | str  # "median", or a duration such as "1h"
+Missing: TypeAlias = Scalar | Listed | HasArray
+MaxGap: TypeAlias = Whole | Duration | str
+LamBounds: TypeAlias = Listed | HasArray
 By: TypeAlias = str | HasArray | Sequence[Hashable | HasArray | Sequence[Hashable]]
 Axis: TypeAlias = Hashable  # a number, or the name of a dimension
 
@@ -93,6 +99,7 @@ if TYPE_CHECKING:
     Series: TypeAlias = pd.Series[float]
     Frame: TypeAlias = pd.DataFrame
     DataArray: TypeAlias = xr.DataArray
+    Dataset: TypeAlias = xr.Dataset
     Lazy: TypeAlias = DaskArray
     AnyValues: TypeAlias = Floats | Series | Frame | DataArray | Lazy
 
@@ -101,8 +108,16 @@ if TYPE_CHECKING:
 else:
     from typing import TypeVar
 
-    Series, Frame, DataArray, Lazy, AnyValues, Axes = (
+    Series, Frame, DataArray, Dataset, Lazy, AnyValues, Axes = (
         type(name, (), {"__doc__": "Stands for an optional library's class in annotations."})
-        for name in ("Series", "DataFrame", "DataArray", "DaskArray", "AnyValues", "Axes")
+        for name in (
+            "Series",
+            "DataFrame",
+            "DataArray",
+            "Dataset",
+            "DaskArray",
+            "AnyValues",
+            "Axes",
+        )
     )
     Values, Each = TypeVar("Values", covariant=True), TypeVar("Each", covariant=True)

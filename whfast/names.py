@@ -61,7 +61,7 @@ _PACKAGES = {"whfast.tables", "whfast.kernels.choosing"}
 _MOVED = {
     "inputs.clocks": "inputs.times",
     "inputs.holders": "inputs.containers",
-    "smoothing.call": "smoothing.arguments",
+    "smoothing.call": "inputs.call",
     "smoothing.lazy": "smoothing.dask_arrays",
 }
 _RETIRED |= dict.fromkeys(_MOVED, "")
@@ -98,6 +98,8 @@ class _Retired:
 
     def exec_module(self, module: ModuleType) -> None:
         own = module.__name__.removeprefix("whfast.")
+        if own == "smoothing.call":
+            vars(module)["Call"] = import_module("whfast.inputs.call").StoredCall
         if own in _MOVED:
             vars(module)["__getattr__"] = import_module(f"whfast.{_MOVED[own]}").__getattribute__
             return

@@ -9,15 +9,14 @@ import numpy as np
 from whfast.counts.api import graduate_counts
 from whfast.errors import WhfastWarning
 from whfast.graduation.api import graduate
-from whfast.graduation.model.constraints import Convex, Increasing, Moments
+from whfast.graduation.model.constraints import Bounds, Convex, Increasing, Moments
 from whfast.grid import smooth_grid
 from whfast.hints import Array
-from whfast.inputs import check_order
+from whfast.inputs import Baseline, Edf, Envelope, Robust, check_order
 from whfast.kinds import Whole
 from whfast.shape.api import sprague
 from whfast.smoothing.api import smooth
 from whfast.smoothing.hodrick_prescott.api import hpfilter
-from whfast.smoothing.irls.schemes import Baseline, Envelope, Robust
 from whfast.streams.api import Stream
 
 _LONG = 200_000
@@ -48,11 +47,15 @@ def _smooth_all(order: int) -> None:
             smooth(_holed(y), order=order, weights=weights),
             smooth(y, order=order, x=np.cumsum(weights)),
         ):
-            _ = fit.se, fit.selection, fit.roughness
+            _ = fit.se, fit.selection, fit.roughness, fit.derivative()
+            if y.ndim == 1 and n < _LONG:
+                fit.interval(x=[5.5, 7.0])
+        smooth(_holed(y), Edf(order + 3), order=order, max_gap=2)
         for scheme in (
             (Robust(), Envelope(0.05), Baseline(), Baseline("airpls")) if n < _LONG else ()
         ):
-            smooth(y, 100.0, order=order, reweight=scheme)
+            for x in (None, np.cumsum(weights)):
+                smooth(y, 100.0, order=order, reweight=scheme, x=x)
     outage = _wave(30_000)
     outage[100:-100] = np.nan
     _ = smooth(outage, 100.0, order=order).se
@@ -84,10 +87,12 @@ def _graduate_all(order: int) -> None:
             graduate(y, lam, order=order, norm=norm)
         graduate(y, lam, order=order, constraints=[Increasing()])
         graduate(y, lam, order=order, constraints=[Convex(), Moments(0)])
+    graduate(y, 10.0, order=order, constraints=[Bounds(-0.5, 0.5)])
     _ = graduate(y, order=order, growth=0.01).se
     graduate(y, "reml", order=order, growth=0.01)
     _ = graduate(y, penalty=[(1, order), (1, 1)], constraints=[Moments(order)]).se
     _ = graduate_counts(np.round(20 + 5 * y), np.ones(60), order=order).se
+    graduate_counts(np.round(20 + 5 * y), 100, order=order, family="binomial")
     _ = smooth_grid(_wave(14, 12), 10.0, order=order).se
     smooth_grid(_holed(_wave(400, 400)), 10.0, order=order)
 

@@ -76,7 +76,7 @@ def test_a_stored_fit_gives_every_answer_that_it_gave(release, name):
 @pytest.mark.filterwarnings("ignore::whfast.WhfastWarning")
 def test_todays_fits_pickle_as_plain_data_under_public_names():
     for name, (fit, where) in record.fits().items():
-        assert fit.__getstate__()["version"] == 1
+        assert fit.__getstate__()["version"] == 2
         fresh, answers = pickle.dumps(fit), record.ask(fit, where)
         for stored in (fresh, pickle.dumps(fit, 0 if name == "moments" else -1)):
             found = record.ask(PublicOnly(io.BytesIO(stored)).load(), where)

@@ -79,6 +79,9 @@ CORRECTIONS = {
         SECOND, BEYOND_THE_VALUES, np.inf,
         lambda c: c.has("constraints") and c.function == "graduate_counts",
     ),
+    "the slope beside a bound or a level stretch depended on rounding": (
+        SECOND, ["derivative"], np.inf, lambda c: c.has("constraints"),
+    ),
     "a search took a minimum that scored worse than an end of its range": (
         FIRST, EVERYTHING, np.inf, lambda c: c.criterion and c.n < 200 and ends_at_a_bound(c),
     ),
@@ -86,6 +89,10 @@ CORRECTIONS = {
         FIRST, EVERYTHING, 0.1,
         lambda c: c.criterion and c.function in ("smooth_grid", "graduate_counts")
         and c.data[0].ndim == 2,
+    ),
+    "(no fault) with straight pieces, many curves across a gap are optimal": (
+        BOTH, EVERYTHING, 0.05,
+        lambda c: c.options.get("norm") == (2, 1) and np.isnan(c.data[0]).any(),
     ),
     "Newton's method stopped short": (FIRST, ["values"], 1e-4, lambda c: c.has("norm")),
 }  # fmt: skip

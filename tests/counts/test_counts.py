@@ -117,14 +117,46 @@ def test_rising_and_bounded_rates_meet_the_kuhn_tucker_conditions(order):
         assert nnls(root @ active.T, root @ gradient, maxiter=10_000)[1] < 1e-4, seed
 
 
-@pytest.mark.parametrize("where", [slice(70, None), slice(40, 80), slice(500, None)])
+@pytest.mark.parametrize("where", [slice(10, 80), slice(500, None)])
 def test_a_where_that_looks_like_ages_or_selects_nothing_is_pointed_out(where, rng):
     d, rising = rng.poisson(300 - 3 * np.arange(60)), [Increasing(where=where)]
     with pytest.warns(WhfastWarning, match="where counts points from 0"):
         graduate_counts(d, 1000, 10, x=np.arange(30, 90), constraints=rising)
 
 
+@pytest.mark.parametrize("where", [slice(70, None), slice(70.0, 89.0), range(70, 90)])
+def test_a_where_of_ages_selects_by_age(where, rng):
+    d, x = rng.poisson(300 - 3 * np.arange(60)), np.arange(30, 90)
+    by_age, by_place = (
+        graduate_counts(d, 1000, 10, x=x, constraints=[Increasing(where=own)]).values
+        for own in (where, slice(40, None))
+    )
+    assert_allclose(by_age, by_place)
+    assert np.diff(by_age[40:]).min() > -1e-12 > np.diff(by_age[:30]).min()
+
+
 @pytest.mark.parametrize("where", [(3, 9), slice(0, None, 2)])
 def test_a_where_that_counts_cannot_keep_is_refused(where):
     with pytest.raises(InputError, match="where must"):
         graduate_counts(np.arange(1, 21), 100, 10, constraints=[Decreasing(where=where)])
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+@pytest.mark.parametrize("lives", [30, 3000])
+def test_auto_is_about_as_close_to_the_truth_as_reml(family, lives, rng):
+    rates = 0.1 * np.exp(np.sin(np.arange(80) / 9))
+    events = rng.binomial(lives, rates, (30, 80))
+    errors = [
+        np.std(np.log(graduate_counts(events, lives, lam, family=family, axis=1).values / rates))
+        for lam in ("auto", "reml")
+    ]
+    assert errors[0] < 1.25 * errors[1]
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_binomial_counts_at_both_extremes_balance_the_score(order):
+    lives = np.full(120, 20.0)
+    events = np.clip(np.round(np.linspace(-30, 50, 120) + 3 * np.sin(np.arange(120))), 0, 20)
+    fit = graduate_counts(events, lives, 10, order=order, family="binomial")
+    assert_allclose(np.vander(np.arange(120) / 120, order).T @ (events - fit.expected), 0, 0, 1e-5)
+    assert np.all((fit.values >= 0) & (fit.values <= 1))

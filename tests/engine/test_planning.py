@@ -18,8 +18,9 @@ EVEN, GAPPED = Prescan(N, N, 1, 1, 1, 0), Prescan(N - 1, N - 1, 1, 1, 1, 0)
     ("changes", "route"),
     [
         ({"n": 100}, "short"),
-        ({"n": 10, "longest_step": 2.0}, "prescan"),
-        ({"n": 1000, "longest_step": 2.0}, "partitioned"),
+        ({"n": 10, "longest_step": 2.0}, "short"),
+        ({"n": 10, "declined": ("short",)}, "prescan"),
+        ({"longest_step": 2.0}, "partitioned"),
         ({}, "steady"),
         ({"options": Options(in_place=True)}, "partitioned"),
         ({"weights": "shared"}, "partitioned"),

@@ -33,8 +33,7 @@ def test_every_small_size_matches_a_dense_solve(order, method, rng):
 @pytest.mark.parametrize("as_if_long", [False, True])
 def test_the_accuracy_promise_holds_at_every_lam(order, lam, as_if_long, rng, monkeypatch):
     if as_if_long:  # the oracle is too slow for a series that really is
-        for module in ("engine.thresholds", "engine.series.partitioned", "smoothing.quick"):
-            monkeypatch.setattr(f"whfast.{module}.LONGEST_SHORT", 1000)
+        monkeypatch.setattr("whfast.engine.thresholds.LONGEST_SHORT", 1000)
         monkeypatch.setattr("whfast.engine.running._plan", plan)  # without its cache
     n = 4500 if order < 4 else 1500
     y = sine(n, 700)

@@ -112,9 +112,9 @@ def _single(case, rng):
     case.y = case.y.astype(np.float32)
 
 
-def _reweight(scheme):
+def _reweight(scheme, height=4):
     def option(case, rng):
-        case.y[rng.random(len(case.y)) < 0.06] += 4
+        case.y[rng.random(len(case.y)) < 0.06] += height
         case.options["reweight"] = scheme
 
     return option
@@ -144,22 +144,24 @@ OPTIONS = {
     "gaps": (ALL, _gaps),
     "spacing": (ALL, _set(spacing=0.75)),
     "median": (ALL, _set(spacing="median")),
-    "weights": (SMOOTH + GRADUATE, _weights),
+    "weights": (ALL, _weights),
     "order 1": (SMOOTH + GRADUATE, _set(order=1)),
     "order 3": (SMOOTH + GRADUATE, _set(order=3)),
     "order 4": (SMOOTH + GRADUATE, _set(order=4)),
-    "scale": (SMOOTH + GRADUATE, _set(scale=0.1)),
+    "scale": (ALL, _set(scale=0.1)),
     "periodic": (SMOOTH, _set(periodic=True)),
-    "max_gap": (SMOOTH, _max_gap),
-    "missing": (SMOOTH, _missing),
-    "lam_bounds": (SMOOTH, _set(lam_bounds=(0.3, 3000.0))),
+    "max_gap": (ALL, _max_gap),
+    "missing": (ALL, _missing),
+    "lam_bounds": (ALL, _set(lam_bounds=(0.3, 3000.0))),
     "ldl": (SMOOTH, _set(method="ldl")),
     "state_space": (SMOOTH, _set(method="state_space")),
-    "robust": (SMOOTH, _reweight(w.Robust())),
-    "envelope": (SMOOTH, _reweight(w.Envelope(0.2))),
+    "robust": (SMOOTH + FILTER, _reweight(w.Robust())),
+    "max_width": (SMOOTH, _reweight(w.Robust(max_width=2))),
+    "envelope": (SMOOTH + FILTER, _reweight(w.Envelope(0.2))),
     "upper envelope": (SMOOTH, _reweight(w.Envelope(0.97))),
     "rechoose": (SMOOTH, _reweight(w.Envelope(0.8, rechoose=True))),
     "arpls": (SMOOTH, _reweight(w.Baseline("arpls"))),
+    "peaks down": (SMOOTH, _reweight(w.Baseline(peaks="down"), -4)),
     "airpls": (SMOOTH, _reweight(w.Baseline("airpls"))),
     "one_sided": (FILTER, _set(one_sided=True)),
     "boost": (FILTER, _set(boost=3)),
@@ -172,7 +174,7 @@ OPTIONS = {
 # Arguments that do not change the numbers, or that have a reference of their own.
 ELSEWHERE = {
     *("y", "lam", "lamb", "x", "by", "axis", "workers", "out", "progress", "digits"),
-    *("norm", "constraints", "solver"),
+    *("norm", "constraints", "solver", "pool"),
 }
 
 
@@ -187,6 +189,7 @@ def clash(case):
         ("lam_bounds", "criterion"): "lam_bounds" in options and not isinstance(case.lam, str),
         ("rechoose", "lam"): rechoose and not isinstance(case.lam, str),
         ("boost", "one_sided"): "boost" in options and "one_sided" in options,
+        ("reweight", "one_sided"): "reweight" in options and "one_sided" in options,
         ("one_sided", "lam"): "one_sided" in options and isinstance(case.lam, str | w.Edf),
         ("penalty", "growth"): "penalty" in options and "growth" in options,
         ("penalty", "order"): "penalty" in options and "order" in options,

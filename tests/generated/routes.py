@@ -7,6 +7,7 @@ import numpy as np
 import whfast as w
 from tests.generated.cases import series
 
+MANY = 12
 _MEMBERS = ("values", "residuals", "se", "leverage", "weights")
 _NUMBERS = ("lam", "edf", "misfit", "converged")
 _RECORD = ("lams", "scores", "deviation")
@@ -46,7 +47,7 @@ def _answers(case, fit, points=..., each=...):
                 raise
             assert "has no meaning" in str(refusal) or "Dask" in str(refusal)
     (found,) = dask.compute(found, scheduler="sync")
-    return {
+    return {"lazy": dask.is_dask_collection(fit.values)} | {
         name: np.broadcast_to(own, np.shape(own) or (3,) * (questions[name][1] is not ...))[
             questions[name][1]
         ]
@@ -70,9 +71,31 @@ def _with_mates(case, rng):
 
 
 def as_a_row(case, rng, lazy=False):
+    """Among a few series, which go one by one, or among enough to fill the vector lanes."""
     y, weights = _with_mates(case, rng)
+    if case.function == "graduate":
+        y[0] = 50 * series(rng, len(case.y))  # so that an Edf is within its reach
+        y[2] = np.nan if "standard" not in case.options else y[0]
+    elif not lazy and len(case.y) < 200 and rng.random() < 0.5:
+        y, weights = (a if a is None else np.tile(a, (MANY, 1)) for a in (y, weights))
     y = da.from_array(y, (2, max(len(case.y) // 2, 1))) if lazy else y
     return _answers(case, case.call(y, weights, case.x, axis=1), 1, 1)
+
+
+def with_its_own_x(case, rng):
+    """Beside a series at other positions. Each has a place where it has no point."""
+    n, (y, weights) = len(case.y), _with_mates(case, rng)
+    x = np.arange(n) * 1.0 if case.x is None else case.x
+    y[0] = 50 * series(rng, n)
+    x = np.array([np.arange(n) * case.model().unit + 3, x])
+    y, x = (np.c_[a[:2], np.full(2, np.nan, a.dtype)] for a in (y, x))
+    more = {}
+    if standard := case.options.get("standard"):
+        more["standard"] = w.Standard(np.r_[standard.values, 1], standard.share)
+    weights = None if weights is None else np.c_[weights[:2], [1, 1]]
+    with np.errstate(invalid="ignore"):
+        fit = case.call(y, weights, x, axis=1, **more)
+    return _answers(case, fit, (1, slice(n)), 1)
 
 
 def through_dask(case, rng):
@@ -102,6 +125,4 @@ def as_a_group(case, rng):
 
 def routes_of(case):
     """All but `alone`."""
-    if case.function == "graduate":
-        return [as_a_group]
-    return [as_a_row, as_a_group] + [through_dask] * ("reweight" not in case.options)
+    return [as_a_row, as_a_group, with_its_own_x] + [through_dask] * (case.function != "graduate")

@@ -107,11 +107,12 @@ class Truth:
         scheme, key = self.scheme, f"{lam:.9g}"
         if key not in self._weights:
             if isinstance(scheme, w.Robust):
-                self._weights[key] = reweighting.robust(self.model, lam)
+                self._weights[key] = reweighting.robust(self.model, lam, widest=scheme.max_width)
             elif isinstance(scheme, w.Envelope):
                 self._weights[key] = reweighting.envelope(self.model, lam, scheme.p)
             else:
-                self._weights[key] = reweighting.baseline(self.model, lam, scheme.rule)
+                model = self.model.with_data(y=self.model.y * (1 if scheme.peaks == "up" else -1))
+                self._weights[key] = reweighting.baseline(model, lam, scheme.rule)
         return self._weights[key]
 
     def check_fit(self, found):
@@ -121,7 +122,8 @@ class Truth:
                 assert_close(found["weights"], self._final_weights(lam), 1e-4, "weights")
             model = model.with_data(w=found["weights"])
         fit, log, most = model.fit(lam), case.options.get("log"), case.options.get("max_gap")
-        shown = np.where(long_gaps(self.model, most), np.nan, 1) if most else 1
+        data = case.but(options={k: v for k, v in case.options.items() if k != "standard"})
+        shown = np.where(long_gaps(data.model(), most), np.nan, 1) if most else 1
         values = shown * (np.exp(fit.values) if log else fit.values)
         assert_close(found["values"], values, near, "values")
         assert_close(found["edf"], fit.edf, 10 * near, "edf")
@@ -136,7 +138,7 @@ class Truth:
             self._check_curve(found, fit, log)
 
     def _check_se(self, found, fit, factor):
-        if self.case.lam == "auto" and "deviation" not in found and not self.scheme:
+        if self.case.lam == "auto" and "deviation" not in found and found["lazy"]:
             return  # Dask keeps no record; its se is compared with that of the other routes
         deviation = found.get("deviation", np.nan)
         se = deviation * np.sqrt(fit.variances) if deviation == deviation else fit.se
@@ -150,26 +152,31 @@ class Truth:
         size = np.abs(slopes).max() + 1e-3
         assert_close(found["slopes"], slopes, 100 * self.tolerance, "slopes", size)
 
-    def _two_sided(self, case, lam):
-        model, trend = case.model(), 0.0
+    def _two_sided(self, case, lam, weights=None):
+        model, trend = case.model().with_data(w=weights), 0.0
         lam = criteria.lam_for_period(model, lam.p) if isinstance(lam, w.Period) else lam
         for _ in range(case.options.get("boost", 1)):
             trend = trend + model.with_data(y=model.y - trend).fit(lam).values
         return trend
 
     def check_trend(self, found):
-        """`hpfilter` keeps its lam to itself, so that is taken from `smooth`, which is checked."""
+        """The lam and the final weights are taken from `smooth`, which is checked."""
         case, x = self.case, np.arange(len(self.case.y)) if self.case.x is None else self.case.x
+        most = case.options.get("max_gap")
         if "one_sided" not in case.options:
-            spacing = {k: v for k, v in case.options.items() if k == "spacing"}
-            lam = case.but(function="smooth", options=spacing).call().lam
-            assert_close(found["values"], self._two_sided(case, lam), 1e-6, "trend")
+            shared = {k: v for k, v in case.options.items() if k != "boost"}
+            fit = case.but(function="smooth", options=shared).call()
+            trend = self._two_sided(case, fit.lam, fit.weights if self.scheme else None)
+            shown = np.where(long_gaps(self.model, most), np.nan, 1) if most else 1
+            assert_close(found["values"], shown * trend, 1e-6, "trend")
             return
         for t in range(0, len(x), 1 + len(x) // 12):
             known = x <= x[t]
-            past = case.but(y=case.y[known], x=x[known])
+            past = case.but(y=case.y[known], x=x[known], weights=self.model.w[known])
             if past.model().determined:
-                wanted = self._two_sided(past, case.lam)[known[:t].sum()]
+                trend = self._two_sided(past, case.lam)
+                trend = np.where(long_gaps(past.model(), most or len(x)), np.nan, trend)
+                wanted = trend[known[:t].sum()]
                 assert_close(found["values"][t], wanted, 1e-7, f"trend at {t}")
 
     def check(self, found):
@@ -239,7 +246,8 @@ def check(case, rng, others=True, invariances=True):
             if "one_sided" not in case.options:
                 with pytest.raises(w.InputError, match="observed point"):
                     case.call()
-            for route in routes.routes_of(case) * ("one_sided" not in case.options):
+            alone = "one_sided" in case.options or (case.function, len(case.y)) == ("graduate", 1)
+            for route in routes.routes_of(case) * (not alone):
                 assert np.isnan(route(case, rng)["values"]).all(), route.__name__
             return
         truth.check(first := routes.alone(case))

@@ -185,7 +185,6 @@ def test_logarithms_give_rates_and_positive_intervals():
         ({"y": [1, 2, 0, 4], "log": True}, "y[2] is 0"),
         ({"y": [1, None, None, 4], "order": 3}, "2 observed points"),
         ({"y": [1, None, 2, None, 4, None], "penalty": [(1, [-1, 0, 1])]}, "do not fix"),
-        ({"y": np.ones((2, 4))}, "one series"),
         ({"y": [1, np.inf, 2, 3]}, "y[1] is infinite"),
         ({"growth": -1}, "growth must be above -1"),
         ({"growth": "best"}, "growth"),

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from tests.grid.reference import CRITERIA, deaths, dense_counts, dense_grid, hills
 from tests.helpers import with_gaps
 from tests.reference import error
-from whfast import InputError, graduate_counts, smooth, smooth_grid
+from whfast import InputError, Robust, graduate_counts, smooth, smooth_grid
 
 
 @pytest.mark.parametrize("shape", [(12, 7), (6, 13), (9, 3), (3, 8)])
@@ -98,7 +98,7 @@ def test_frames_keep_both_sets_of_labels(rng):
         (graduate_counts, ([1, 1, 2], [5, 5, -5]), "exposure[2] is -5"),
         (graduate_counts, ([1, 1, 2], [5, 5]), "exposure has the shape"),
         (graduate_counts, ([0, 0, 0], [5, 5, 5]), "no event"),
-        (graduate_counts, ([1, 1, 2], [5, 5, 5], "loocv"), "must be one of"),
+        (graduate_counts, ([1, 1, 2], [5, 5, 5], "best"), "a number or one of"),
         (smooth_grid, ([1, 2, 3],), "two dimensions"),
         (smooth_grid, (np.where(np.eye(5), 1, np.nan),), "do not fix"),
         (smooth_grid, (np.ones((4, 4)), (1, 2, 3)), "a pair"),
@@ -114,3 +114,13 @@ def test_bad_tables_are_refused(function, arguments, message):
 def test_the_lams_of_a_table_do_not_depend_on_its_unit(scale, rng):
     y = hills((14, 10), rng)
     assert_allclose(smooth_grid(scale * y).lam, smooth_grid(y).lam, rtol=1e-3)
+
+
+def test_hot_pixels_and_a_streak_are_set_aside(rng):
+    clean = hills((40, 50), rng)
+    hot = rng.random(clean.shape) < 0.02
+    hot[17, 5:40] = True
+    fit = smooth_grid(clean + 6 * hot, 20, reweight=Robust())
+    assert fit.converged and not fit.weights[hot].any()
+    assert np.abs(fit.values - smooth_grid(clean, 20).values).max() < 0.2
+    assert_allclose(fit.values, smooth_grid(clean, 20, weights=fit.weights).values, 0, 1e-8)

@@ -54,10 +54,9 @@ def test_a_narwhals_frame_is_the_one_that_it_wraps(native):
         (pl.DataFrame({"a": Y.reshape(6, 8).tolist()}), r"y\['a'\].* List"),
         (pa.array(Y.reshape(6, 8).tolist()), "each of its entries is a list"),
         (sparse.csr_array(np.eye(4)), "sparse scipy csr_array"),
-        (xr.Dataset({"a": ("t", Y)}), "xarray Dataset"),
         (type("Frame", (), {"columns": [], "__array__": lambda *_: np.eye(4)})(), "Frame"),
     ],
-    ids=["array", "struct", "list", "arrow list", "sparse", "dataset", "unknown frame"],
+    ids=["array", "struct", "list", "arrow list", "sparse", "unknown frame"],
 )
 def test_what_is_not_understood_is_refused_by_name(y, words):
     with pytest.raises(w.InputError, match=words):

@@ -60,8 +60,12 @@ def _moves(y):
     return np.diff(y, prepend=y[0]), -np.diff(y, append=y[-1])
 
 
-def _suspects(y, root, floor, cutoff):
-    """Far from the running median, in a run that has a jump of nearly its height."""
+def _runs(marks):
+    return np.flatnonzero(np.diff(np.r_[0, marks, 0])).reshape(-1, 2)
+
+
+def _suspects(y, root, floor, cutoff, widest):
+    """Runs far from the running median that have a jump of nearly their height; and wide runs."""
     moves = np.abs(_moves(y)) * root
     sizes = np.abs(y - _running(y, 7, whole=True)) * root
     steady = np.maximum(
@@ -72,9 +76,11 @@ def _suspects(y, root, floor, cutoff):
     near = np.mean([_running(own, 4, 0.25, True) for own in moves], axis=0)
     jumps = np.where(moves.max(axis=0) > np.maximum(reach, 4 * near), moves.max(axis=0), 0)
     far = sizes > reach
-    for start, stop in np.flatnonzero(np.diff(np.r_[0, far, 0])).reshape(-1, 2):
+    wide = np.zeros(len(y), bool)
+    for start, stop in _runs(far):
         far[start:stop] = jumps[start:stop].max() > 0.6 * sizes[start:stop].max()
-    return far
+        wide[start:stop] = stop - start > (widest or len(y))
+    return far & ~wide, wide
 
 
 def _scales(sizes, trusted, floor):
@@ -88,7 +94,7 @@ def _scales(sizes, trusted, floor):
     return np.maximum(1.4826 * raised, floor)
 
 
-def robust(model, lam, cutoff=4.685, most=500):
+def robust(model, lam, cutoff=4.685, most=500, widest=None):
     points = np.array([t for t in np.argsort(model.node, kind="stable") if model.w[t] > 0])
     y, base = model.y[points], model.w[points]
     root, moves = np.sqrt(base / base.max()), np.abs(np.diff(y))
@@ -100,22 +106,30 @@ def robust(model, lam, cutoff=4.685, most=500):
     if max(6, 0.02 * len(y)) <= np.count_nonzero(moves) < 0.7 * len(y):  # readings that tie
         floor = max(floor, np.median(moves[moves > 0]))
     floor, trusted = floor * root, np.ones(len(y), bool)
+    signal = np.zeros(len(y), bool)
     for _ in range(4):
-        rest = trusted.copy()
-        rest[trusted] = ~_suspects(y[trusted], root[trusted], floor[trusted], cutoff)
+        suspect, wide = np.zeros((2, len(y)), bool)
+        own = y[trusted], root[trusted], floor[trusted]
+        suspect[trusted], wide[trusted] = _suspects(*own, cutoff, widest)
+        rest = trusted & (signal | ~suspect)
         if 2 * rest.sum() <= len(y) or not model.with_data(w=spread(rest)).determined:
             break
-        dropped, trusted = trusted.sum() - rest.sum(), rest
+        dropped, trusted, signal = trusted.sum() - rest.sum(), rest, signal | wide
         if dropped <= 0.01 * len(model.y):
             break
     bends = np.zeros(len(y))
     bends[trusted] = np.abs(np.add(*_moves(y[trusted])))
     least, weights, scale = _scales(0.3 * bends * root, trusted, floor), base * trusted, None
     for step in range(1, most + 1):
-        sizes = np.abs(y - model.with_data(w=spread(weights)).fit(lam).values[points]) * root
+        residuals = y - model.with_data(w=spread(weights)).fit(lam).values[points]
+        sizes = np.abs(residuals) * root
         fresh = np.maximum(_scales(sizes, trusted, floor), least)
         scale = fresh if step <= 20 else np.where(fresh > 1.2 * scale, fresh, scale)
         new = base * np.maximum(1 - (sizes / (cutoff * scale)) ** 2, 0) ** 2
+        for side in (residuals > 0, residuals <= 0) if widest else ():
+            for start, stop in _runs(side & (new == 0)):
+                signal[start:stop] |= stop - start > widest
+        new, trusted = np.where(signal, base, new), trusted | signal
         if not model.with_data(w=spread(new)).determined:
             break
         before, weights = weights, new

@@ -54,14 +54,11 @@ def test_one_prediction_from_a_memory_map_takes_little_memory(kind, more, tmp_pa
 @pytest.mark.parametrize("x", ["none", "shared", "shifted"])
 def test_the_slopes_of_many_groups_take_a_few_interpolations(x, rng, monkeypatch):
     y, keys, steps = rng.normal(size=6000), np.arange(6000) // 20, 2.0 * (np.arange(6000) % 20)
-    x, calls, taylor = (
-        {"none": None, "shared": steps, "shifted": steps + keys}[x],
-        [],
-        interpolation._taylor,
-    )
-    monkeypatch.setattr(interpolation, "_taylor", lambda *a: calls.append(1) or taylor(*a))
+    x, calls = {"none": None, "shared": steps, "shifted": steps + keys}[x], []
+    check = interpolation.check_derivative
+    monkeypatch.setattr(interpolation, "check_derivative", lambda *a: calls.append(1) or check(*a))
     slopes = w.smooth(y, 10, by=keys, x=x).derivative()
-    assert len(calls) < 9
+    assert 0 < len(calls) < 9
     assert_allclose(slopes[-20:], w.smooth(y[-20:], 10, x=x if x is None else x[-20:]).derivative())
 
 

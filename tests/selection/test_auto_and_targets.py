@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from benchmarks import lam_choice
 from tests.helpers import sine, wave, with_gaps
 from tests.reference import Dense
-from whfast import Edf, InputError, Period, graduate, graduate_counts, smooth
+from whfast import Edf, InputError, Period, graduate, smooth
 
 
 def red(shape, phi, rng):
@@ -106,7 +106,6 @@ def test_an_edf_is_met(k, rng):
         (lambda y: Period(1), "at least 2"),
         (lambda y: graduate(y, Period(9), norm=1), "unless norm is 2"),
         (lambda y: graduate(y, Period(9), penalty=[(1, 2)]), "general penalty"),
-        (lambda y: graduate_counts(abs(y), 1, Edf(3)), "one number"),
     ],
 )
 def test_what_has_no_meaning_is_refused(call, words):

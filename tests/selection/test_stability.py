@@ -8,7 +8,7 @@ from pytest import approx
 from tests.helpers import wave, with_gaps
 from tests.reference import Dense, least
 from whfast import ConvergenceError, WhfastWarning, graduate, graduate_counts, smooth, smooth_grid
-from whfast.counts.poisson import Poisson
+from whfast.counts.likelihood import Likelihood
 
 CRITERIA = ["gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 LINE = np.linspace(-1, 1, 500)
@@ -59,14 +59,14 @@ def test_the_smooth_end_wins_when_its_score_is_lowest():
 
 
 def test_trials_that_fail_are_reported(monkeypatch, rng):
-    fit = Poisson.fit
+    fit = Likelihood.fit
 
     def failing(self, lam, *more):
         if 1 < lam[0] < 100:
             raise ConvergenceError("no fit")
         return fit(self, lam, *more)
 
-    monkeypatch.setattr("whfast.counts.lam_selection._LONGEST_TOGETHER", 0)
-    monkeypatch.setattr(Poisson, "fit", failing)
+    monkeypatch.setattr("whfast.counts.likelihood.ways", lambda *_: [])
+    monkeypatch.setattr(Likelihood, "fit", failing)
     with pytest.warns(WhfastWarning, match="failed at some values"):
         graduate_counts(rng.poisson(20, 50), np.ones(50))

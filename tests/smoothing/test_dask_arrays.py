@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from tests.helpers import sine, with_gaps
 from tests.reference import error
-from whfast import InputError, WhfastError, smooth
+from whfast import InputError, Robust, WhfastError, smooth
 
 LONG = 1_300_000  # long enough to be overlapped rather than joined up
 
@@ -119,3 +119,16 @@ def test_an_empty_dask_chunk(rng):
     y = rng.normal(size=(4, 500))
     lazy = da.from_array(y, chunks=((2, 0, 2), 500))
     assert smooth(lazy, 10).values.compute() == pytest.approx(smooth(y, 10).values)
+
+
+def test_se_slopes_and_robust_weights_come_by_overlaps(rng):
+    y = sine(3 << 20, 900)
+    spikes = rng.random(len(y)) < 0.002
+    lazy, whole = smooth(da.from_array(y, 1 << 20), 1e4), smooth(y, 1e4)
+    robust = smooth(da.from_array(y + 9 * spikes, 1 << 20), 1e4, reweight=Robust())
+    assert all(len(own.chunks[0]) == 3 for own in (lazy.se, lazy.derivative(), robust.values))
+    assert_allclose(lazy.se.compute(), whole.se, 1e-8)
+    assert_allclose(lazy.derivative().compute(), whole.derivative(), 0, 1e-10)
+    assert not robust.weights.compute()[spikes].any()
+    in_memory = smooth(y + 9 * spikes, 1e4, reweight=Robust()).values
+    assert_allclose(robust.values.compute(), in_memory, 0, 2e-3)

@@ -210,3 +210,33 @@ def test_the_lam_of_an_upper_envelope_does_not_depend_on_its_batch(rng):
     alone = [smooth(row, "auto", reweight=Envelope(0.99)).lam for row in rows]
     assert alone[0] > 1e4 * alone[1]
     assert_allclose(smooth(rows, "auto", reweight=Envelope(0.99)).lam, alone, 1e-6)
+
+
+def test_despiking_spares_narrow_bands(rng):
+    t = np.arange(1000)
+    bands = sum(30 * np.exp(-0.5 * ((t - at) / 1.5) ** 2) for at in (200, 500, 800))
+    y = bands + 0.3 * rng.normal(size=1000)
+    y[[90, 350, 351, 650]] += 40
+    fit = smooth(y, 0.1, reweight=Robust(max_width=2))
+    assert not fit.weights[[90, 350, 351, 650]].any()
+    assert np.abs(fit.values - bands).max() < 2
+
+
+def test_a_baseline_above_downward_peaks(rng):
+    t = np.arange(1000)
+    level = 90 + 3 * np.sin(t / 300)
+    y = level - sum(40 * np.exp(-(((t - at) / 9) ** 2)) for at in (150, 420, 800))
+    y += 0.2 * rng.normal(size=1000)
+    for lam in (1e6, "auto"):
+        assert np.abs(smooth(y, lam, reweight=Baseline(peaks="down")).values - level).max() < 0.3
+    for lam, rule in ((1e6, "arpls"), ("auto", "airpls")):
+        with pytest.warns(WhfastWarning, match="peaks='down'"):
+            smooth(y, lam, reweight=Baseline(rule, max_iterations=999))
+
+
+def test_a_robust_batch_keeps_the_record_of_each_series_last_search(rng):
+    y = sine(200, 20) + 5 * (rng.random((4, 10, 200)) < 0.03) + 0.2 * rng.normal(size=(4, 10, 200))
+    fit = smooth(y, reweight=Robust())
+    for index in np.ndindex(4, 10):
+        alone = smooth(y[index], reweight=Robust()).selection
+        assert_allclose(fit.selection.scores[index][: len(alone.scores)], alone.scores, 1e-6)

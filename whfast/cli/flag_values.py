@@ -1,10 +1,10 @@
 """Read the value of a flag: a range, a duration, a pair, a number or a word."""
 
 import argparse
-import datetime
 import math
-import re
 from collections.abc import Callable
+
+from whfast.durations import SPELLINGS, parse_length
 
 
 def kind(expected: str, convert: Callable[[str], object]) -> Callable[[str], object]:
@@ -40,20 +40,8 @@ def _delimiter(text: str) -> str:
     return character
 
 
-def _length(text: str) -> object:
-    """A number, or a duration. Months and years are those of the calendar."""
-    found = re.fullmatch(r"([\d.]+) ?(ms|s|min|h|d|w|mo|q|y)", text.lower())
-    if found is None:
-        return float(text)
-    count, months = float(found[1]), {"mo": 1, "q": 3, "y": 12}.get(found[2])
-    if months is None:
-        unit = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}[found[2]]
-        return datetime.timedelta(seconds=count * unit)
-    if count * months % 1:
-        return datetime.timedelta(days=count * months * 365.2425 / 12)
-    import numpy as np
-
-    return np.timedelta64(int(count * months), "M")
+def _gap(text: str) -> object:
+    return int(text) if isinstance(length := parse_length(text), float) else length
 
 
 def _level(text: str) -> float:
@@ -65,7 +53,8 @@ def _level(text: str) -> float:
 SPAN = kind("a range such as 10:50", _span)
 LAM = kind("a number or a criterion", or_pair(or_word(float)))
 WHOLES = kind("a list such as 1,2,3", lambda text: [int(k) for k in text.split(",")])
-LENGTH = kind("a number, or a duration such as 24h, 30d, 6mo or 8y", or_word(_length))
+LENGTH = kind(f"a number, or a duration such as {SPELLINGS}", or_word(parse_length))
+GAP = kind(f"a number of rows, or a duration such as {SPELLINGS}", _gap)
 ORDER = kind("a whole number", or_pair(int))
 LEVEL = kind("a level such as 0.9", _level)
 DELIMITER = kind("one character", _delimiter)

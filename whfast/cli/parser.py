@@ -6,6 +6,7 @@ from typing import Any, NoReturn, TypeAlias, get_args
 from whfast import __version__
 from whfast.cli.flag_values import (
     DELIMITER,
+    GAP,
     LAM,
     LENGTH,
     LEVEL,
@@ -85,6 +86,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--wide", metavar="FROM:TO", help="each row is a series across these columns")
     add("--join", action="store_true", help="with --wide, the rows join into one series")
     add("--weights", metavar="NAME", help="a column of weights")
+    add("--max-gap", type=GAP, help="leave a gap empty beyond so many rows, or a time such as 30d")
     add("-o", "--output", metavar="FILE", help=".csv, .tsv, .xlsx, .parquet or .npy; else stdout")
     add("--plot", metavar="FILE", help="draw a picture: .png, .svg, .pdf or .jpg")
     add(
@@ -153,6 +155,16 @@ def _add_period(ways: argparse._ActionsContainer) -> None:
     )
 
 
+def _add_constraints(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("constraints").add_argument
+    add("--lower", type=float, help="the least value")
+    add("--upper", type=float, help="the greatest value")
+    for shape in ("increasing", "decreasing", "convex", "concave"):
+        add(f"--{shape}", action="store_true", help=f"keep the curve {shape}")
+    add("--where", type=SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
+    add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
+
+
 def _add_smooth(commands: _Commands) -> None:
     parser = _command(
         commands,
@@ -166,7 +178,7 @@ def _add_smooth(commands: _Commands) -> None:
     _add_penalty_options(parser, ", ".join(get_args(Criterion)).replace("gcv", "gcv (default)"))
     add = parser.add_argument
     add("--periodic", action="store_true", help="the last row is followed by the first")
-    add("--max-gap", type=int, metavar="N", help="leave runs of more missing rows than this empty")
+    add("--pool", action="store_true", help="choose one lam for all the columns and groups")
     add(
         "--boost",
         type=kind("a whole number or bic", or_word(int)),
@@ -174,6 +186,8 @@ def _add_smooth(commands: _Commands) -> None:
     )
     add("--rechoose", action="store_true", help="the criterion judges the envelopes themselves")
     add("--tolerance", type=float, help="at which --baseline stops (default 0.001)")
+    add("--peaks", choices=["up", "down"], help="with down, --baseline passes above the peaks")
+    add("--max-width", type=int, metavar="N", help="--robust spares runs of more points than this")
     add("--axis", type=int, help="from .npy to .npy, the axis to smooth along (default: the last)")
     add("--workers", type=int, help="the number of threads (default: every core)")
     add = parser.add_mutually_exclusive_group().add_argument
@@ -186,6 +200,7 @@ def _add_smooth(commands: _Commands) -> None:
         choices=["arpls", "airpls"],
         help="pass under the peaks of a spectrum (default arpls, with --lam auto)",
     )
+    _add_constraints(parser)
 
 
 def _add_graduate(commands: _Commands) -> None:
@@ -203,21 +218,16 @@ def _add_graduate(commands: _Commands) -> None:
     add("--max-misfit", type=float, metavar="F", help="the smoothest fit that is this close")
     add = parser.add_argument_group("the model").add_argument
     add("--exposure", metavar="NAME", help="a column of exposures: smooth counts, and give rates")
+    add("--family", choices=["poisson", "binomial"], help="of the counts (default poisson)")
     add("--log", action="store_true", help="graduate the logarithms")
     add("--growth", type=kind("a number or auto", or_word(float)), help="Lowrie's r, or auto")
-    add("--standard", metavar="NAME", help="a column with a standard table")
+    add("--standard", metavar="NAME", help="a column with a standard table of rates")
     add("--share", type=float, help="the standard's share, from 0 to 1")
     add("--standard-weights", metavar="NAME", help="its weights (default: those of the data)")
     add("--rescale", action="store_true", help="scale it to the data's total")
     add("--norm", type=kind("P or P,Q", or_pair(float)), metavar="P[,Q]", help="from 1 to inf")
     add("--solver", help="auto (default), newton, bfgs, highs, interior or osqp")
-    add = parser.add_argument_group("constraints").add_argument
-    add("--lower", type=float, help="the least value")
-    add("--upper", type=float, help="the greatest value")
-    for shape in ("increasing", "decreasing", "convex", "concave"):
-        add(f"--{shape}", action="store_true", help=f"keep the curve {shape}")
-    add("--where", type=SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
-    add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
+    _add_constraints(parser)
 
 
 def _add_sprague(commands: _Commands) -> None:

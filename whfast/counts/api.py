@@ -1,57 +1,73 @@
-"""`graduate_counts`: smooth log rates by penalised Poisson likelihood."""
+"""`graduate_counts`: smooth log rates or logits by penalised likelihood."""
 
-from collections.abc import Sequence
-from typing import Literal, TypedDict, Unpack, overload
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
-from whfast.counts.augmented_lagrangian import fit_within, gather_limits
-from whfast.counts.existence import check_maximum
 from whfast.counts.fit import CountsFit
-from whfast.counts.lam_selection import Trials, choose_lams
-from whfast.counts.poisson import Poisson, deviances
+from whfast.counts.fitting import fit_counts
 from whfast.engine import Runner
-from whfast.errors import InputError, TooFewPointsError
-from whfast.graduation.model.constraints import Constraint
+from whfast.errors import InputError
+from whfast.graduation.model.constraints import Constraints, take_constraints
+from whfast.graduation.model.options import Standard
 from whfast.grid import (
     AxisBounds,
+    AxisLams,
     AxisPlaces,
-    Cells,
-    GridModel,
-    GridPenalty,
+    AxisSpacings,
     Lams,
     Orders,
-    axis_lams,
+    Table,
+    axis_bounds,
     axis_orders,
-    axis_positions,
-    steps_of,
+    take_table_call,
 )
+from whfast.grouping import GroupedFit, fit_each
 from whfast.hints import Array
 from whfast.inputs import (
-    Layout,
+    LAST_AXIS,
+    Call,
+    Edf,
     Names,
-    Positions,
-    check_scale,
+    Period,
+    as_one_series,
     dimensions,
+    is_frame,
     one_lam,
     one_number,
-    place,
+    one_of,
+    refuse_unknown,
+    spelt_out,
     take_beside,
-    take_table,
+    take_call,
+    take_cells,
 )
 from whfast.kinds import (
+    Axis,
+    By,
     Data,
     DataArray,
     DataArrayLike,
     Floats,
     Frame,
     FrameLike,
+    MaxGap,
+    Missing,
     Places,
     Scalar,
     Series,
     SeriesLike,
     Unlabelled,
 )
+from whfast.results import LOG, LOGIT, Fit
+
+Exposure: TypeAlias = Data | Scalar | str
+Family: TypeAlias = Literal["poisson", "binomial"]
+_LINKS = {"poisson": LOG, "binomial": LOGIT}
 
 
 class _Keywords(TypedDict, total=False):
@@ -59,103 +75,123 @@ class _Keywords(TypedDict, total=False):
     x: Places | AxisPlaces | str | None
     scale: Scalar | Literal["estimate"]
     lam_bounds: AxisBounds | None
-    constraints: Constraint | Sequence[Constraint] | None
+    constraints: Constraints
     progress: bool
+    weights: Data | str | None
+    standard: Data | str | None
+    family: Family
+    spacing: AxisSpacings | None
+    missing: Missing | None
+    max_gap: MaxGap | None
 
 
-def _positions(
-    x: object, events: object, layout: Layout, shape: tuple[int, ...]
-) -> list[Positions | None]:
-    if len(shape) > 1 or x is None:
-        return axis_positions(x, events, layout, shape)
-    return [Positions.read(layout.like_points("x", Names(events).take("x", x)), shape[0])]
+def _as_table(call: Call) -> Table:
+    lam, positions = call.lam, [call.positions]
+    if isinstance(lam, float):
+        wanted = AxisLams((lam if lam == lam else one_lam(lam),), None, [None])
+    elif isinstance(lam, Period):
+        wanted = AxisLams((math.nan,), None, [None], (lam,))
+    else:
+        assert isinstance(lam, str | Edf)
+        wanted = AxisLams((math.nan,), lam, [call.bounds])
+    return Table(call.y, call.weights, positions, call.layout, wanted, (call.order,), call.scale)
 
 
-def _poisson(
-    events: Array,
-    exposure: Array,
-    orders: tuple[int, ...],
-    positions: list[Positions | None],
-    runner: Runner,
-) -> tuple[Poisson, Array | None]:
-    """The problem, and each point's node unless they are the same. A node's events add up."""
-    first, nodes, steps = positions[0], None, list(map(steps_of, positions))
-    if events.ndim == 1 and first is not None and (nodes := first.index) is not None:
-        events = np.bincount(nodes, events)
-        exposure = np.bincount(nodes, exposure)
-        steps = [first.steps]
-    poisson = Poisson(events, exposure, GridPenalty(events.shape, orders, steps), runner)
-    if events.ndim > 1:
-        poisson.grid_penalty.check_determined(poisson.seen)
-    elif poisson.seen.sum() < orders[0]:
-        raise TooFewPointsError.of(int(poisson.seen.sum()), orders[0])
-    return poisson, nodes
-
-
-def _check_counts(events: Array, exposure: Array) -> None:
-    faults = (
-        ("events", events, (events < 0) | np.isinf(events), "; a count is finite and not negative"),
-        (
-            "exposure",
-            exposure,
-            (exposure < 0) | np.isinf(exposure),
-            "; it must be finite and not negative",
-        ),
-        ("events", events, (events > 0) & ~(exposure > 0), ", but there is no exposure there"),
-    )
-    for name, array, wrong, cause in faults:
-        if wrong.any():
-            index = np.unravel_index(wrong.argmax(), wrong.shape)
-            raise InputError(f"{place(name, index)} is {array[index]:g}{cause}")
-    if not (events > 0).any():
-        raise InputError("events holds no event, so there is no rate to estimate")
+def _one_for_all(exposure: object, shape: tuple[int, ...]) -> Array:
+    return np.full(shape, one_number("exposure", exposure))
 
 
 @overload
 def graduate_counts(
-    events: DataArrayLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
+    events: Data,
+    exposure: Exposure,
+    lam: Lams | Data | Mapping[Any, float] = ...,
+    *,
+    by: By,
+    axis: Axis = ...,
+    **more: Unpack[_Keywords],
+) -> GroupedFit: ...
+@overload
+def graduate_counts(
+    events: Data,
+    exposure: Exposure,
+    lam: Lams | Data = ...,
+    *,
+    axis: Axis,
+    **more: Unpack[_Keywords],
+) -> Fit: ...
+@overload
+def graduate_counts(
+    events: DataArrayLike, exposure: Exposure, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[DataArray]: ...
 @overload
 def graduate_counts(
-    events: FrameLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
+    events: FrameLike, exposure: Exposure, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Frame]: ...
 @overload
 def graduate_counts(
-    events: SeriesLike, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
+    events: SeriesLike, exposure: Exposure, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Series]: ...
 @overload
 def graduate_counts(
-    events: Unlabelled, exposure: Data | Scalar, lam: Lams = ..., **more: Unpack[_Keywords]
+    events: Unlabelled, exposure: Exposure, lam: Lams = ..., **more: Unpack[_Keywords]
 ) -> CountsFit[Floats]: ...
+@spelt_out
 def graduate_counts(
     events: Data,
-    exposure: Data | Scalar,
-    lam: Lams = "reml",
+    exposure: Exposure,
+    lam: Lams | Data | Mapping[Any, float] = "reml",
     *,
     order: Orders = 2,
     x: Places | AxisPlaces | str | None = None,
     scale: Scalar | Literal["estimate"] = 1.0,
     lam_bounds: AxisBounds | None = None,
-    constraints: Constraint | Sequence[Constraint] | None = (),
+    constraints: Constraints = (),
     progress: bool = False,
-) -> CountsFit:
-    """Graduate rates from counts: maximise the Poisson log-likelihood less `lam / 2` times S.
+    weights: Data | str | None = None,
+    standard: Data | str | None = None,
+    family: Family = "poisson",
+    by: By | None = None,
+    axis: Axis = None,
+    spacing: AxisSpacings | None = None,
+    missing: Missing | None = None,
+    max_gap: MaxGap | None = None,
+    **unknown: object,
+) -> Fit:
+    """Graduate rates from counts: maximise the log-likelihood less `lam / 2` times S.
 
-    S is the roughness of the log rates. The fitted events add up to the actual ones.
+    S is the roughness of the log rates, or of their logits. The fitted events add up to the actual
+    ones.
 
     Parameters
     ----------
     events, exposure : array_like, Series, DataFrame or DataArray
-        Of the same shape, in up to four dimensions; or one exposure for all. A cell with no events
-        is ordinary. One with no exposure, or with NaN events, is filled in.
-    lam : float or {"reml", "aic", "bic", "gcv"}
-    order, x, lam_bounds, progress
+        Of the same shape; or one exposure for all. A cell with no events is ordinary. One with no
+        exposure, or with NaN events, is filled in. Like `weights`, `standard`, `x` and `by`, the
+        exposure may name a column of a frame, whose other columns are then series of events.
+    lam : float, str, Period or Edf
+        The weights that a `Period` allows for are the variances of the counts.
+    order, x, lam_bounds, spacing, missing, progress
         As in `smooth` for a series, and as in `smooth_grid` for a table, whose lam may be a pair.
+    by, axis, max_gap
+        As in `smooth`. With `axis=None`, events in two to four dimensions are one table.
     scale : float or "estimate"
-        The variance of a count over its mean, which duplicate policies raise above Poisson's 1. It
-        enters the criterion, `se` and `tests`. The estimate is Pearson's.
+        The variance of a count over that of its family. Duplicate policies raise it above 1, which
+        is overdispersion. It enters the criterion, `se` and `tests`. The estimate is Pearson's.
     constraints : list of Bounds, Increasing or Decreasing, optional
         On the rates; in a table they rise or fall down the columns. lam is chosen without them.
+    weights : array_like, optional
+        Each multiplies its cell's log-likelihood.
+    standard : array_like, optional
+        A table of rates. It is the log ratio to these, or the log odds ratio, that is smoothed.
+    family : {"poisson", "binomial"}
+        Poisson counts have central exposures, and give rates. Binomial ones have initial
+        exposures, and give probabilities.
+
+    Returns
+    -------
+    CountsFit
+        For many series, a `BatchFit` or a `GroupedFit`, which has `expected` and so on for each.
 
     Examples
     --------
@@ -163,49 +199,57 @@ def graduate_counts(
     >>> round(float(fit.expected.sum()), 6)
     16.0
     """
-    given, layout = take_table("events", events)
-    shape, known = given.shape, check_scale(scale)
-    if len(shape) > 4:
-        raise InputError(f"events must have one to four dimensions, not the shape {shape}")
-    wanted = axis_lams(
-        lam if len(shape) > 1 or isinstance(lam, str) else one_lam(lam), lam_bounds, len(shape)
-    )
-    orders, positions = axis_orders(order, len(shape)), _positions(x, events, layout, shape)
-    counts = np.array(given, float, order="C")
-    at_risk = (
-        take_beside("exposure", exposure, layout, shape)
-        if dimensions(exposure)
-        else np.full(shape, one_number("exposure", exposure))
-    )
-    _check_counts(counts, at_risk)
-    seen = (at_risk > 0) & ~np.isnan(counts)
-    counts, at_risk = np.where(seen, counts, 0.0), np.where(seen, at_risk, 0.0)
+    if unknown:
+        refuse_unknown("graduate_counts", unknown)
+    link = _LINKS[one_of("family", family, ("poisson", "binomial"))]
+    if isinstance(standard, Standard):
+        raise InputError("for counts, standard is a plain table of rates; it has no share")
+    tables: tuple[object, object, object] = events, exposure, standard
+    data, at_risk, rates = tables
+    named = isinstance(exposure, str) or isinstance(standard, str)
+    if named:
+        names = Names(events)
+        at_risk, rates, data = (
+            names.take("exposure", exposure),
+            names.take("standard", standard),
+            names.rest,
+        )
+    in_columns = (named or by is not None) and is_frame(data)
     with Runner(None, progress) as runner:
         runner.stage("smoothing", 0, " steps")
-        poisson, nodes = _poisson(counts, at_risk, orders, positions, runner)
-        limits = gather_limits(constraints, layout, shape, positions[0], len(poisson.events))
-        check_maximum(poisson, wanted.given)
-        lams, selection = wanted.given, None
-        trials = Trials(poisson, None if nodes is None else (counts, at_risk, nodes))
-        if wanted.criterion is not None:
-            lams, selection = choose_lams(poisson, trials, wanted, known)
-        u, penalty, steps = poisson.fit(np.array(lams), 1e-8)
-        bound = limits is not None and limits.violation(u) > 0
-        if limits is not None and bound:
-            known = known or trials.dispersion(lams)
-            u, steps = fit_within(poisson, np.array(lams), limits, u)
-    u = u if nodes is None else u[nodes]
-    expected, each = at_risk * np.exp(np.minimum(u, 300.0)), deviances(counts, at_risk, u)
-    crude = np.where(seen, counts, np.nan) / np.where(seen, at_risk, 1.0)
-    layout = layout.of_quantity("other")  # the rates are not the events
-    cells = Cells(
-        layout, crude, np.where(seen, np.maximum(expected, 1e-300), 0.0), positions, at_risk
-    )
-    if len(shape) > 1:
-        model = GridModel(cells, u, lams, orders, each.sum(), selection, known, None, bound, limits)
-    else:
-        roughness = penalty / lams[0] if lams[0] and not bound else None
-        model = GridModel(
-            cells, u, lams[0], orders[0], each.sum(), selection, known, roughness, bound, limits
+        if axis is None and dimensions(data) > 1 and not in_columns:
+            for name, given in (("by", by), ("max_gap", max_gap)):
+                if given is not None:
+                    raise InputError(
+                        f"{name} is for series, and with axis=None these events are one table; "
+                        "give an axis"
+                    )
+            table = take_table_call(
+                data, lam, order, weights, x, spacing, missing, scale, lam_bounds, "events"
+            )
+            where = table.layout, table.y.shape
+            cells = (
+                take_cells("exposure", at_risk, *where)
+                if dimensions(at_risk)
+                else _one_for_all(at_risk, where[1])
+            )
+            table_of_rates = None if rates is None else take_cells("standard", rates, *where)
+            return fit_counts(table, cells, table_of_rates, link, constraints, runner)
+        options = LAST_AXIS if axis is None else axis, by, spacing, missing, max_gap, scale
+        own_order = order if type(order) is int else axis_orders(order, 1)[0]
+        bounds = lam_bounds if lam_bounds is None else axis_bounds(lam_bounds, 1)[0]
+        call = take_call(data, lam, own_order, weights, x, *options, bounds, "events")
+        call = as_one_series(call) if in_columns else call
+        call.beside = (
+            take_beside("exposure", at_risk, call)
+            if dimensions(at_risk)
+            else _one_for_all(at_risk, call.y.shape[-1:]),
+            None if rates is None else take_beside("standard", rates, call),
         )
-    return CountsFit(model, counts, expected, each, steps)
+        if type(constraints) is not tuple or constraints:
+            call.constraints = take_constraints(constraints, call)
+
+        def fit(own: Call) -> CountsFit:
+            return fit_counts(_as_table(own), *own.beside, link, own.constraints, runner)  # type: ignore[arg-type, call-arg]
+
+        return fit_each(call, fit)

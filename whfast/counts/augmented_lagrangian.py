@@ -1,4 +1,4 @@
-"""Monotone or bounded rates, by an augmented Lagrangian around the Poisson likelihood.
+"""Monotone or bounded rates, by an augmented Lagrangian around the likelihood of counts.
 
 On the log rates the constraints are linear. They are met by the method of multipliers: the
 objective gains rho max(0, m / rho - g)^2 for each limit g >= 0, Newton's method minimises that, and
@@ -16,34 +16,34 @@ import math
 
 import numpy as np
 
-from whfast.counts.poisson import Poisson
+from whfast.counts.likelihood import Likelihood
 from whfast.errors import ConvergenceError, InfeasibleError, InputError
 from whfast.graduation.model.constraints import (
     Bounds,
     Decreasing,
     Increasing,
     listed_constraints,
-    selected_nodes,
 )
+from whfast.graduation.model.where import resolved, selected_nodes
 from whfast.grid import GridSolver
 from whfast.hints import Array, Vector
 from whfast.inputs import Layout, Positions, real_array
-from whfast.results import Monotone, ShapeConstraints
+from whfast.results import LOGIT, Link, Monotone, ShapeConstraints
 
 _MOST_STEPS = 1000
 _TOLERANCE, _NOISE = 1e-10, 1e-11  # in the log rates: what may be left, and a solve's rounding
 
 
-def _log_bound(
-    name: str, given: object, absent: float, layout: Layout, shape: tuple[int, ...]
+def _bound(
+    name: str, given: object, absent: float, layout: Layout, shape: tuple[int, ...], link: Link
 ) -> Array:
     values = real_array(
         f"Bounds.{name}", absent if given is None else layout.like_points(name, given)
     )
     if values.shape not in ((), shape) or np.isnan(values).any():
         raise InputError(f"Bounds.{name} must be one rate, or one for each cell, and not NaN")
-    with np.errstate(divide="ignore"):
-        return np.broadcast_to(np.log(np.maximum(values, 0.0, dtype=float)), shape)
+    rates = np.clip(values.astype(float), 0.0, 1.0 if link is LOGIT else np.inf)
+    return np.broadcast_to(link.of(rates), shape)
 
 
 def gather_limits(
@@ -52,6 +52,7 @@ def gather_limits(
     shape: tuple[int, ...],
     positions: Positions | None,
     nodes: int,
+    link: Link,
 ) -> ShapeConstraints | None:
     """On the log rates that are solved for, of which the first axis has so many `nodes`."""
     listed = listed_constraints(constraints)
@@ -65,10 +66,17 @@ def gather_limits(
     least, most = np.full(nodes - 1, -np.inf), np.full(nodes - 1, np.inf)
     for own in listed:
         if isinstance(own, Bounds):
-            np.maximum.at(lower, index, _log_bound("lower", own.lower, 0.0, layout, shape))
-            np.minimum.at(upper, index, _log_bound("upper", own.upper, math.inf, layout, shape))
+            np.maximum.at(lower, index, _bound("lower", own.lower, 0.0, layout, shape, link))
+            np.minimum.at(upper, index, _bound("upper", own.upper, math.inf, layout, shape, link))
         elif isinstance(own, Increasing | Decreasing):
-            among = selected_nodes(own.where, index, ticks, 2)
+            if link is LOGIT and own.ratio != 1:
+                raise InputError(
+                    'a ratio in constraints is not linear in the logits of family="binomial"'
+                )
+            where = (
+                own.where if len(shape) == 1 else resolved(own.where, positions, ticks, shape[0])
+            )
+            among = selected_nodes(where, index, ticks, 2)
             if len(among) and np.ptp(among) >= len(among):
                 raise InputError("for counts, where must select an unbroken run of positions")
             links, rise = among[:-1], math.log(own.ratio) * (-1 if falling else 1)
@@ -94,27 +102,31 @@ def gather_limits(
 class _AugmentedLagrangian:
     """The objective at fixed multipliers and rho. It has a multiplier for each kind of limit."""
 
-    def __init__(self, poisson: Poisson, lam: Vector, limits: ShapeConstraints, u: Array) -> None:
-        self.poisson, self.lam, self.limits = poisson, lam, limits
-        self.rho = 10.0 * float(poisson.events.max())
+    def __init__(
+        self, likelihood: Likelihood, lam: Vector, limits: ShapeConstraints, u: Array
+    ) -> None:
+        self.likelihood, self.lam, self.limits = likelihood, lam, limits
+        self.rho = 10.0 * float(likelihood.counts.events.max())
         self.multipliers = [np.zeros(own.shape) for own in limits.margins(u)]
 
     def next_multipliers(self, u: Array) -> list[Array]:
-        pairs = zip(self.multipliers, self.limits.margins(u), strict=True)
+        pairs = zip(
+            self.multipliers, self.limits.margins(u + self.likelihood.counts.offset), strict=True
+        )
         return [np.maximum(m - self.rho * g, 0.0) for m, g in pairs]
 
     def newton_step(self, u: Array, multipliers: list[Array]) -> tuple[Array, Array, float]:
         """The step, the weights of the cells, and the step's square under all but the penalty."""
-        poisson, (up, down, apart, together) = self.poisson, multipliers
-        events, expected = poisson.events, poisson.expected(u)
-        weights = np.maximum(expected, np.maximum(1e-3 * events, 1e-9 * poisson.seen))
+        likelihood, (up, down, apart, together) = self.likelihood, multipliers
+        events, expected = likelihood.counts.events, likelihood.counts.expected(u)
+        weights = np.maximum(likelihood.working(u)[1], 1e-9 * likelihood.seen)
         weights += self.rho * ((up > 0) * 1.0 + (down > 0))
         links = self.rho * ((apart > 0) * 1.0 + (together > 0))
         along = apart - together + links * np.diff(u, axis=0)
         right = weights * u + events - expected + up - down
         right -= np.diff(along, axis=0, prepend=0.0, append=0.0)
         solver = GridSolver(
-            poisson.grid_penalty, weights, tuple(self.lam.tolist()), poisson.runner, links
+            likelihood.grid_penalty, weights, tuple(self.lam.tolist()), likelihood.runner, links
         )
         step = solver.apply_inverse(right[None])[0] - u
         square = np.sum(weights * step**2) + np.sum(links * np.diff(step, axis=0) ** 2)
@@ -124,13 +136,16 @@ class _AugmentedLagrangian:
         """An exact line search, up to 1. It follows the slope, which keeps more digits."""
         from scipy.optimize import brentq
 
-        poisson, rise = self.poisson, np.diff(step, axis=0)
-        expected, roughness = poisson.expected(u), poisson.penalty(step[None], self.lam[None])[0]
+        likelihood, rise = self.likelihood, np.diff(step, axis=0)
+        expected, roughness = (
+            likelihood.counts.expected(u),
+            likelihood.penalty(step[None], self.lam[None])[0],
+        )
 
         def slope(length: float) -> float:
             moved = u + length * step
             up, down, apart, together = map(np.subtract, self.next_multipliers(moved), multipliers)
-            change = np.sum((poisson.expected(moved) - expected - up + down) * step)
+            change = np.sum((likelihood.counts.expected(moved) - expected - up + down) * step)
             return float(change - np.sum((apart - together) * rise) - square) + (
                 length - 1.0
             ) * float(roughness)
@@ -141,14 +156,16 @@ class _AugmentedLagrangian:
 
 
 def fit_within(
-    poisson: Poisson, lam: Vector, limits: ShapeConstraints, start: Array
+    likelihood: Likelihood, lam: Vector, limits: ShapeConstraints, start: Array
 ) -> tuple[Array, int]:
-    """The log rates and the steps, from the fit without limits."""
-    if not poisson.grid_penalty.exact:
+    """u plus the offset, and the steps; from the u without limits."""
+    if not likelihood.grid_penalty.exact:
         raise InputError("constraints need a table of up to about 290 by 290")
-    events, tight = poisson.events, limits.tightened()
-    u = np.clip(np.maximum(start, start[events > 0].min() - 30), tight.lower, tight.upper)
-    objective, before = _AugmentedLagrangian(poisson, lam, limits, u), math.inf
+    events, tight = likelihood.counts.events, limits.tightened()
+    offset, link = likelihood.counts.offset, likelihood.link
+    u = np.maximum(start, start[events > 0].min() - 30)
+    u = np.clip(u + offset, tight.lower, tight.upper) - offset
+    objective, before = _AugmentedLagrangian(likelihood, lam, limits, u), math.inf
     multipliers = objective.next_multipliers(u)
     for count in range(1, _MOST_STEPS + 1):
         step, weights, square = objective.newton_step(u, multipliers)
@@ -162,7 +179,7 @@ def fit_within(
         changes = map(np.subtract, multipliers, objective.multipliers)
         moved = max(float(np.abs(own).max(initial=0.0)) for own in changes) / objective.rho
         if moved < _TOLERANCE and size < 1e-8:
-            u = np.clip(u, tight.lower, tight.upper)  # take out the last of the violation
+            u = np.clip(u + offset, tight.lower, tight.upper)  # take out the last of the violation
             tight.clip_onwards(u, 0)
             return u, count
         if moved > 0.1 * before and objective.rho < 1e8 * events.max():
@@ -170,5 +187,5 @@ def fit_within(
         objective.multipliers, before = multipliers, moved
         multipliers = objective.next_multipliers(u)
     raise ConvergenceError(
-        f"the rates did not meet the constraints in {count} steps", np.exp(np.minimum(u, 300.0))
+        f"the rates did not meet the constraints in {count} steps", link.inverse(u + offset)
     )

@@ -29,7 +29,7 @@ from whfast.kernels.orders import MAX_ORDER, Order
 from whfast.kernels.smoother.factored import apply_table, fill_table
 from whfast.kernels.smoother.prescan import Units, prescan_totals, units_for
 from whfast.kernels.smoother.series.partitioned import (
-    SHORTEST_PARTITIONED,
+    SHORTEST_UNPADDED,
     partition_work_size,
     smooth_partitioned,
 )
@@ -78,7 +78,7 @@ _PARTITIONED_ORDERS = range(LAST_PARTITIONED_ORDER + 1)
 _MOST_LOSS = np.array([MOST_LOSS.get(p, 0.0) for p in _PARTITIONED_ORDERS])
 _PARTITION_SIZES = np.array(
     [
-        (partition_work_size(0, p), partition_work_size(1, p) - partition_work_size(0, p))
+        [partition_work_size(n, p) for n in (SHORTEST_UNPADDED, SHORTEST_UNPADDED + 1)]
         for p in _PARTITIONED_ORDERS
     ]
 )
@@ -112,11 +112,12 @@ def smooth_checked(
 ) -> int:
     n = len(y)
     if (
-        SHORTEST_PARTITIONED <= n <= LONGEST_SHORT
+        SHORTEST_UNPADDED <= n <= LONGEST_SHORT
         and order <= LAST_PARTITIONED_ORDER
         and 0.0 < lam < 1e300
     ):
-        fits = len(work) >= _PARTITION_SIZES[order, 0] + n * _PARTITION_SIZES[order, 1]
+        least, more = _PARTITION_SIZES[order, 0], _PARTITION_SIZES[order, 1]
+        fits = len(work) >= least + (n - SHORTEST_UNPADDED) * (more - least)
         if fits and _partitioned(order, (y, weights, lam, _MOST_LOSS[order], work, out)) == 1:
             return 0
     status = _short(order, (y, weights, lam, work, out))

@@ -1,17 +1,18 @@
 """Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
 
-from whfast.engine.batch.asymmetric_least_squares import asymmetric_least_squares
 from whfast.engine.batch.ragged import solve_ragged
 from whfast.engine.blocks import Block, Repeats, each_block, merge
 from whfast.engine.factorisation import SeriesFactorisation
 from whfast.engine.fit_statistics import measure, sums_leverages, total, uniform_edf
-from whfast.engine.memory import NOTHING, doubles, spans
-from whfast.engine.planning import Facts, Options, fits_lanes, plan
+from whfast.engine.memory import NOTHING, doubles, spans, tiles
+from whfast.engine.planning import AUTO, Facts, Options, are_few, fits_lanes, is_short, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.prescan import prescan_batch, prescan_series, series_units, usual_weight
 from whfast.engine.problem import PIECE, Problem
-from whfast.engine.running import solve, solve_prescanned, solve_short, solve_vector, solved
+from whfast.engine.reweighting import Reweigher, converge_by, converge_compiled
+from whfast.engine.running import solve, solve_short, solved, ways
 from whfast.engine.scoring import block_units, score, series_scorer
+from whfast.engine.scratch import short_scratch
 from whfast.engine.series.short import (
     BAD_LAM,
     BAD_ORDER,
@@ -22,17 +23,19 @@ from whfast.engine.series.short import (
     diagnose,
     needs_double_double,
     smooth_short,
+    smooth_within,
     sweep_both_ways,
 )
 from whfast.engine.stream.adaptive_lag import AdaptiveLag
 from whfast.engine.stream.adaptive_lag_channels import AdaptiveLagChannels
 from whfast.engine.stream.buffer import Buffer
-from whfast.engine.stream.fixed_lag import FixedLag
+from whfast.engine.stream.fixed_lag import FixedLag, filter_series
 from whfast.engine.stream.pieces import Piece, checked_piece
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import LAST_PARTITIONED_ORDER, LONGEST_SHORT, MOST_LOSS
 
 __all__ = [
+    "AUTO",
     "BAD_LAM",
     "BAD_ORDER",
     "BAD_VALUES",
@@ -54,15 +57,20 @@ __all__ = [
     "Piece",
     "Problem",
     "Repeats",
+    "Reweigher",
     "Runner",
     "SeriesFactorisation",
-    "asymmetric_least_squares",
+    "are_few",
     "block_units",
     "checked_piece",
+    "converge_by",
+    "converge_compiled",
     "diagnose",
     "doubles",
     "each_block",
+    "filter_series",
     "fits_lanes",
+    "is_short",
     "lam_at_period",
     "measure",
     "merge",
@@ -73,17 +81,19 @@ __all__ = [
     "score",
     "series_scorer",
     "series_units",
+    "short_scratch",
     "smooth_short",
+    "smooth_within",
     "solve",
-    "solve_prescanned",
     "solve_ragged",
     "solve_short",
-    "solve_vector",
     "solved",
     "spans",
     "sums_leverages",
     "sweep_both_ways",
+    "tiles",
     "total",
     "uniform_edf",
     "usual_weight",
+    "ways",
 ]

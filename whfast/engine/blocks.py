@@ -16,6 +16,7 @@ from whfast.inputs import Positions
 from whfast.kernels.smoother.prescan import Prescan
 
 _BLOCK_POINTS = 1 << 17
+_FIRST = np.zeros(1, np.int64)
 
 
 class Repeats(NamedTuple):
@@ -37,7 +38,7 @@ def merge(points: Problem, positions: Positions | None) -> tuple[Problem, Repeat
     if positions is None:
         return points, None
     y, weights, within = positions.merge(points.y, points.weights)
-    problem = Problem(y, weights, positions.padded_steps(points.order), *points[3:])
+    problem = Problem._make((y, weights, positions.padded_steps(points.order), *points[3:]))
     if positions.index is None or not positions.repeats:
         return problem, None
     observed = np.asarray(points.seen().sum(axis=-1))
@@ -69,7 +70,9 @@ def each_block(
     runner: Runner,
 ) -> None:
     """Call `task` with the flat numbers of some series and their block, for all that have a fit."""
-    shape = problem.y.shape[:-1]
+    if not (shape := problem.y.shape[:-1]):
+        task(_FIRST, Block(problem.pick(None), totals, repeats and repeats.pick(None)), runner)
+        return
     usable = totals.observed >= problem.free
 
     def visit(numbers: Array, index: Index, inner: Runner) -> None:
@@ -86,9 +89,7 @@ def each_block(
             visit(numbers[start:stop], np.unravel_index(numbers[start:stop], shape), runner.inner())
             runner.advance((stop - start) * problem.n)
 
-    if not shape:
-        visit(np.array([0]), None, runner)
-    elif not fits_lanes(problem.n):
+    if not fits_lanes(problem.n):
         each_series(problem, one, runner)
     else:
         numbers = np.flatnonzero(usable)

@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from whfast.engine.blocks import Block
-from whfast.engine.planning import Options
-from whfast.engine.prescan import prescan_batch, usual_weight
+from whfast.engine.planning import AUTO, Options
+from whfast.engine.prescan import prescan_batch, prescan_series, usual_weight
 from whfast.engine.problem import Problem
-from whfast.engine.running import solved
+from whfast.engine.running import conditioned, solved, wrappings
 from whfast.engine.scoring import block_units, score
+from whfast.engine.series.periodic import unwrap, wrapped
+from whfast.engine.series.sequential import variances_of_sums
 from whfast.engine.threads import Runner
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.hints import Array, Matrix, PerSeries
+from whfast.hints import Array, Integers, Matrix, PerSeries
 from whfast.kernels.selection.criteria import LOGDET
 
 
@@ -27,7 +29,7 @@ class SeriesFactorisation(Factorisation):
         self,
         problem: Problem,
         lam: PerSeries,
-        options: Options = Options(),  # noqa: B008
+        options: Options = AUTO,
         workers: int | None = None,
     ) -> None:
         self._problem, self._lam, self._options, self._workers = problem, lam, options, workers
@@ -49,6 +51,23 @@ class SeriesFactorisation(Factorisation):
         y = np.divide(right, weights, out=np.zeros(right.shape), where=weights > 0)
         problem = self._problem._replace(y=y, weights=np.broadcast_to(weights, y.shape))
         return solved(problem, lam, Runner(self._workers), options)
+
+    def variances_of(self, points: Integers, shares: Matrix) -> Array:
+        problem, lam = conditioned(self._problem, float(self._lam), True)
+        totals = prescan_series(problem, Runner(self._workers))
+        if totals.observed < problem.free:
+            return np.full(len(points), np.nan)
+        if not problem.periodic:
+            return variances_of_sums(problem, float(lam), totals, points, shares)
+        n, left, runner = problem.n, np.ones((), bool), Runner(self._workers, quiet=True)
+        for way in wrappings(problem, lam, "variances", runner):
+            wide = SeriesFactorisation(wrapped(problem, way.halo + 4 * problem.order), lam)
+            longer = way._replace(halo=way.halo + 4 * problem.order)
+            unwrap(wide.inverse_diagonal(), longer, left, np.empty(n))
+            if not left:  # a sum that crosses the seam goes on into a halo
+                near = points[:, :1] + (points - points[:, :1] + n // 2) % n - n // 2
+                return wide.variances_of(near + longer.halo, shares)
+        return super().variances_of(points, shares)
 
     def logdet(self) -> float:
         problem, runner = self._problem.pick(None), Runner(self._workers)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from whfast.engine.blocks import Block, Repeats, each_block
-from whfast.engine.memory import doubles, in_lane_tiles, spans
+from whfast.engine.memory import LONGEST_UNDEALT, doubles, in_lane_tiles, spans
 from whfast.engine.planning import Options, plan
 from whfast.engine.prescan import prescan_batch
 from whfast.engine.problem import PIECE, Problem
@@ -16,8 +16,6 @@ from whfast.engine.thresholds import MOST_LEVERAGES
 from whfast.hints import Array, PerSeries
 from whfast.kernels.smoother.fit_sums import weighted_sums
 from whfast.kernels.smoother.prescan import Prescan
-
-_LONGEST_UNCOMPILED = 2048  # NumPy sums as quickly up to here, and compiles nothing
 
 
 def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: Runner) -> Array:
@@ -45,12 +43,10 @@ def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: R
 
 def total(points: Problem, other: Array, squares: bool, runner: Runner) -> Array:
     """For one series, m and the weighted sum of (y - other)^2 if `squares`, else of `other`."""
-    if points.n <= _LONGEST_UNCOMPILED:
-        seen = points.seen()
-        with np.errstate(over="ignore"):
-            terms = np.square(points.y[seen] - other[seen]) if squares else other[seen]
-            weighted = terms if points.weights is None else terms * points.weights[seen]
-            return np.array([len(terms), weighted.sum()])
+    if points.n <= LONGEST_UNDEALT:
+        found = np.zeros(2)
+        weighted_sums(doubles(points.y), doubles(points.weights), doubles(other), squares, found)
+        return found
     pieces = spans(0, points.n, PIECE)
     sums = np.zeros((len(pieces), 2))
 

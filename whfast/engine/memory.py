@@ -11,7 +11,7 @@ from whfast.kernels.smoother.tiles import Grid
 NOTHING = np.empty(0)
 NO_GRID: Grid = (NOTHING, 0, 1)
 
-_DOUBLE = np.dtype(float)
+DOUBLE = np.dtype(float)
 _LINE = 64
 LONGEST_UNDEALT = 4096
 
@@ -26,16 +26,16 @@ def _cells(array: Array, length: int) -> Array:
 def is_direct(array: Array) -> bool:
     """Whether a kernel can work on this vector where it lies."""
     flags = array.flags
-    return array.dtype == _DOUBLE and flags.c_contiguous and flags.aligned
+    return array.dtype == DOUBLE and flags.c_contiguous and flags.aligned
 
 
 def doubles(array: Array | None) -> Array:
     """A vector as contiguous float64, copied only if need be. None gives an empty one."""
     if array is None:
         return NOTHING
-    if not is_direct(array):
-        return np.array(array, float)
-    return array if array.flags.writeable else _cells(array, len(array))
+    if array.dtype is DOUBLE and array.flags.carray:
+        return array
+    return _cells(array, len(array)) if is_direct(array) else np.array(array, float)
 
 
 def fits_grid(array: Array) -> bool:

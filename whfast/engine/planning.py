@@ -23,10 +23,11 @@ from whfast.kinds import Method
 Goal: TypeAlias = Literal["values", "variances", "ragged", "envelope", "stream", "lag", "chunks"]
 Route: TypeAlias = Literal[
     "prescan",  # total the data, and plan again
-    "short",  # one compiled call, partitioned if it can be, on an even grid
+    "short",  # one compiled call, partitioned if it can be
     "steady",  # the steady-state filter, with the full recursion at the ends
     "partitioned",  # exactly, into segments in the lanes
     "ldl",
+    "wrapped",  # a period between halos of itself, as an ordinary series
     "periodic",  # Givens rotations on a band of twice the width
     "windows",  # overlapping windows of one series, in the lanes
     "sweep",  # the state-space smoother, from end to end
@@ -45,6 +46,9 @@ class Options(NamedTuple):
     on_disk: bool = False
 
 
+AUTO = Options()
+
+
 class Facts(NamedTuple):
     """What a plan depends on."""
 
@@ -52,7 +56,7 @@ class Facts(NamedTuple):
     n: int  # for a stream, the length of its blocks if that is fixed already, else 0
     order: int
     lam: PerSeries
-    options: Options = Options()
+    options: Options = AUTO
     batch: bool = False
     weights: Literal["none", "shared", "own"] = "none"
     longest_step: float = 0.0  # in usual steps; zero on an even grid
@@ -91,9 +95,21 @@ def plan(facts: Facts) -> Plan:
     """The fastest way that keeps the accuracy promise, or the way that `method` asks for."""
     if facts.goal in ("values", "variances"):
         if facts.periodic:
-            return Plan("periodic")
+            return _for_a_period(facts)
         return _for_a_batch(facts) if facts.batch else _for_a_series(facts)
     return _OTHER_GOALS[facts.goal](facts)
+
+
+def is_short(n: int, method: Method) -> bool:
+    """Whether one compiled call is tried first. That needs no more facts, for it finds its own."""
+    return n <= thresholds.LONGEST_SHORT and method in ("auto", "state_space")
+
+
+def are_few(rows: int, n: int, order: int, variances: bool = False) -> bool:
+    """Whether the series of a batch are too few to pay for setting the lanes up."""
+    if variances or not can_partition(n, order):
+        return rows < thresholds.FEWEST_SWEPT_ROWS
+    return rows < thresholds.FEWEST_PARTITIONED_ROWS * (1 + min(n, 2000) / 1000)
 
 
 def fits_lanes(n: int) -> bool:
@@ -167,10 +183,12 @@ def _optimistic(facts: Facts) -> Plan | None:
     plain = facts.even and facts.weights == "none" and not (in_place or on_disk or declined)
     if steady := plain and _steady(facts, float(facts.lam)):
         return steady
-    if method != "auto" or "short" in declined or "partitioned" in declined:
+    if "short" in declined or "partitioned" in declined:
         return None
-    if facts.even and n <= thresholds.LONGEST_SHORT:
-        return Plan("short")
+    if is_short(n, method):
+        return None if facts.growth else Plan("short")
+    if method != "auto":
+        return None
     too_long = on_disk and n > thresholds.LONGEST_PARTITIONED_ON_DISK
     return (
         Plan("partitioned")
@@ -198,6 +216,20 @@ def _for_a_series(facts: Facts) -> Plan:
         return Plan("ldl")
     cut = method == "auto" and not (short or in_place)
     return (cut and _windows(facts, lam * facts.n / float(totals.weight))) or Plan("sweep")
+
+
+def _for_a_period(facts: Facts) -> Plan:
+    """lam is the largest, relative to the mean weight and step. A second halo is wider.
+
+    A variance also holds the covariances with the point's own copies, unless they are out of reach.
+    """
+    lam, p, tried = float(facts.lam), facts.order, facts.declined.count("wrapped")
+    if tried < 2 and _has_steady_state(lam, p):
+        reach = p * max(1, round(0.5 / poles.decay_rate(lam, p) / p))
+        halo = (_halo(lam, p, thresholds.FULL_DIGITS) + reach) * 3**tried
+        if halo <= (thresholds.MOST_TURNS * facts.n + 2000 if facts.goal == "values" else facts.n):
+            return Plan("wrapped", halo, 0, reach)
+    return Plan("periodic")
 
 
 def _for_a_batch(facts: Facts) -> Plan:
@@ -246,9 +278,13 @@ def _for_ragged_series(facts: Facts) -> Plan:
 def _for_envelopes(facts: Facts) -> Plan:
     """The kernel that iterates in the lanes has only plain doubles."""
     n, totals = facts.n, facts.totals
-    if facts.batch and facts.even and fits_lanes(n) and facts.options.method != "ldl":
+    many = np.size(facts.lam) >= LANES // 2
+    if many and facts.even and fits_lanes(n) and facts.options.method != "ldl":
         assert totals is not None
-        if np.all(n - totals.observed <= longest_plain_gap(facts.order, n, totals, facts.lam)):
+        missing = n - totals.observed
+        if not np.any(missing) or np.all(
+            missing <= longest_plain_gap(facts.order, n, totals, facts.lam)
+        ):
             return Plan("lanes")
     return Plan("each")
 

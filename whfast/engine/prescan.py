@@ -8,7 +8,7 @@ import numpy as np
 
 from whfast.engine.batch.panels import Panel, each_series, panels_of
 from whfast.engine.memory import LONGEST_UNDEALT, doubles, grid, in_lane_tiles, spans
-from whfast.engine.planning import fits_lanes
+from whfast.engine.planning import are_few, fits_lanes
 from whfast.engine.problem import PIECE, Problem
 from whfast.engine.scratch import Lanes
 from whfast.engine.threads import Runner
@@ -67,12 +67,13 @@ def checked(totals: Totals) -> Totals:
 def prescan_batch(problem: Problem, runner: Runner) -> Prescan[Array]:
     """The checked totals of each series, in flat arrays."""
     shape, n = problem.y.shape[:-1], problem.n
-    found = np.empty((len(Prescan._fields), np.prod(shape, dtype=int)))
+    if not shape:
+        return Prescan(*np.array(prescan_series(problem, runner))[:, None])
+    found = np.empty((len(Prescan._fields), math.prod(shape)))
+    shaped = found.T.reshape(*shape, -1)
 
     def one(index: tuple[int, ...], inner: Runner) -> None:
-        found[:, np.ravel_multi_index(index, shape) if shape else 0] = prescan_series(
-            problem.pick(index), inner
-        )
+        shaped[index] = prescan_series(problem.pick(index), inner)
 
     def work(queue: Iterator[Panel]) -> None:
         lanes = Lanes(problem, n, keep_gains=False)
@@ -81,7 +82,7 @@ def prescan_batch(problem: Problem, runner: Runner) -> Prescan[Array]:
             runner.advance(y.size)
 
     runner.stage("checking", problem.y.size)
-    if not (shape and fits_lanes(n)):
+    if not fits_lanes(n) or are_few(len(found.T), n, problem.order, True):
         each_series(problem, one, runner)
     else:
         runner.share(work, panels_of(problem.y, problem.weights))

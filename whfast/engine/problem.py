@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from whfast.engine.memory import doubles
-from whfast.engine.planning import Facts, Goal, Options
+from whfast.engine.planning import Facts, Goal, Options, Route
 from whfast.hints import Array, Index, PerSeries, Vector
 from whfast.kernels.smoother.prescan import Prescan, Steps
 
@@ -29,8 +29,9 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, y: Array, weights: Array | None, order: int, periodic: bool = False) -> "Problem":
         """Evenly spaced series, with weights in their shape or one for each position."""
-        spread = None if weights is None else np.broadcast_to(weights, y.shape)
-        return cls(y, spread, None, order, 0.0, periodic)
+        if weights is not None and weights.shape != y.shape:
+            weights = np.broadcast_to(weights, y.shape)
+        return tuple.__new__(cls, (y, weights, None, order, 0.0, periodic))
 
     @property
     def free(self) -> int:
@@ -78,6 +79,7 @@ class Problem(NamedTuple):
         options: Options,
         totals: Prescan[PerSeries] | None = None,
         direct: bool = True,
+        declined: tuple[Route, ...] = (),
     ) -> Facts:
         """What the plan needs to know."""
         y, weights, _, order, growth, periodic = self
@@ -97,7 +99,9 @@ class Problem(NamedTuple):
             bool(growth),
             totals,
             direct,
-            periodic=periodic,
+            0,
+            declined,
+            periodic,
         )
 
     def seen(self) -> Array:
@@ -113,7 +117,7 @@ class Problem(NamedTuple):
     def pick(self, index: Index) -> "Problem":
         """The series that an index of the leading axes selects."""
         weights = None if self.weights is None else self.weights[index]
-        return Problem(self.y[index], weights, self.steps, *self[3:])
+        return tuple.__new__(Problem, (self.y[index], weights, *self[2:]))
 
     def repeated(self, times: int) -> "Problem":
         """Each series that many times, along a new axis before the last. Nothing is copied."""

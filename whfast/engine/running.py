@@ -1,62 +1,94 @@
 """Run the plan for the values or the variances of one series or many."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
+from whfast.engine import thresholds
 from whfast.engine.batch.lanes import lie_side_by_side, solve_in_lanes
 from whfast.engine.batch.panels import each_series
-from whfast.engine.memory import NOTHING, doubles, is_direct
-from whfast.engine.planning import Facts, Goal, Options, Plan, plan
+from whfast.engine.memory import DOUBLE, NOTHING, doubles, is_direct
+from whfast.engine.planning import (
+    AUTO,
+    Facts,
+    Goal,
+    Options,
+    Plan,
+    Route,
+    are_few,
+    is_short,
+    plan,
+)
 from whfast.engine.prescan import prescan_batch, prescan_series, usual_weight
 from whfast.engine.problem import Problem
-from whfast.engine.scratch import short_scratch
+from whfast.engine.scratch import short_scratch as scratch
 from whfast.engine.series.partitioned import solve_partitioned
-from whfast.engine.series.periodic import solve_periodic
+from whfast.engine.series.periodic import solve_periodic, unwrap, wrapped
 from whfast.engine.series.sequential import solve_exact, solve_ldl
-from whfast.engine.series.short import DONE, smooth_short
+from whfast.engine.series.short import DONE, sweep_short
 from whfast.engine.series.truncated import Gaps, seems_complete, solve_steady, steady_leverage
 from whfast.engine.series.windows import solve_windows
 from whfast.engine.threads import Runner
-from whfast.engine.thresholds import LAST_PARTITIONED_ORDER, LONGEST_SHORT, MOST_LOSS
-from whfast.errors import InputError, TooFewPointsError
+from whfast.engine.thresholds import (
+    LAST_PARTITIONED_ORDER,
+    LEAST_LAM_OF_VARIANCES,
+    MOST_LOSS,
+    MOST_LOSS_UNEVEN,
+)
+from whfast.errors import TooFewPointsError
 from whfast.hints import Array, PerSeries, Vector
 from whfast.kernels.orders import ORDERS
 from whfast.kernels.smoother.prescan import Prescan
 from whfast.kernels.smoother.series.partitioned import SHORTEST_PARTITIONED, smooth_partitioned
+from whfast.kinds import Method
 
-_AUTO = Options()
 _plan = cast(Callable[[Facts], Plan], functools.lru_cache(maxsize=256)(plan))
 
 
-def solve_short(y: Vector, weights: Vector, lam: float, order: int, out: Vector) -> bool:
-    """Fill `out`, unless the data need a closer look."""
-    p, work = ORDERS[order], short_scratch.work
-    cut = len(y) >= SHORTEST_PARTITIONED and order <= LAST_PARTITIONED_ORDER
-    return (
-        cut and smooth_partitioned(p, y, weights, None, lam, MOST_LOSS[order], work, out)
-    ) or smooth_short(p, y, weights, lam, work, out) == DONE
+def most_loss(n: int, order: int, steps: Vector | None) -> float | None:
+    """What the partitioned smoother may lose on a short series; None if it does not apply."""
+    if n < SHORTEST_PARTITIONED or order > LAST_PARTITIONED_ORDER:
+        return None
+    return MOST_LOSS[order] if steps is None else MOST_LOSS_UNEVEN
 
 
-def solve_prescanned(problem: Problem, lam: float, out: Vector) -> bool:
-    """`solve_short` for valid vectors, after a search.
-
-    A series too short to partition goes through the sweeps that its variances need, so that a first
-    call has one large kernel less to compile.
-    """
-    if len(out) >= SHORTEST_PARTITIONED:
-        weights = NOTHING if problem.weights is None else problem.weights
-        return solve_short(problem.y, weights, lam, problem.order, out)
-    runner = Runner(1)
-    solve_exact(problem, lam, prescan_series(problem, runner), out, False, runner)
-    return True
+def ways(problem: Problem, method: Method) -> list[tuple[float | None, bool | None]]:
+    """The `most` and the `sweep` to try in `smooth_within`, in turn. There may be none."""
+    if problem.periodic or problem.growth or not is_short(problem.n, method):
+        return []
+    most = most_loss(problem.n, problem.order, problem.steps) if method == "auto" else None
+    return [(most, None), (None, True)][most is None :]
 
 
-def _short(problem: Problem, lam: float, out: Array) -> bool:
-    values = out if is_direct(out) else np.empty(len(out))
-    done = solve_short(doubles(problem.y), doubles(problem.weights), lam, problem.order, values)
+def solve_short(
+    y: Vector, weights: Vector | None, steps: Vector | None, p: int, lam: float, out: Vector
+) -> bool:
+    """The first route of the automatic plan, on contiguous doubles. False if it declines."""
+    if (n := len(y)) > thresholds.LONGEST_SHORT:
+        return False
+    weights, work, order = NOTHING if weights is None else weights, scratch.work, ORDERS[p]
+    most = most_loss(n, p, steps)
+    if most and smooth_partitioned(order, y, weights, steps, lam, most, work, out):
+        return True
+    return sweep_short(order, y, weights, steps, lam, False, work, out) == DONE
+
+
+def _short(problem: Problem, lam: float, out: Array, method: Method, variances: bool) -> bool:
+    """Check and solve in one compiled call, unless the series is long or needs a closer look."""
+    y, weights, steps, p, growth, _ = problem
+    if growth or not is_short(len(y), method):
+        return False
+    y, weights = doubles(y), doubles(weights)
+    values = out if out.dtype is DOUBLE and out.flags.carray else np.empty(len(y))
+    if method == "auto" and not variances:
+        done = solve_short(y, weights, steps, p, lam, values)
+    else:
+        done = (
+            sweep_short(ORDERS[p], y, weights, steps, lam, variances, scratch.work, values) == DONE
+        )
     if done and values is not out:
         out[:] = values
     return done
@@ -75,9 +107,8 @@ def _steady(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runne
 
     def finish(y: Array, lam: float, out: Array) -> None:
         part = Problem(y, None, None, order)
-        if not (len(y) <= LONGEST_SHORT and _short(part, lam, out)):
-            own = part.facts("values", lam, _AUTO._replace(on_disk=options.on_disk))
-            _run_plans(part, own._replace(declined=("steady",)), out, runner.inner(runner.workers))
+        own = part.facts("values", lam, AUTO._replace(on_disk=options.on_disk))
+        _run_plans(part, own._replace(declined=("steady",)), out, runner.inner(runner.workers))
 
     gaps: Gaps = "none" if totals else "allowed" if options.method == "auto" else "refused"
     return solve_steady(
@@ -89,15 +120,11 @@ def _run(problem: Problem, facts: Facts, way: Plan, out: Array, runner: Runner) 
     """Follow a plan for one series, and name the method; None if the route declines."""
     lam, variances = float(facts.lam), facts.goal == "variances"
     if way.route == "short":
-        return "state_space" if _short(problem, lam, out) else None
+        return "state_space" if _short(problem, lam, out, facts.options.method, variances) else None
     if way.route == "partitioned":
         return "state_space" if solve_partitioned(problem, lam, out, runner) else None
     if way.route == "steady":
         return _steady(problem, facts, way, out, runner)
-    if way.route == "periodic":
-        if solve_periodic(problem, lam, out, variances, runner):
-            raise TooFewPointsError.of(0, 1)
-        return "banded"
     totals = cast(Prescan[float], facts.totals)
     if way.route == "ldl":
         solve_ldl(problem, lam, totals, out, variances, facts.uniform)
@@ -128,22 +155,83 @@ def _run_plans(problem: Problem, facts: Facts, out: Array, runner: Runner) -> st
             facts = facts._replace(declined=(*facts.declined, way.route))
 
 
-def solve_series(
-    problem: Problem, goal: Goal, lam: float, out: Array, options: Options, runner: Runner
+def conditioned(problem: Problem, lam: PerSeries, variances: bool) -> tuple[Problem, PerSeries]:
+    """The same problem, with a lam and steps that the recursions can take."""
+    if variances:
+        weights, least = problem.weights, LEAST_LAM_OF_VARIANCES
+        if weights is None or np.any(lam < least * weights.max(axis=-1).astype(float)):
+            lam = np.maximum(lam, least * (1.0 if weights is None else usual_weight(weights)))
+    # The sweeps expect steps of about 1. The one that closes a period is 1 by definition.
+    if not (problem.steps is None or problem.periodic) and (usual := problem.usual_step()) > 2.0:
+        problem = problem._replace(steps=np.maximum(problem.steps / usual, 1e-300))
+        lam = lam * usual ** (-2.0 * problem.order)
+    return problem, lam
+
+
+def _solve_series(
+    problem: Problem, lam: float, out: Array, options: Options, runner: Runner, variances: bool
 ) -> str:
+    """One that `_short` has not solved."""
+    declined: tuple[Route, ...] = ("short",) if is_short(len(out), options.method) else ()
+    problem, own = conditioned(problem, lam, variances)
     direct = is_direct(problem.y) and is_direct(out) and not options.in_place
-    return _run_plans(problem, problem.facts(goal, lam, options, None, direct), out, runner)
+    goal: Goal = "variances" if variances else "values"
+    return _run_plans(
+        problem, problem.facts(goal, float(own), options, None, direct, declined), out, runner
+    )
 
 
-def solve_vector(
-    y: Vector, weights: Vector | None, lam: float, order: int, workers: int | None, out: Vector
-) -> str:
-    """`solve_series` in a hurry, for an even series. It names no method if the data are bad."""
-    facts = Facts("values", len(y), order, lam, weights="none" if weights is None else "shared")
-    try:
-        return _run_plans(Problem(y, weights, None, order), facts, out, Runner(workers))
-    except InputError:
-        return ""
+def _solve_each(
+    problem: Problem, lam: PerSeries, out: Array, options: Options, runner: Runner, variances: bool
+) -> tuple[str, int]:
+    used: list[str | None] = []
+
+    def one(index: tuple[int, ...], inner: Runner) -> None:
+        own, row = lam if isinstance(lam, float) else lam.item(index), problem.pick(index)
+        try:
+            own = own if own == own else 1.0
+            if _short(row, own, out[index], options.method, variances):
+                used.append("state_space")
+            else:
+                used.append(_solve_series(row, own, out[index], options, inner, variances))
+        except TooFewPointsError:
+            out[index] = np.nan
+            used.append(None)
+
+    each_series(problem, one, runner)
+    methods = set(used) - {None}
+    return (len(methods) == 1 and methods.pop()) or "state_space", used.count(None)
+
+
+def wrappings(problem: Problem, lam: PerSeries, goal: Goal, runner: Runner) -> Iterator[Plan]:
+    """The halos to try for a periodic problem, from the shortest."""
+    if problem.y.ndim == 1:
+        weight = prescan_series(problem, runner).weight
+        if not weight:
+            raise TooFewPointsError.of(0, 1)
+        stiffness = float(lam) / weight
+    else:
+        weights = prescan_batch(problem, runner).weight.reshape(problem.y.shape[:-1])
+        stiffness = float(np.fmax.reduce(lam / np.where(weights > 0, weights, np.nan), None))
+    n, p = problem.n, problem.order
+    facts = Facts(goal, n, p, stiffness * n * (n / problem.length()) ** (2 * p), periodic=True)
+    while (way := _plan(facts)).route == "wrapped":
+        yield way
+        facts = facts._replace(declined=(*facts.declined, "wrapped"))
+
+
+def _solve_period(
+    problem: Problem, lam: PerSeries, out: Array, options: Options, runner: Runner, variances: bool
+) -> int:
+    """Fill `out`, and count the series that are left NaN for want of a point."""
+    left, quiet = np.ones(out.shape[:-1], bool), runner.inner(None, quiet=True)
+    for way in wrappings(problem, lam, "variances" if variances else "values", runner):
+        with suppress(TooFewPointsError):
+            wide = solved(wrapped(problem, way.halo), lam, quiet, options, variances)
+            unwrap(wide, way, left, out)
+        if not np.count_nonzero(left):
+            return 0
+    return solve_periodic(*conditioned(problem, lam, variances), left, out, variances, runner)
 
 
 def solve(
@@ -158,48 +246,36 @@ def solve(
 
     Returns the method used, and the number of series that are left NaN for want of points.
     """
-    goal: Goal = "variances" if variances else "values"
-    if variances:  # below this, the variance in a gap would drown that of its neighbours
-        weights = problem.weights
-        if weights is None or np.any(lam < 1e-20 * weights.max(axis=-1).astype(float)):
-            lam = np.maximum(lam, 1e-20 * (1.0 if weights is None else usual_weight(weights)))
-    # The sweeps expect steps of about 1. The one that closes a period is 1 by definition.
-    if not (problem.steps is None or problem.periodic) and (usual := problem.usual_step()) > 2.0:
-        problem = problem._replace(steps=np.maximum(problem.steps / usual, 1e-300))
-        lam = lam * usual ** (-2.0 * problem.order)
+    if problem.periodic:
+        return "banded", _solve_period(
+            problem, lam, out, Options(options.method), runner, variances
+        )
     if out.ndim == 1:
-        return solve_series(problem, goal, float(lam), out, options, runner), 0
+        if _short(problem, float(lam), out, options.method, variances):
+            return "state_space", 0
+        return _solve_series(problem, float(lam), out, options, runner, variances), 0
     if options.in_place or options.on_disk:
         prescan_batch(problem, runner)
-    lams = np.broadcast_to(np.where(np.isnan(lam), 1.0, lam), out.shape[:-1])
-    direct = not options.in_place and lie_side_by_side(problem.y, out)
-    facts = problem.facts(goal, lams, options, None, direct)
-    way = plan(facts)
     runner.stage("smoothing", out.size)
-    if way.route == "periodic":
-        return "banded", solve_periodic(problem, lams, out, variances, runner)
-    if way.route != "each":
-        return "state_space", solve_in_lanes(problem, facts, way, out, runner)
-    used: list[str | None] = []
-
-    def one(index: tuple[int, ...], inner: Runner) -> None:
-        try:
-            row = problem.pick(index)
-            used.append(solve_series(row, goal, float(lams[index]), out[index], options, inner))
-        except TooFewPointsError:
-            out[index] = np.nan
-            used.append(None)
-
-    each_series(problem, one, runner)
-    methods = {method for method in used if method}
-    return methods.pop() if len(methods) == 1 else "state_space", used.count(None)
+    shape, n = out.shape[:-1], out.shape[-1]
+    if not isinstance(lam, float) and np.shape(lam) != shape:
+        lam = np.broadcast_to(np.asarray(lam, float), shape)
+    if are_few(out.size // n, n, problem.order, variances):
+        return _solve_each(problem, lam, out, options, runner, variances)
+    problem, lam = conditioned(problem, lam, variances)
+    lams = np.broadcast_to(np.where(np.isnan(lam), 1.0, lam), shape)
+    direct = not options.in_place and lie_side_by_side(problem.y, out)
+    facts = problem.facts("variances" if variances else "values", lams, options, None, direct)
+    if (way := plan(facts)).route == "each":
+        return _solve_each(problem, lams, out, options, runner, variances)
+    return "state_space", solve_in_lanes(problem, facts, way, out, runner)
 
 
 def solved(
     problem: Problem,
     lam: PerSeries,
     runner: Runner,
-    options: Options = Options(),  # noqa: B008
+    options: Options = AUTO,
     variances: bool = False,
 ) -> Array:
     """`solve`, into a new array."""

@@ -31,6 +31,11 @@ def series_scorer(
     problem: Problem, totals: Prescan[float], units: Units[float], runner: Runner
 ) -> Callable[[Vector, Slopes], Array]:
     """`score` for one series, with a trial in each lane, prepared for several rounds."""
+    if problem.periodic:
+        columns = Units(*np.array(units)[:, None])
+        return lambda lams, slopes: score_periodic(
+            problem.pick(None), lams[None], columns, bool(slopes), runner
+        )
     n, p = problem.n, problem.order
     order = ORDERS[p]
     size = scoring_size(p)

@@ -41,6 +41,8 @@ class _AbandonedError(Exception):
 class Runner:
     """The threads and the progress bar of one call. It is `quiet` if gaps need no digits."""
 
+    __slots__ = ("_bar", "_failures", "_workers", "quiet")
+
     def __init__(
         self, workers: int | None = None, progress: bool = False, quiet: bool = False
     ) -> None:
@@ -60,12 +62,18 @@ class Runner:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
-    def inner(self, workers: int = 1) -> "Runner":
-        """A runner for use inside one piece of work. It stops with this one, and shows nothing."""
-        runner = Runner(workers, quiet=self.quiet)
+    def inner(self, workers: int | None = 1, quiet: bool = False) -> "Runner":
+        """A runner for use inside one piece of work. It stops with this one, and shows nothing.
+
+        With None it has the same threads.
+        """
+        runner = Runner(workers or self._workers, False, quiet or self.quiet)
         runner._failures = self._failures
         return runner
 
@@ -89,7 +97,7 @@ class Runner:
     def share(self, work: Callable[[Iterator[Item]], None], items: Sequence[Item]) -> None:
         """Call `work` in each thread, this one included, on one shared iterator of `items`."""
         queue = iter(items)
-        threads = min(self.workers, len(items))
+        threads = min(self.workers, len(items)) if len(items) > 1 else 1
         if threads <= 1:
             work(queue)
             return

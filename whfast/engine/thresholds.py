@@ -8,6 +8,14 @@ WORTH_THREADS = 80_000
 # longer ones would outgrow the cache, so they are taken one at a time.
 LONGEST_ROW = 1 << 14
 
+# Setting the lanes up for a batch costs as much as this many series, one after another: if they
+# are partitioned, and if they are swept. The first grows with the lanes' scratch, up to threefold.
+FEWEST_PARTITIONED_ROWS, FEWEST_SWEPT_ROWS = 16, 8
+
+# A periodic series is wrapped in halos of up to this many turns. Givens rotations on the period
+# alone cost as much.
+MOST_TURNS = 16
+
 # The partitioned smoother is kept if it magnifies rounding by no more than this, by order. The
 # estimate grows faster with the order than the error does. Above order 4, merging loses too much.
 MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
@@ -53,3 +61,6 @@ LONGEST_BLOCK = 1 << 40
 
 # A Dask series up to this length is joined in one task, which is cheaper than overlapping chunks.
 LONGEST_JOINED = 1 << 20
+
+# Over the usual weight. Below this, the variance in a gap would drown that of its neighbours.
+LEAST_LAM_OF_VARIANCES = 1e-20

@@ -1,51 +1,50 @@
 """`graduate`: standard tables, other penalties, lp norms, constraints and budgets."""
 
-import dataclasses
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.errors import InputError
 from whfast.graduation.fit import Graduation, GraduationModel
-from whfast.graduation.model.constraints import Bounds, Constraint, gather_limits
+from whfast.graduation.model.constraints import Constraints, gather_limits, take_constraints
 from whfast.graduation.model.lam_selection import choose_lam
 from whfast.graduation.model.least_squares import LeastSquares
-from whfast.graduation.model.observations import observe
+from whfast.graduation.model.observations import observe, take_standard
 from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
 from whfast.graduation.model.penalty import Penalty, Stencils
 from whfast.graduation.solving.lowrie_growth import best_growth
 from whfast.graduation.solving.task import SOLVERS, Task, check_solver
 from whfast.graduation.solving.tie_breaking import tie_broken
-from whfast.grouping import GroupedFit, one_by_one
-from whfast.hints import Integers
+from whfast.grouping import GroupedFit, fit_each
 from whfast.inputs import (
     LAST_AXIS,
-    Layout,
-    Validated,
-    check_order,
-    check_scale,
-    dimensions,
-    lam_values,
+    Call,
+    Target,
+    as_one_series,
     one_lam,
     one_number,
     one_of,
-    one_series,
     real_array,
-    spaced,
-    take_grouped,
-    take_weights,
+    refuse_unknown,
+    spelt_out,
+    take_call,
 )
 from whfast.kinds import (
+    Axis,
     By,
     Criterion,
     Data,
     DataArray,
     DataArrayLike,
     Floats,
+    LamBounds,
     Listed,
+    MaxGap,
+    Missing,
     Places,
     Scalar,
     Series,
@@ -55,30 +54,35 @@ from whfast.kinds import (
     Unlabelled,
     Whole,
 )
-from whfast.selection import CRITERIA, TARGETS, Target
+from whfast.results import Fit
 
 _MOST_ROUNDS = 20
 
-_Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
-_Lams: TypeAlias = Data | Mapping[Any, float]  # one for each group
+Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
+Lams: TypeAlias = Data | Mapping[Any, float]  # one for each series or group
 
 
 class _Keywords(TypedDict, total=False):
     order: Whole
     weights: Data | str | None
-    x: Places | str | None
+    x: Places | Data | str | None
     growth: Scalar | Literal["auto"]
     penalty: Stencils | None
     standard: Standard | None
     log: bool
     norm: Scalar | Listed
-    constraints: Constraint | Sequence[Constraint] | None
+    constraints: Constraints
     solver: Solver
     scale: Scalar | None
     spacing: Spacing | None
+    missing: Missing | None
+    max_gap: MaxGap | None
+    lam_bounds: LamBounds | None
 
 
 def _check_norms(norm: object) -> tuple[float, float]:
+    if type(norm) is int and norm >= 1:
+        return float(norm), float(norm)
     values = real_array("norm", norm).astype(float)
     if values.shape not in ((), (2,)) or not (values >= 1).all():
         raise InputError(f"norm must be p or (p, q), each from 1 to math.inf, not {norm!r:.40}")
@@ -86,36 +90,23 @@ def _check_norms(norm: object) -> tuple[float, float]:
     return p, q
 
 
-def _check_lam(lam: object, norms: tuple[float, float]) -> float | Criterion | Target | Budget:
-    if not isinstance(lam, (str, *TARGETS)):
-        return lam if isinstance(lam, Budget) else one_lam(lam)
-    if norms != (2, 2):
-        raise InputError(
-            f"lam={lam!r} has no meaning unless norm is 2; give a number, or a budget such as "
-            "MaxRoughness(c)"
-        )
-    if isinstance(lam, TARGETS):
-        return lam
-    return one_of("lam, if not a number or a budget,", lam, CRITERIA)
-
-
-def _check_penalty(order: object, growth: object, penalty: Stencils | None, lam: object) -> Penalty:
+def _check_penalty(order: int, growth: object, penalty: Stencils | None, lam: object) -> Penalty:
     automatic = isinstance(growth, str) and one_of("growth, if not a number,", growth, ("auto",))
-    if automatic and (isinstance(lam, Budget) or lam == math.inf):
+    if automatic and (isinstance(lam, Budget) or math.inf in np.asarray(lam, object)):
         raise InputError("growth='auto' minimises the roughness, which a budget or lam=inf fixes")
     ratio = 1.0 if automatic else one_number("growth", growth)
     if not -1 < ratio < 1e6:
         raise InputError(f"growth must be above -1 (and below 1e6), not {growth!r}")
     if penalty is None:
-        return Penalty.lowrie(check_order(order), ratio)
-    if ratio or check_order(order) != 2:
+        return Penalty.lowrie(order, ratio)
+    if ratio or order != 2:
         raise InputError(
             f"penalty replaces {'growth' if ratio else 'order'}; give only one of them"
         )
     return Penalty.general(penalty)
 
 
-def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float | None) -> Task:
+def _with_best_growth(task: Task, call: Call) -> Task:
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
@@ -127,8 +118,8 @@ def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float 
         return trial.roughness(trial.solve(number))
 
     growth = 0.0
-    for _ in range(1 if isinstance(lam, float) else _MOST_ROUNDS):
-        number = lam if isinstance(lam, float) else choose_lam(at(growth).squares, lam, scale)[0]
+    for _ in range(1 if call.numeric else _MOST_ROUNDS):
+        number = choose_lam(at(growth).squares, call)[0]
         before, growth = growth, best_growth(roughness)
         if abs(growth - before) < 1e-4:
             break
@@ -137,41 +128,49 @@ def _with_best_growth(task: Task, lam: float | Criterion | Target, scale: float 
 
 @overload
 def graduate(
-    y: Data, lam: _Lam | _Lams = ..., *, by: By, **more: Unpack[_Keywords]
+    y: Data, lam: Lam | Lams = ..., *, by: By, axis: Axis = ..., **more: Unpack[_Keywords]
 ) -> GroupedFit: ...
 @overload
+def graduate(y: Data, lam: Lam | Lams = ..., *, axis: Axis, **more: Unpack[_Keywords]) -> Fit: ...
+@overload
 def graduate(
-    y: DataArrayLike, lam: _Lam = ..., **more: Unpack[_Keywords]
+    y: DataArrayLike, lam: Lam = ..., **more: Unpack[_Keywords]
 ) -> Graduation[DataArray]: ...
 @overload
-def graduate(y: SeriesLike, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Series]: ...
+def graduate(y: SeriesLike, lam: Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Series]: ...
 @overload
-def graduate(y: Unlabelled, lam: _Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Floats]: ...
+def graduate(y: Unlabelled, lam: Lam = ..., **more: Unpack[_Keywords]) -> Graduation[Floats]: ...
+@spelt_out
 def graduate(
     y: Data,
-    lam: _Lam | _Lams = "gcv",
+    lam: Lam | Lams = "gcv",
     *,
     order: Whole = 2,
     weights: Data | str | None = None,
-    x: Places | str | None = None,
+    x: Places | Data | str | None = None,
     growth: Scalar | Literal["auto"] = 0.0,
     penalty: Stencils | None = None,
     standard: Standard | None = None,
     log: bool = False,
     norm: Scalar | Listed = 2,
-    constraints: Constraint | Sequence[Constraint] | None = (),
+    constraints: Constraints = (),
     solver: Solver = "auto",
     by: By | None = None,
     scale: Scalar | None = None,
     spacing: Spacing | None = None,
-) -> Graduation | GroupedFit:
-    """Graduate one series: `smooth`, with standard tables, other norms and constraints.
+    axis: Axis = LAST_AXIS,
+    missing: Missing | None = None,
+    max_gap: MaxGap | None = None,
+    lam_bounds: LamBounds | None = None,
+    **unknown: object,
+) -> Fit:
+    """Graduate one series or many: `smooth`, with standard tables, other norms and constraints.
 
     Parameters
     ----------
-    y, order, weights, x, by, scale, spacing
-        As for `smooth`. With `by`, a standard and bounds have a value for each of all the points,
-        and other constraints apply to each group. lam may then have a number for each.
+    y, order, weights, x, by, axis, scale, spacing, missing, max_gap, lam_bounds
+        As for `smooth`. A standard and bounds lie as weights do, and other constraints apply to
+        each series or group. lam may have a number for each.
     lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
         A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` need
         `norm=2`, and go by the fit without its constraints.
@@ -196,7 +195,8 @@ def graduate(
     Returns
     -------
     Graduation
-        A `Fit`, which also has `growth`, `iterations`, `tie_break` and `sensitivity`.
+        A `Fit`, which also has `growth`, `iterations`, `tie_break` and `sensitivity`. For many
+        series it is a `BatchFit` or a `GroupedFit`, which has those for each.
 
     Raises
     ------
@@ -208,59 +208,37 @@ def graduate(
     >>> graduate([1.0, 3.0, 2.0, 4.0], 0, constraints=[Increasing()]).values.round(6)
     array([1. , 2.5, 2.5, 4. ])
     """
+    if unknown:
+        refuse_unknown("graduate", unknown)
     norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
-    for_each = by is not None and (isinstance(lam, Mapping) or dimensions(lam) > 0)
-    wanted = 1.0 if for_each else _check_lam(lam, norms)
-    terms = _check_penalty(order, growth, penalty, wanted)
-    noise = check_scale(scale)
-    taken, groups = take_grouped(y, weights, x, LAST_AXIS, by)
-    taken = one_series(taken)
+    budget = lam if isinstance(lam, Budget) else None
+    options = axis, by, spacing, missing, max_gap, scale, lam_bounds
+    call = take_call(y, 1.0 if budget else lam, order, weights, x, *options)
+    if norms != (2, 2) and not call.numeric:
+        raise InputError(
+            f"lam={lam!r} has no meaning unless norm is 2; give a number, or a budget such as "
+            "MaxRoughness(c)"
+        )
+    terms = _check_penalty(call.order, growth, penalty, budget or call.lam)
+    call = as_one_series(call)
+    if type(constraints) is not tuple or constraints:
+        call.constraints = take_constraints(constraints, call)
+    if standard is not None:
+        call.beside = take_standard(standard, call)
 
-    def fit(
-        own: Validated,
-        number: float | Criterion | Target | Budget,
-        standard: object,
-        constraints: object,
-    ) -> Graduation:
-        own = own._replace(positions=spaced(own.positions, spacing, len(own.y)))
+    def fit(own: Call) -> Graduation:
         table = observe(own, standard, bool(log))
         terms.check_spacing(table)
-        limits = gather_limits(constraints, table)
+        limits = gather_limits(own.constraints, table) if own.constraints else []
         check_solver(solver, norms, bool(limits))
         task, selection = Task(LeastSquares(table, terms), limits, norms, solver), None
-        number = one_lam(number) if isinstance(number, float) else number
-        if isinstance(growth, str) and not isinstance(number, Budget):
-            task = _with_best_growth(task, number, noise)
-        if isinstance(number, (str, *TARGETS)):
-            number, selection = choose_lam(task.squares, number, noise)
-        outcome, tie_break = tie_broken(task, number)
-        return Graduation(GraduationModel(task, outcome, selection, noise), tie_break)
+        if isinstance(growth, str):
+            task = _with_best_growth(task, own)
+        if isinstance(number := own.lam, float):
+            number = number if number == number else one_lam(number)
+        else:
+            number, selection = choose_lam(task.squares, own)
+        outcome, tie_break = tie_broken(task, budget or number)
+        return Graduation(GraduationModel(task, outcome, selection, own.scale), tie_break)
 
-    if groups is None:
-        return fit(taken, wanted, standard, constraints)
-    listed = [constraints] if isinstance(constraints, Constraint) else constraints or ()
-    lams = lam_values(taken.layout.like_groups(lam, groups.keys), True) if for_each else None
-    if lams is not None and lams.shape != (count := len(groups.keys.values),):
-        raise InputError(
-            f"lam has the shape {lams.shape}; give one number, or {count}: one for each group"
-        )
-
-    def fit_group(own: Validated, group: int, rows: Integers) -> Graduation:
-        part = partial(_part_of, layout=taken.layout, rows=rows, n=len(taken.y))
-        return fit(
-            own,
-            wanted if lams is None else float(lams[group]),
-            part(standard),
-            list(map(part, listed)),
-        )
-
-    return GroupedFit.of_parts(one_by_one(taken, groups, fit_group))
-
-
-def _part_of(option: object, layout: Layout, rows: Integers, n: int) -> object:
-    """A standard or bounds, for some of the n points."""
-    if not isinstance(option, Standard | Bounds):
-        return option
-    fields = {name: given for name, given in vars(option).items() if dimensions(given) == 1}
-    whole = {name: take_weights(name, given, layout, (n,)) for name, given in fields.items()}
-    return dataclasses.replace(option, **{name: own[rows] for name, own in whole.items()})  # type: ignore[arg-type]
+    return fit_each(call, fit)

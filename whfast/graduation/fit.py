@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, cast
 
 import numpy as np
 
-from whfast.errors import WhfastError
+from whfast.errors import NotLinearError, WhfastError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.graduation.model.least_squares import LeastSquares
@@ -15,11 +15,12 @@ from whfast.graduation.model.side_conditions import ConditionedFactorisation, Si
 from whfast.graduation.solving.parametric_range import parametric_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.tie_breaking import TieBreak
-from whfast.hints import Array, Index, Saved
+from whfast.hints import Array, Index, PerSeries, Saved
 from whfast.inputs import Positions
 from whfast.kinds import Values
 from whfast.names import public
 from whfast.results import (
+    LOG,
     Fit,
     Linear,
     Model,
@@ -55,9 +56,9 @@ class GraduationModel(Model):
     ) -> None:
         self.task, self.outcome, self.chosen, self.scale = task, outcome, selection, scale
         self.table, self.layout, self.lam = task.table, task.table.layout, outcome.lam
-        self.log, self.degree = task.table.log, max(task.squares.free, 1)
+        self.link, self.degree = LOG if task.table.log else None, task.squares.free or 1
         values = self.solution()
-        self.values = (np.exp(values) if self.log else values).astype(self.table.kind)
+        self.values = (np.exp(values) if self.link else values).astype(self.table.kind)
 
     @cached_property
     def constraints(self) -> ShapeConstraints | None:  # type: ignore[override]
@@ -65,7 +66,11 @@ class GraduationModel(Model):
 
     def data(self) -> Array:
         y, weights, _ = self.table.data
-        return np.where(weights > 0, y, np.nan)
+        aside = self.reweighting and self.reweighting.aside
+        return np.where(weights > 0 if aside is None else (weights > 0) | aside, y, np.nan)
+
+    def process_variance(self) -> PerSeries:
+        return 0.0 if self.task.penalty.growth is None else super().process_variance()
 
     def weights(self, index: Index = ()) -> Array:
         return self.table.blend[1]
@@ -93,7 +98,7 @@ class GraduationModel(Model):
     def check_linear(self) -> None:
         if self.task.norms != (2, 2) or self.outcome.roughness is not None:
             cause = "its norm is not 2" if self.task.norms != (2, 2) else "constraints bind"
-            raise WhfastError(
+            raise NotLinearError(
                 f"edf, gcv, leverage and se have no meaning for this fit: {cause}, so its values "
                 "are not a fixed linear function of the data"
             )
@@ -143,12 +148,12 @@ class GraduationModel(Model):
         by_weight = np.divide(
             np.abs(by_y) * residuals, weights, out=np.zeros(len(y)), where=weights > 0
         )
-        return self.roughness(), by_y * np.exp(-y) if self.log else by_y.copy(), by_weight
+        return self.roughness(), by_y * np.exp(-y) if self.link else by_y.copy(), by_weight
 
     def saved(self) -> Saved:
         task, outcome = self.task, self.outcome
         return {
-            "table": self.table.saved(),
+            "table": self.table.saved() | {"layout": self.layout.saved()},
             "penalty": tuple(task.penalty),
             "limits": [limits.saved() for limits in task.limits],
             "norms": task.norms,

@@ -1,31 +1,35 @@
 """`smooth_grid`: least squares on a table, an image or a cube."""
 
+from __future__ import annotations
+
 from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.engine import Runner
-from whfast.errors import InputError
 from whfast.grid.arguments import (
     AxisBounds,
     AxisPlaces,
+    AxisSpacings,
     Lams,
     Orders,
-    axis_lams,
-    axis_orders,
-    axis_positions,
-    steps_of,
+    Table,
+    take_table_call,
 )
-from whfast.grid.fit import TableFit
-from whfast.grid.model import Cells, GridModel
-from whfast.grid.penalty import GridPenalty
+from whfast.grid.fit import ReweightedTableFit, TableFit
+from whfast.grid.lam_selection import choose_lams
+from whfast.grid.model import GridModel
+from whfast.grid.penalty import GridPenalty, Pair
+from whfast.grid.reweighting import check_choice, reweighted
 from whfast.grid.solvers import grid_solver
+from whfast.hints import Array
 from whfast.inputs import (
+    Scheme,
     check_entries,
-    check_scale,
+    check_scheme,
+    refuse_unknown,
     result_type,
-    take_beside,
-    take_table,
+    spelt_out,
     zeroed_at_gaps,
 )
 from whfast.kinds import (
@@ -35,39 +39,55 @@ from whfast.kinds import (
     Floats,
     Frame,
     FrameLike,
+    Missing,
     Scalar,
     Unlabelled,
 )
-from whfast.selection import SearchOptions, select, subject_of
+from whfast.results import warn_unless_converged
 
 
 class _Keywords(TypedDict, total=False):
     order: Orders
-    weights: Data | None
+    weights: Data | str | None
     x: AxisPlaces | str | None
     scale: Scalar | None
     lam_bounds: AxisBounds | None
     progress: bool
+    spacing: AxisSpacings | None
+    missing: Missing | None
 
 
 @overload
 def smooth_grid(
-    y: DataArrayLike, lam: Lams = ..., **more: Unpack[_Keywords]
+    y: Data, lam: Lams = ..., *, reweight: Scheme, **more: Unpack[_Keywords]
+) -> ReweightedTableFit: ...
+@overload
+def smooth_grid(
+    y: DataArrayLike, lam: Lams = ..., *, reweight: None = ..., **more: Unpack[_Keywords]
 ) -> TableFit[DataArray]: ...
 @overload
-def smooth_grid(y: FrameLike, lam: Lams = ..., **more: Unpack[_Keywords]) -> TableFit[Frame]: ...
+def smooth_grid(
+    y: FrameLike, lam: Lams = ..., *, reweight: None = ..., **more: Unpack[_Keywords]
+) -> TableFit[Frame]: ...
 @overload
-def smooth_grid(y: Unlabelled, lam: Lams = ..., **more: Unpack[_Keywords]) -> TableFit[Floats]: ...
+def smooth_grid(
+    y: Unlabelled, lam: Lams = ..., *, reweight: None = ..., **more: Unpack[_Keywords]
+) -> TableFit[Floats]: ...
+@spelt_out
 def smooth_grid(
     y: Data,
     lam: Lams = "gcv",
     *,
     order: Orders = 2,
-    weights: Data | None = None,
+    weights: Data | str | None = None,
     x: AxisPlaces | str | None = None,
     scale: Scalar | None = None,
     lam_bounds: AxisBounds | None = None,
     progress: bool = False,
+    spacing: AxisSpacings | None = None,
+    missing: Missing | None = None,
+    reweight: Scheme | None = None,
+    **unknown: object,
 ) -> TableFit:
     """Smooth a table, an image or a cube along all its axes at once.
 
@@ -78,9 +98,10 @@ def smooth_grid(
     ----------
     y : array_like, DataFrame or DataArray
         Of two to four dimensions, with NaN in its gaps.
-    lam : float, {"gcv", "reml", "aic", "bic"}, or one of those for each axis
+    lam : float, str, Period or Edf, or one of those for each axis
         The weight of the roughness along each axis: down the columns, then across the rows. With
-        `(1e3, "reml")` the first is fixed, and the criterion picks the second.
+        `(1e3, "reml")` the first is fixed, and the criterion picks the second. An `Edf` is that of
+        the whole fit, whose free axes then share one lam. "auto" is REML here.
     order : int, or one for each axis
         The order of the differences.
     weights : array_like, optional
@@ -93,6 +114,8 @@ def smooth_grid(
         The range that a criterion searches.
     progress : bool
         Count the steps on standard error.
+    spacing, missing, reweight
+        As for `smooth`. There may be a spacing, or None, for each axis.
 
     Examples
     --------
@@ -100,51 +123,54 @@ def smooth_grid(
     >>> smooth_grid(table, 5).values.round(6)[1]
     array([2., 4., 6.])
     """
-    given, layout = take_table("y", y)
-    if not 2 <= given.ndim <= 4:
-        raise InputError(
-            f"y must be a table of two dimensions, or up to four, not of shape {given.shape}"
-        )
-    wanted, known = axis_lams(lam, lam_bounds, given.ndim), check_scale(scale)
-    positions, data = axis_positions(x, y, layout, given.shape), np.array(given, float, order="C")
-    penalty = GridPenalty(
-        given.shape, axis_orders(order, given.ndim), list(map(steps_of, positions))
-    )
-    w = (
-        np.ones(data.shape)
-        if weights is None
-        else zeroed_at_gaps(take_beside("weights", weights, layout, data.shape), data)
-    )
+    if unknown:
+        refuse_unknown("smooth_grid", unknown)
+    table = take_table_call(y, lam, order, weights, x, spacing, missing, scale, lam_bounds)
+    if reweight is not None:
+        check_choice(check_scheme(reweight, "gcv"), table.lam)
+    with Runner(None, progress) as runner:
+        runner.stage("smoothing", 0, " steps")
+        model = _model(table, reweight, runner)
+    if reweight is None:
+        return TableFit(model)
+    warn_unless_converged(model.converged(), model.iterations(), reweight.max_iterations)
+    return ReweightedTableFit(model)
+
+
+def _model(table: Table, scheme: Scheme | None, runner: Runner) -> GridModel:
+    data = np.array(table.y, float, order="C")
+    penalty = GridPenalty(data.shape, table.orders, table.penalty_steps())
+    w = np.ones(data.shape) if table.weights is None else zeroed_at_gaps(table.weights, data)
     check_entries(data, w)
     seen = (w > 0) & ~np.isnan(data)
     penalty.check_determined(seen)
     w[~seen], data[~seen] = 0.0, np.nan
     # An offset would use up the digits. The polynomial is found again later, to save memory.
     rest = np.where(seen, data - penalty.polynomial(data, seen), 0.0)
-    size, lams, selection = float(np.abs(rest).max()), wanted.given, None
+    size, found = float(np.abs(rest).max()), None
     rest *= size > 2e-15 * np.nanmax(np.abs(data))
-    with Runner(None, progress) as runner:
-        runner.stage("smoothing", 0, " steps")
-        if wanted.criterion is not None:
-            subject = subject_of(
-                lambda own: grid_solver(penalty, w, tuple(own.tolist()), runner, 1e-7),
-                rest,
-                (rest, w, ()),
-                penalty.nullity(lams),
-                (1.0, 1.0, 0.0),
-                runner,
-                min(runner.workers, 4) if penalty.exact else 1,  # multigrid has its own
-            )
-            search = SearchOptions(wanted.criterion, None, known)
-            span = penalty.search_range(w, wanted)
-            found, selection = select(search, subject, span)
-            lams = tuple(np.ravel(found).tolist())
-        rest /= size or 1.0
-        u = grid_solver(penalty, w, lams, runner).solve(rest)
+    if scheme is None:
+        lams, selection = choose_lams(table, penalty, rest, w, runner)
+    else:
+        flat = penalty.polynomial(data, seen)
+
+        def fit(own: Array, lams: Pair) -> Array:
+            return flat + size * grid_solver(penalty, own, lams, runner).solve(rest / (size or 1.0))
+
+        (lams, selection), found = reweighted(
+            scheme,
+            table.lam,
+            (np.nan_to_num(data), w, penalty.free),
+            lambda own: choose_lams(table, penalty, rest, own, runner),
+            fit,
+        )
+        w = found.weights
+    rest /= size or 1.0
+    u = grid_solver(penalty, w, lams, runner).solve(rest)
     misfit = float(np.sum(w * (rest - u) ** 2)) * size * size
-    values = u * size + penalty.polynomial(data, seen)
-    del u, rest
-    cells, kind = Cells(layout, data, w, positions), result_type(given)
-    return TableFit(
-        GridModel(cells, values, lams, penalty.orders, misfit, selection, known, kind=kind)
-    )
+    u *= size
+    u += penalty.polynomial(data, seen)
+    model = GridModel(table.layout, table.positions, u, lams, table.orders, selection, table.scale)
+    model.y, model.cell_weights, model.known_misfit, model.reweighting = data, w, misfit, found
+    model.values = u.astype(result_type(table.y))
+    return model

@@ -6,24 +6,32 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Integers, Vector
+from whfast.hints import Array, Integers, Vector
 from whfast.inputs import (
+    PLAIN,
+    Edf,
     Layout,
     Names,
+    Period,
     Positions,
+    Target,
+    check_lam,
     check_lam_bounds,
     check_order,
+    check_scale,
     dimensions,
-    lam_values,
-    one_of,
+    spaced,
+    take_cells,
+    take_table,
 )
-from whfast.kinds import HasArray, Listed, Places, Scalar, TableCriterion, Whole
-from whfast.selection import TABLE_CRITERIA
+from whfast.kinds import Criterion, HasArray, Listed, Places, Scalar, Spacing, Whole
 
-Lams: TypeAlias = Scalar | Listed | HasArray | TableCriterion | Sequence[Scalar | TableCriterion]
+_Lam: TypeAlias = Scalar | Criterion | Target
+Lams: TypeAlias = _Lam | Listed | HasArray | Sequence[_Lam]
 Orders: TypeAlias = Whole | Sequence[Whole] | Integers
 AxisPlaces: TypeAlias = Sequence[Places | str | None]
 AxisBounds: TypeAlias = Listed | HasArray | Sequence[Listed | None]
+AxisSpacings: TypeAlias = Spacing | Sequence[Spacing | None]
 
 
 def _each(ndim: int) -> str:
@@ -38,42 +46,41 @@ def axis_orders(order: Orders, ndim: int) -> tuple[int, ...]:
 
 
 class AxisLams(NamedTuple):
-    """`given` is NaN along each axis whose lam the criterion chooses, within any `bounds`."""
+    """`given` is NaN along each axis that has one of the `periods`, or whose lam is the `choice` of
+    a criterion or an edf. A criterion searches within any `bounds`."""
 
     given: tuple[float, ...]
-    criterion: TableCriterion | None
+    choice: Criterion | Edf | None
     bounds: list[tuple[float, float] | None]
+    periods: tuple[Period | None, ...] = ()
 
 
-def axis_lams(lam: Any, bounds: Any, ndim: int) -> AxisLams:
-    listed = [lam] * ndim if isinstance(lam, str) else lam
-    words = (
-        [own for own in listed if isinstance(own, str)] if isinstance(listed, list | tuple) else []
-    )
-    criteria = {one_of("lam, if not numbers,", word, TABLE_CRITERIA) for word in words}
-    if len(criteria) > 1:
-        raise InputError(f"lam names {len(criteria)} criteria, but one must judge the whole fit")
-    values = lam_values([0 if isinstance(own, str) else own for own in listed] if words else listed)
-    if values.shape not in ((), (ndim,)):
-        raise InputError(f"lam must be one number, {_each(ndim)}, or a criterion, not {lam!r:.40}")
-    given = np.broadcast_to(values, ndim).tolist()
-    given = (
-        [np.nan if isinstance(a, str) else b for a, b in zip(listed, given, strict=True)]
-        if words
-        else given
-    )
-    if bounds is not None and not words:
-        raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'reml'")
+def axis_bounds(bounds: Any, ndim: int) -> list[tuple[float, float] | None]:
     several = (
         np.iterable(bounds)
         and len(list(bounds)) == ndim
         and any(own is None or dimensions(own) for own in bounds)
     )
-    checked = [
-        None if own is None else check_lam_bounds(own)
-        for own in (bounds if several else [bounds] * ndim)
-    ]
-    return AxisLams(tuple(given), criteria.pop() if criteria else None, checked)
+    listed = bounds if several else [bounds] * ndim
+    return [None if own is None else check_lam_bounds(own) for own in listed]
+
+
+def axis_lams(lam: Any, bounds: object, ndim: int) -> AxisLams:
+    listed = list(lam) if isinstance(lam, list | tuple) or dimensions(lam) else [lam] * ndim
+    if len(listed) != ndim or any(map(dimensions, listed)):
+        raise InputError(f"lam must be one number, {_each(ndim)}, or a criterion, not {lam!r:.40}")
+    each = [check_lam(own, PLAIN, ()) for own in listed]
+    choices = {own for own in each if isinstance(own, str | Edf)}
+    if len(choices) > 1:
+        raise InputError(
+            f"lam names {len(choices)} criteria or edfs, but one must judge the whole fit"
+        )
+    choice = choices.pop() if choices else None
+    if bounds is not None and not isinstance(choice, str):
+        raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'reml'")
+    given = tuple(own if isinstance(own, float) else np.nan for own in each)
+    periods = tuple(own if isinstance(own, Period) else None for own in each)
+    return AxisLams(given, choice, axis_bounds(bounds, ndim), periods if any(periods) else ())
 
 
 def axis_positions(
@@ -110,3 +117,51 @@ def steps_of(positions: Positions | None) -> Vector | None:
     if positions is None or positions.steps is None:
         return None
     return positions.steps if positions.index is None else positions.steps[::-1]
+
+
+class Table(NamedTuple):
+    """What a `Call` is to a series. The axes stay in the caller's order."""
+
+    y: Array
+    weights: Array | None
+    positions: list[Positions | None]
+    layout: Layout
+    lam: AxisLams
+    orders: tuple[int, ...]
+    scale: float | None
+
+    def penalty_steps(self) -> list[Vector | None]:
+        return list(map(steps_of, self.positions))
+
+
+def take_table_call(
+    y: object,
+    lam: object,
+    order: Orders,
+    weights: object,
+    x: object,
+    spacing: object,
+    missing: object,
+    scale: object,
+    lam_bounds: object,
+    name: str = "y",
+) -> Table:
+    """`inputs.take_call`, with each option that belongs to an axis taken for each."""
+    given, layout = take_table(name, y, missing)
+    shape, ndim = given.shape, given.ndim
+    if not 2 <= ndim <= 4:
+        raise InputError(
+            f"{name} must be a table of two dimensions, or up to four, not of shape {shape}"
+        )
+    spacings = spacing if isinstance(spacing, list | tuple) else [spacing] * ndim
+    if len(spacings) != ndim:
+        raise InputError(f"spacing must be one for all the axes, or {_each(ndim)}")
+    wanted, found = axis_lams(lam, lam_bounds, ndim), axis_positions(x, y, layout, shape)
+    positions = [spaced(*own) for own in zip(found, spacings, shape, strict=True)]
+    cells = (
+        None
+        if weights is None
+        else take_cells("weights", Names(y).take("weights", weights), layout, shape)
+    )
+    orders = axis_orders(order, ndim)
+    return Table(np.asarray(given), cells, positions, layout, wanted, orders, check_scale(scale))

@@ -8,7 +8,7 @@ from whfast.grid.penalty import Pair
 from whfast.kinds import Axes, Values
 from whfast.names import public
 from whfast.pictures import Scene, draw_table
-from whfast.results import ExtendedModel, Fit
+from whfast.results import ExtendedModel, Fit, ReweightedFit
 
 
 @public
@@ -27,9 +27,9 @@ class TableFit(Fit[Values, float]):
     estimated: bool = False
 
     def __init__(self, model: GridModel) -> None:
-        method = "multigrid" if model.estimated else "banded" if model.penalty else "state_space"
+        self.estimated, line = model.estimated, model.smooth.ndim == 1
+        method = "multigrid" if self.estimated else "state_space" if line else "banded"
         super().__init__(model.layout.points(model.values), model.lam, model.order, method, model)
-        self.estimated = model.estimated
 
     @cached_property
     def roughness(self) -> float | Pair:  # type: ignore[override]
@@ -43,9 +43,6 @@ class TableFit(Fit[Values, float]):
         return self.misfit + float(
             np.sum(np.where(np.isinf(self.lam), 0.0, self.lam) * self._model.roughness())
         )
-
-    def _judged(self) -> float:
-        return self.misfit
 
     def _rank(self) -> int:
         return self._model.values.ndim
@@ -69,3 +66,8 @@ class TableFit(Fit[Values, float]):
         if self._rank() == 1:
             return super()._draw(ax, scene, log)
         return draw_table(ax, scene, self._model.layout.labels(scene.y.shape), log)
+
+
+@public
+class ReweightedTableFit(TableFit[Values], ReweightedFit[Values, float]):
+    """A `TableFit` with the `weights`, `iterations` and `converged` of a `ReweightedFit`."""

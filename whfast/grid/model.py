@@ -1,12 +1,9 @@
-"""The model of a fit whose values are a grid, or rates."""
+"""The model of a fit whose values are a grid."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, cast
+from typing import TYPE_CHECKING, ClassVar, Self, cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from whfast.engine import Problem, SeriesFactorisation, merge
-from whfast.errors import WhfastError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.grid.arguments import steps_of
@@ -14,73 +11,46 @@ from whfast.grid.penalty import GridPenalty, Pair
 from whfast.grid.solvers import GridSolver, grid_solver
 from whfast.hints import Array, Index, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
-from whfast.results import (
-    Linear,
-    Model,
-    Pads,
-    Selection,
-    ShapeConstraints,
-    restored_selection,
-    saved_selection,
-)
-from whfast.selection import diagnostics, table_diagnostics, with_diagnostics
+from whfast.results import Model, Pads, Selection, restored_selection, saved_selection
+from whfast.selection import table_diagnostics, with_diagnostics
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_CURE = 'give a larger lam or lam_bounds; for overdispersed counts, scale="estimate"'
-
-
-class Cells(NamedTuple):
-    """The data at the caller's cells. `weights` are those of the last linear solve.
-
-    For counts, which have an `exposure`, y is the crude rates and the weights the expected events.
-    """
-
-    layout: Layout
-    y: Array
-    weights: Array
-    positions: list[Positions | None]  # along each axis
-    exposure: Array | None = None
+CURE = 'give a larger lam or lam_bounds; for overdispersed counts, scale="estimate"'
 
 
 class GridModel(Model):
-    """For counts, `smooth` is the logarithms of the values, which are of the type `kind`.
-
-    `scale` is None if it is to be estimated. The `roughness` is given where it is known to more
-    digits than the differences have. `bound` says that constraints have moved the values.
-    """
+    """`smooth` is the solution. Whoever makes one also gives it the attributes listed here."""
 
     kind: ClassVar[str] = "table"
     lam: float | Pair
+    y: Array  # NaN where nothing was observed
+    cell_weights: Array  # those of the last linear solve
+    known_misfit: float
 
     def __init__(
         self,
-        cells: Cells,
+        layout: Layout,
+        positions: list[Positions | None],
         smooth: Array,
         lam: float | Pair,
         order: int | tuple[int, ...],
-        misfit: float,
         chosen: Selection | None,
         scale: float | None,
-        roughness: float | None = None,
-        bound: bool = False,
-        constraints: ShapeConstraints | None = None,
-        kind: DTypeLike = float,
     ) -> None:
-        self.layout, self.y, self.cell_weights, self._positions, self.exposure = cells
-        self.lam, self.order, self.scale, self.log = lam, order, scale, cells.exposure is not None
-        self.values = (np.exp(np.minimum(smooth, 700.0)) if self.log else smooth).astype(kind)
-        self.constraints, self.degree = constraints, order if isinstance(order, int) else 0
-        self._misfit, self._roughness, self.chosen, self._bound = misfit, roughness, chosen, bound
-        self.smooth = smooth.astype(float, copy=False)
-        self.penalty = None
-        if isinstance(order, tuple):
-            self.penalty = GridPenalty(smooth.shape, order, list(map(steps_of, self._positions)))
+        self.layout, self._positions, self.smooth = layout, positions, smooth
+        self.lam, self.order, self.chosen, self.scale = lam, order, chosen, scale
+        self.degree = order if isinstance(order, int) else 0
+
+    @cached_property
+    def penalty(self) -> GridPenalty:
+        steps = list(map(steps_of, self._positions))
+        return GridPenalty(self.smooth.shape, cast(tuple[int, ...], self.order), steps)
 
     @property
     def estimated(self) -> bool:
-        return self.penalty is not None and not self.penalty.exact
+        return self.smooth.ndim > 1 and not self.penalty.exact
 
     def data(self) -> Array:
         return self.y
@@ -95,110 +65,80 @@ class GridModel(Model):
         return self._positions
 
     def factorisation(self) -> Factorisation:
-        if self.penalty is not None:
-            return grid_solver(self.penalty, self.cell_weights, cast(Pair, self.lam))
-        points = Problem(self.smooth, self.cell_weights, None, self.degree)
-        return SeriesFactorisation(merge(points, self.positions)[0], cast(float, self.lam))
+        return grid_solver(self.penalty, self.cell_weights, cast(Pair, self.lam))
 
     def misfit(self) -> float:
-        return self._misfit
+        return self.known_misfit
+
+    def judged(self) -> float:
+        return self.misfit()
 
     def working_residuals(self, index: Index = ()) -> Array:
-        y, u = self.y, self.smooth
-        residuals = y / np.maximum(self.values, 1e-300) - 1.0 if self.log else y - u
-        return np.where(self.cell_weights > 0, residuals, 0.0)
-
-    def _pearson_residuals(self) -> Array:
-        return np.sqrt(self.cell_weights) * self.working_residuals()
-
-    def scatter(self) -> float:
-        return float(np.square(self._pearson_residuals()).sum()) if self.log else self._misfit
+        return np.where(self.cell_weights > 0, self.y - self.smooth, 0.0)
 
     def roughness(self) -> PerSeries:
-        if self._roughness is not None:
-            return self._roughness
-        if self.penalty is not None:
-            return self.penalty.roughness(self.smooth) * np.isfinite(self.lam)
-        u = self.at_nodes(self.smooth)
-        steps = None if self.positions is None else self.positions.steps
-        line = GridPenalty(u.shape, (self.degree,), [steps])
-        return float(line.roughness(u)[0] * np.isfinite(self.lam))
-
-    def check_linear(self) -> None:
-        if self._bound:
-            raise WhfastError(
-                "edf, leverage, se and covariance have no meaning for this fit: constraints bind, "
-                "so its values are not a smooth function of the data; see the fit without them"
-            )
+        return self.penalty.roughness(self.smooth) * np.isfinite(self.lam)
 
     @cached_property
-    def _free_edf(self) -> float:
-        """That of the fit without its constraints."""
+    def free_edf(self) -> float:
+        """That of the fit without any constraints."""
         if self.estimated:
             return self.factorisation().edf()
         return float(np.sum(self.cell_weights * self._variances, where=self.cell_weights > 0))
 
     def edf(self) -> float:
         self.check_linear()
-        return self._free_edf
+        return self.free_edf
+
+    def examined(self, size: float) -> tuple[Array, Array]:
+        """The residual diagnostics, for residuals in a unit of that `size`."""
+        weights, free = self.cell_weights, int(np.prod(np.minimum(self.order, self.y.shape)))
+        residuals = np.sqrt(weights) * self.working_residuals() / size
+        return table_diagnostics(residuals, weights > 0, self.free_edf, free)
 
     def selection(self) -> Selection | None:
         if self.chosen is None:
             return None
-        weights, free = self.cell_weights, int(np.prod(np.minimum(self.order, self.y.shape)))
-        size = 1.0 if self.log else np.sqrt(weights.max()) * (np.nanmax(np.abs(self.y)) or 1.0)
-        residuals, seen = self._pearson_residuals() / size, weights > 0
-        if self.penalty is not None:
-            found = table_diagnostics(residuals, seen, self._free_edf, free)
-        else:
-            order = self.linear(()).sequence
-            found = diagnostics(
-                residuals[order], seen[order], self._free_edf, free, int(seen.sum())
-            )
-        given = None if self.log and self.scale == 1.0 else self.scale  # Poisson's is the default
-        return with_diagnostics(self.chosen, *found, given, _CURE)
-
-    def linear(self, index: tuple[int, ...]) -> Linear:
-        return super().linear(index)._replace(poisson=self.log)
+        size = np.sqrt(self.cell_weights.max()) * (np.nanmax(np.abs(self.y)) or 1.0)
+        return with_diagnostics(self.chosen, *self.examined(size), self.scale, CURE)
 
     def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
-        if self.penalty is None:
-            return None
         shape = tuple(n + sum(pad) for n, pad in zip(self.y.shape, pads, strict=True))
-        return GridPenalty(shape, self.penalty.orders).rows(
-            cast(GridSolver, self.factorisation()).held
-        )
+        steps = [
+            None if line.steps is None else np.full(n - 1, line.steps[0])
+            for line, n in zip(self.penalty.lines, shape, strict=True)
+        ]
+        wider = GridPenalty(shape, self.penalty.orders, steps)
+        return wider.rows(cast(GridSolver, self.factorisation()).held)
 
-    def saved(self) -> Saved:
-        own = {name: vars(self)[name] for name in ("y", "lam", "order", "exposure", "scale")}
+    def _saved_fit(self) -> Saved:
         return {
-            **own,
-            "weights": self.cell_weights,
-            "smooth": self.smooth,
-            "kind": self.values.dtype.name,
-            "constraints": self.constraints and self.constraints.saved(),
+            **{name: vars(self)[name] for name in ("smooth", "lam", "order", "scale")},
             "layout": self.layout.saved(),
             "positions": [positions and positions.saved() for positions in self._positions],
             "selection": saved_selection(self.chosen),
-            "misfit": self._misfit,
-            "roughness": self._roughness,
-            "bound": self._bound,
         }
 
     @classmethod
-    def restored(cls, saved: Saved) -> Self:
-        y, exposure = saved["y"], saved["exposure"]
-        positions = list(map(restored_positions, saved.get("positions", [None] * y.ndim)))
+    def _restored_fit(cls, saved: Saved) -> Self:
+        smooth = saved["smooth"].astype(float, copy=False)
+        positions = list(map(restored_positions, saved.get("positions", [None] * smooth.ndim)))
+        chosen, layout = restored_selection(saved["selection"]), restored_layout(saved["layout"])
         return cls(
-            Cells(restored_layout(saved["layout"]), y, saved["weights"], positions, exposure),
-            saved["smooth"],
-            saved["lam"],
-            saved["order"],
-            saved["misfit"],
-            restored_selection(saved["selection"]),
-            saved.get("scale", None if exposure is None else 1.0),
-            saved["roughness"],
-            saved.get("bound", False),
-            ShapeConstraints.restored(saved.get("constraints")),
-            saved.get("kind", saved["smooth"].dtype),
+            layout, positions, smooth, saved["lam"], saved["order"], chosen, saved.get("scale")
         )
+
+    def saved(self) -> Saved:
+        own = {"y": self.y, "weights": self.cell_weights, "misfit": self.known_misfit}
+        return self._saved_fit() | own | {"kind": self.values.dtype.name}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        model = cls._restored_fit(saved)
+        model.y, model.cell_weights, model.known_misfit = (
+            saved["y"],
+            saved["weights"],
+            saved["misfit"],
+        )
+        model.values = model.smooth.astype(saved.get("kind", saved["smooth"].dtype))
+        return model

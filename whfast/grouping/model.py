@@ -1,21 +1,20 @@
 """The model of a fit by groups. What is one number for a series has the groups as its last axis."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from types import EllipsisType
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
-from whfast.errors import InputError, TooFewPointsError, WhfastError, warn
+from whfast.errors import NotLinearError, WhfastError, warn
 from whfast.forking import cached_property
-from whfast.hints import Array, Integers, Matrix, PerSeries, Saved
+from whfast.hints import Array, Index, Integers, Matrix, PerSeries, Saved
 from whfast.inputs import (
-    PLAIN,
     Clock,
     Groups,
     Keys,
     Layout,
     Positions,
-    Validated,
     first_seen,
     restored_layout,
     sorted_by,
@@ -38,6 +37,7 @@ class GroupedModel(Composite):
 
     kind: ClassVar[str] = "groups"
     lam: Array
+    searched = True  # False if it is known, without the parts, that lam was given
 
     def __init__(
         self,
@@ -48,10 +48,10 @@ class GroupedModel(Composite):
         known: tuple[Array, Array] | None = None,
     ) -> None:
         self.layout, self.groups, self._positions, self._make = layout, groups, positions, parts
-        self.count, self.log = (
-            len(groups.keys.values),
-            known is None and self.parts[0].fit._model.log,
-        )
+        self.count = len(groups.keys.values)
+        if known is None:
+            first = self.parts[0].fit._model
+            self.link, self.quantity = first.link, first.quantity
         self.values, self.lam = known or (
             self.points(lambda fit: fit._model.values),
             self.each(lambda fit: np.nan if fit.lam is None else fit._model.lam),
@@ -66,12 +66,20 @@ class GroupedModel(Composite):
         return self.parts[0].fit._model.scale
 
     def _gathered(self, read: Callable[[Fit], Any], places: list[Integers], size: int) -> Array:
-        found = [np.asarray(read(part.fit)) for part in self.parts]
+        found, kept, refusals = [], [], list[WhfastError]()
+        for part, place in zip(self.parts, places, strict=True):
+            try:
+                found.append(np.asarray(read(part.fit)))
+                kept.append(place)
+            except NotLinearError as refusal:
+                refusals.append(refusal)
+        _report(refusals, len(self.parts))
+        places = kept
         lead = found[0].shape[: found[0].ndim - places[0].ndim]
         kind = np.result_type(*{own.dtype for own in found})
         if sum(place.size for place in places) == size:
             out = np.empty((*lead, size), kind)
-        else:  # some groups had too few points for a fit
+        else:  # some groups had too few points for a fit, or have no answer
             out = np.full((*lead, size), np.nan if kind.kind == "f" else 0, kind)
         for own, place in zip(found, places, strict=True):
             out[..., place] = own
@@ -99,6 +107,8 @@ class GroupedModel(Composite):
         return None if self._positions is None else self._positions.given
 
     def selection(self) -> Selection | None:
+        if not self.searched:
+            return None
         places = np.arange(self.lam.size).reshape(self.lam.shape)
         records = [(places[..., n], own) for n, _, fit in self.parts if (own := fit.selection)]
         if not records:
@@ -110,33 +120,60 @@ class GroupedModel(Composite):
         return with_diagnostics(whole, *found, self.scale)
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
+        return self._along("predict", x, derivative)
+
+    def predicted_variances(self, x: Places | None, derivative: int = 0) -> Array:
+        return self._along("predicted_variances", x, derivative)
+
+    def _along(self, name: str, x: Places | None, derivative: int) -> Array:
         """With new positions, the groups are the last axis but one."""
         if x is None:
             out = np.full(self.values.shape, np.nan)
         else:
             out = np.full((*self.lam.shape, len(np.asarray(x))), np.nan)
+        refusals = list[WhfastError]()
         for numbers, rows, fit in self.parts:
-            model: Any = fit._model
-            if not numbers.ndim:
-                out[(..., rows) if x is None else (..., numbers, slice(None))] = model.predict(
-                    x, derivative
-                )
-                continue
-            for among, positions in self._alike(rows, model.positions, x is None):
+            for among, positions in self._alike(rows, fit._model, x is None):
+                whole = among is ... and positions is fit._model.positions
+                own = fit._model if whole else fit._model.picked(self._index(among), positions)
                 place = (..., rows[among]) if x is None else (..., numbers[among], slice(None))
-                out[place] = model.predict_from(positions, among, x, derivative)
+                try:
+                    out[place] = getattr(own, name)(x, derivative)
+                except NotLinearError as refusal:
+                    refusals.append(refusal)
+        _report(refusals, len(self.parts))
         return out
 
+    def _index(self, among: "Integers | int | EllipsisType") -> Index:
+        """What picks some of a part's groups."""
+        return (*[slice(None)] * (self.values.ndim - 1), slice(None) if among is ... else among)
+
+    def group(self, number: int) -> Fit:
+        """The fit of one group, with the labels of its points."""
+        if number not in self._homes:
+            raise WhfastError(
+                f"the group {self.groups.keys.values[number]!r} has too few points for a fit"
+            )
+        (numbers, rows, fit), row = self._homes[number]
+        model, first = fit._model, fit._model.positions
+        if not numbers.ndim:
+            return fit._moved(model.picked((), first), self.layout.among(rows))
+        back = np.argsort(rows[row])  # in a batch, its points are in the order of x
+        own, given = rows[row][back], self._positions
+        positions = first if first is None or given is None else first.moved(given.given[own])
+        return fit._moved(model.picked(self._index(row), positions, back), self.layout.among(own))
+
     def _alike(
-        self, rows: Integers, first: Positions | None, anywhere: bool
-    ) -> Iterator[tuple[Integers | slice, Positions | None]]:
+        self, rows: Integers, model: Model, anywhere: bool
+    ) -> Iterator[tuple["Integers | EllipsisType", Positions | None]]:
         """Sets of a part's groups that have the same positions, with those.
 
         All have the steps of the `first`, which is enough if they may start `anywhere`. Months are
         not, for their lengths differ.
         """
-        if self._positions is None or first is None or (anywhere and not first.in_months):
-            yield slice(None), first
+        first, alone = model.positions, rows.ndim == 1 or len(rows) == 1
+        if self._positions is None or first is None or alone or (anywhere and not first.in_months):
+            yield ..., first
             return
         given = self._positions.given[rows]
         codes, leaders = first_seen(given[:, 0])
@@ -146,30 +183,36 @@ class GroupedModel(Composite):
             yield members[starts[k] : starts[k + 1]], own
 
     @cached_property
+    def numbers(self) -> dict[Hashable, int]:
+        return {key: number for number, key in enumerate(self.groups.keys.values)}
+
+    @cached_property
     def _homes(self) -> dict[int, tuple[Part, int]]:
         return {
             int(k): (part, row) for part in self.parts for row, k in enumerate(part.numbers.flat)
         }
 
-    def _located(self, index: tuple[int, ...]) -> tuple[Model, tuple[int, ...], Integers]:
+    def located(self, index: tuple[int, ...]) -> tuple[Model, tuple[int, ...], Integers]:
         """The model, the index there and the points of the group whose number ends `index`."""
         part, row = self._homes[index[-1]]
-        own = (*index[:-1], row) if part.numbers.ndim else ()
+        own = (*index[:-1], row) if part.numbers.ndim else index[:-1]
         return part.fit._model, own, np.atleast_2d(part.rows)[row]
 
     def linear(self, index: tuple[int, ...]) -> Linear:
-        model, own, _ = self._located(index)
+        model, own, _ = self.located(index)
         return model.linear(own)
 
     def covariance(self, index: tuple[int, ...]) -> Matrix:
         out = np.zeros((self.values.shape[-1],) * 2)
         for group in np.flatnonzero(self.observed()[index] > 0).tolist():
-            model, own, rows = self._located((*index, group))
+            model, own, rows = self.located((*index, group))
             out[np.ix_(rows, rows)] = model.covariance(own)
         return out
 
     def own_positions(self) -> NoReturn:
-        raise WhfastError("extend has no meaning with by, whose groups differ; see predict")
+        raise WhfastError(
+            "extend has no meaning with by, whose groups differ; see predict, or fit[key].extend"
+        )
 
     def saved(self) -> Saved:
         keys, rows, starts = self.groups
@@ -187,34 +230,13 @@ class GroupedModel(Composite):
         return cls(restored_layout(saved["layout"]), groups, positions, lambda: parts)
 
 
+def _report(refusals: list[WhfastError], parts: int) -> None:
+    """What some parts cannot give is NaN. It is an error only if none can."""
+    if len(refusals) == parts:
+        raise refusals[0]
+    if refusals:
+        warn(f"this is NaN for {len(refusals)} of the {parts} series; {refusals[0]}")
+
+
 def _or_nan(numbers: PerSeries | None) -> PerSeries:
     return np.nan if numbers is None else numbers
-
-
-def one_by_one(
-    taken: Validated, groups: Groups, method: Callable[[Validated, int, Integers], Fit]
-) -> GroupedModel:
-    """For a method of single series, which is also told the group's number and points."""
-    y, weights, positions, layout = taken
-    parts, short = [], list[TooFewPointsError]()
-    for number, key in enumerate(groups.keys.values):
-        rows = groups.members(number)
-        own = None if weights is None else weights[rows], positions and positions.among(rows)
-        try:
-            parts.append(
-                Part(np.array(number), rows, method(Validated(y[rows], *own, PLAIN), number, rows))
-            )
-        except WhfastError as error:
-            counting = ", counting its own points" * (
-                isinstance(error, InputError) and "[" in str(error)
-            )
-            error.args = (f"in the group {key!r}{counting}: {error}",)
-            if not isinstance(error, TooFewPointsError):
-                raise
-            short.append(error)
-    if not parts:
-        raise short[0]
-    if short:
-        count = len(groups.keys.values)
-        warn(f"{len(short)} of the {count} groups are left as NaN for want of points; {short[0]}")
-    return GroupedModel(layout, groups, positions, lambda: parts)

@@ -8,17 +8,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from whfast.durations import SPELLINGS, parse_length
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.kernels.orders import MAX_ORDER
+from whfast.kinds import Duration
 
 Choice = TypeVar("Choice", bound=str)
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
     """`value` as an int within the given range."""
+    if type(value) is int and least <= value <= most:
+        return value
     if (
-        isinstance(value, bool)
+        isinstance(value, bool | np.timedelta64)
         or not isinstance(value, numbers.Integral)
         or not (least <= int(value) <= most)
     ):
@@ -28,7 +32,7 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{name} must be True or False, not {value!r:.40}")
     return bool(value)
 
@@ -78,11 +82,11 @@ def _from_objects(name: str, array: Array) -> Array:
 
 def dimensions(data: Any) -> int:
     """The number of dimensions of anything."""
-    if data is None:
+    if data is None or type(data) is float:
         return 0
     if not hasattr(data, "ndim") and (hasattr(data, "schema") or hasattr(data, "columns")):
         return 2  # a frame, which may be lazy
-    return np.ndim(data)
+    return data.ndim if hasattr(data, "ndim") else np.ndim(data)
 
 
 def place(name: str, index: Sequence[int | np.integer]) -> str:
@@ -92,10 +96,22 @@ def place(name: str, index: Sequence[int | np.integer]) -> str:
 
 def one_number(name: str, value: object) -> float:
     """A single real number, possibly NaN."""
+    if type(value) is float:
+        return value
     array = real_array(name, value)
     if array.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
     return float(array)
+
+
+def length_of(name: str, text: str) -> float | Duration:
+    """A number or a duration, as the command spells them."""
+    try:
+        return parse_length(text)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{name} must be a number, or a duration such as {SPELLINGS}, not {text!r:.40}"
+        ) from None
 
 
 def lam_values(lam: object, unknown: bool = False) -> Array:
@@ -121,9 +137,9 @@ def check_scale(scale: object) -> float | None:
     """The noise's variance at unit weight; None to estimate it."""
     if scale is None or (isinstance(scale, str) and scale == "estimate"):
         return None
-    if isinstance(scale, str) or not 0 < one_number("scale", scale) < math.inf:
+    if isinstance(scale, str) or not 0 < (number := one_number("scale", scale)) < math.inf:
         raise InputError(f'scale must be a positive number or "estimate", not {scale!r:.40}')
-    return one_number("scale", scale)
+    return number
 
 
 def check_lam_bounds(bounds: object) -> tuple[float, float]:
@@ -155,4 +171,4 @@ def one_of(name: str, value: object, choices: tuple[Choice, ...]) -> Choice:
 
 def result_type(array: Array) -> type[np.floating]:
     """float32 stays float32; every other real type gives float64."""
-    return np.float32 if array.dtype.kind == "f" and array.dtype.itemsize == 4 else np.float64
+    return np.float32 if array.dtype.char == "f" else np.float64

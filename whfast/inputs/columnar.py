@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from whfast.hints import Array, Saved
+from whfast.hints import Array, Integers, Saved
 from whfast.inputs.containers import columns_of, is_a, is_column, stored_index
 from whfast.inputs.group_keys import Keys
 from whfast.inputs.labels import Layout
@@ -73,6 +73,10 @@ class ColumnarLayout(Layout):
 
     def labels(self, shape: tuple[int, ...]) -> list[Any]:
         return [None] if len(shape) == 1 else [None, self.names]
+
+    def among(self, rows: Integers) -> Layout:
+        index = self.index and self.index.take(rows)
+        return ColumnarLayout(self.axis, self.holder, self.names, index)
 
     def only_column(self) -> Layout | None:
         holder = "polars.Series" if self.holder.startswith("polars") else "pyarrow.ChunkedArray"

@@ -3,6 +3,8 @@
 No library is imported here unless the caller's data already came from it.
 """
 
+import functools
+import operator
 import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -16,15 +18,21 @@ from whfast.inputs.attributes import Attributes, of_decoded, unsigned_type
 from whfast.inputs.checks import real_array, result_type
 from whfast.inputs.disk import temporary_array
 
-Codes: TypeAlias = Sequence[float] | Array  # values that mean not observed
+Codes: TypeAlias = Sequence[float]  # values that mean not observed
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")
 _MOST_IN_MEMORY = 1 << 24  # a larger copy of a memmap is kept on disk
 
 
 def is_a(data: object, module: str, *names: str) -> bool:
+    return _is_subclass(type(data), module, names)  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_subclass(kind: type, module: str, names: tuple[str, ...]) -> bool:
+    """The answer never changes: a library's classes exist only once it has been imported."""
     library = sys.modules.get(module)
-    return library is not None and isinstance(data, tuple(getattr(library, n, ()) for n in names))
+    return library is not None and issubclass(kind, tuple(getattr(library, n, ()) for n in names))
 
 
 def is_dask(data: object) -> bool:
@@ -35,6 +43,11 @@ def is_dask(data: object) -> bool:
 def is_column(data: object) -> bool:
     """Whether `data` is a series of polars' or Arrow's."""
     return is_a(data, "polars", "Series") or is_a(data, "pyarrow", "Array", "ChunkedArray")
+
+
+def is_frame(data: object) -> bool:
+    """Whether `data` has named columns."""
+    return is_a(data, "pandas", "DataFrame") or columns_of(collected(data)) is not None
 
 
 def stored_index(data: Any) -> list[str]:
@@ -98,16 +111,17 @@ def without(array: Array, codes: Codes) -> Array:
     """`array` with NaN for those codes, as its own type would hold them."""
     if not len(codes):
         return array
-    kind, wanted = result_type(array), np.array(codes, float)
-    with np.errstate(over="ignore"):
-        wanted = wanted.astype(array.dtype) if array.dtype.kind == "f" else wanted
-    if not len(wanted := wanted[wanted == wanted]):
+    kind, wanted = result_type(array), [code for code in codes if code == code]
+    if not wanted:
         return array
+    if array.dtype.kind == "f" and array.itemsize < 8:
+        with np.errstate(over="ignore"):
+            wanted = np.array(wanted, float).astype(array.dtype).tolist()
     if is_dask(array):
         return array.map_blocks(without, codes, dtype=kind)  # type: ignore[attr-defined]
     if not (isinstance(array, np.memmap) and array.size > _MOST_IN_MEMORY):
-        found = np.isin(array, wanted)
-        return np.where(found, kind(np.nan), array) if found.any() else array
+        found = functools.reduce(operator.or_, [array == code for code in wanted])
+        return np.where(found, kind(np.nan), array) if np.count_nonzero(found) else array
     copy = temporary_array(array.shape, kind)
     rows = max(1, (1 << 20) * len(array) // array.size)
     for start in range(0, len(array), rows):
@@ -115,13 +129,17 @@ def without(array: Array, codes: Codes) -> Array:
     return copy
 
 
-def missing_codes(missing: object) -> Array:
+def missing_codes(missing: object) -> list[float]:
+    if type(missing) is float or type(missing) is int:
+        return [float(missing)]
     listed = list(missing) if isinstance(missing, set | frozenset) else missing
-    return real_array("missing", listed).astype(float).ravel()
+    return real_array("missing", listed).astype(float).ravel().tolist()
 
 
 def _declared(attributes: Attributes) -> list[float]:
-    found = (np.ravel(np.asarray(attributes.get(name, ()))) for name in _FILL_ATTRIBUTES)
+    found = (
+        np.ravel(np.asarray(attributes[name])) for name in _FILL_ATTRIBUTES if name in attributes
+    )
     return [float(code) for codes in found if codes.dtype.kind in "fiu" for code in codes]
 
 
@@ -207,16 +225,18 @@ def bare(name: str, data: Any, codes: Codes = ()) -> Array:
     The `codes` become NaN. Each column is searched in its own type, before any is converted.
     """
     if type(data) is np.ndarray:
-        array = real_array(name, data)
+        array = data if data.dtype.kind in "fiub" else real_array(name, data)
         return without(array, codes) if len(codes) else array
+    if is_a(data, "pandas", "Series") and type(values := data.values) is np.ndarray:
+        return bare(name, values, codes)
     data, columns = collected(data), None
     if is_a(data, "xarray", "DataArray", "Variable"):
         return _from_xarray(name, data, codes)
     if is_a(data, "pandas", "DataFrame"):
-        kinds = set(data.dtypes)
+        kinds = set(data.dtypes.values)
         numeric = all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in kinds)
         if numeric and (len(kinds) == 1 or not len(codes)):
-            return without(data.to_numpy(), codes)
+            return without(data.values, codes)
         columns = list(data.items())
     if (columns := columns_of(data) if columns is None else columns) is not None:
         return _stacked(name, [bare(f"{name}[{k!r}]", column, codes) for k, column in columns]).T

@@ -1,6 +1,6 @@
-"""Line other arguments up with the labels of pandas and xarray, and put those on results.
+"""Line other arguments up with the labels of the data, and put those on results.
 
-Neither library is imported here unless the caller's data already came from it. Inside whfast a
+No library is imported here unless the caller's data already came from it. Inside whfast a
 series runs along the last axis; a `Layout` remembers where it ran for the caller.
 """
 
@@ -11,19 +11,18 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array, Saved
+from whfast.hints import Array, Integers, Saved
 from whfast.inputs.attributes import Attributes, Quantity, of_quantity
 from whfast.inputs.containers import column_array, is_a, is_column
 from whfast.kinds import AnyValues, Frame, Places, Series
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
     from whfast.inputs.group_keys import Keys
 
 
-def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> slice | Array:
+def positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> slice | Array:
     """An index that puts the labels `have` in the order of `want`."""
     if have.equals(want):
         return slice(None)
@@ -40,14 +39,33 @@ def _positions_in(name: str, have: "pd.Index", want: "pd.Index", what: str) -> s
 class Layout:
     """The axis of plain arrays. Subclasses add labels."""
 
-    attrs: Attributes
+    attrs: Attributes = {}  # noqa: RUF012  (never changed)
 
     def __init__(self, axis: int = -1) -> None:
         self.axis = axis
 
+    def inwards(self, array: Array) -> Array:
+        """From the caller's order of axes to one with the series last."""
+        if self.axis in (-1, array.ndim - 1) or array.ndim < 2:
+            return array
+        return array.T if array.ndim == 2 else np.moveaxis(array, self.axis, -1)
+
+    def outwards(self, array: Array) -> Array:
+        """The reverse of `inwards`."""
+        return np.moveaxis(array, -1, self.axis) if array.ndim > 2 else self.inwards(array)
+
+    def outer_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape that `outwards` gives."""
+        axis = self.axis % len(shape)
+        return (*shape[:axis], shape[-1], *shape[axis:-1])
+
+    def among(self, rows: Integers) -> "Layout":
+        """That of some of the points along the axis."""
+        return self
+
     def of_quantity(self, quantity: Quantity) -> "Layout":
         """That of a result which is not the data's own quantity, and so has fewer attributes."""
-        if not vars(self).get("attrs"):
+        if not self.attrs:
             return self
         other = copy.copy(self)
         other.attrs = of_quantity(self.attrs, quantity)
@@ -55,7 +73,7 @@ class Layout:
 
     def points(self, array: Array, new_x: Places | None = None) -> AnyValues:
         """A result with a value for each point (or for each of `new_x`), as the caller's kind."""
-        return np.moveaxis(array, -1, self.axis) if array.ndim > 1 else array
+        return array if self.axis == -1 else self.outwards(array)
 
     def series(self, array: Array) -> AnyValues:
         """A result with a value for each series."""
@@ -123,13 +141,15 @@ class Layout:
     def _along(self, name: str, other: Any, want: "pd.Index", what: str) -> object:
         """A labelled vector, in the order of the labels `want`."""
         if is_a(other, "pandas", "Series"):
-            return other.iloc[_positions_in(name, other.index, want, what)]
+            if other.index.equals(want):
+                return other
+            return other.iloc[positions_in(name, other.index, want, what)]
         if (
             is_a(other, "xarray", "DataArray")
             and other.ndim == 1
             and other.dims[0] in other.indexes
         ):
-            return other[_positions_in(name, other.indexes[other.dims[0]], want, what)]
+            return other[positions_in(name, other.indexes[other.dims[0]], want, what)]
         return other
 
 
@@ -142,8 +162,7 @@ class PandasLayout(Layout):
     def __init__(
         self, axis: int, axes: "list[pd.Index]", name: Hashable, attrs: Attributes
     ) -> None:
-        super().__init__(axis)
-        self.axes, self.name, self.attrs = axes, name, attrs
+        self.axis, self.axes, self.name, self.attrs = axis, axes, name, attrs
 
     def relabelled(self, labels: dict[int, Any]) -> Layout:
         import pandas as pd
@@ -152,6 +171,10 @@ class PandasLayout(Layout):
             pd.Index(labels[k], name=own.name) if k in labels else own
             for k, own in enumerate(self.axes)
         ]
+        return PandasLayout(self.axis, axes, self.name, self.attrs)
+
+    def among(self, rows: Integers) -> Layout:
+        axes = [own[rows] if k == self.axis else own for k, own in enumerate(self.axes)]
         return PandasLayout(self.axis, axes, self.name, self.attrs)
 
     def only_column(self) -> Layout | None:
@@ -178,7 +201,7 @@ class PandasLayout(Layout):
         if array.ndim == 1:
             result = pd.Series(array, axes[0], name=self.name, copy=False)
         else:
-            result = pd.DataFrame(np.moveaxis(array, -1, self.axis), axes[0], axes[1], copy=False)
+            result = pd.DataFrame(self.outwards(array), axes[0], axes[1], copy=False)
         if self.attrs:
             result.attrs = dict(self.attrs)
         return result
@@ -208,11 +231,15 @@ class PandasLayout(Layout):
         return list(self.axes)
 
     def like_points(self, name: str, other: Any) -> object:
+        if type(other) is np.ndarray or other is self.axes[self.axis]:
+            return other
         if is_a(other, "xarray", "DataArray") and other.ndim == 2:
             other = other.to_pandas()
+        if is_a(other, "pandas", "DataFrame") and len(self.axes) == 1 and other.shape[1] == 1:
+            other = other.iloc[:, 0]
         if is_a(other, "pandas", "DataFrame") and len(self.axes) == 2:
-            rows = _positions_in(name, other.index, self.axes[0], "index")
-            return other.iloc[rows, _positions_in(name, other.columns, self.axes[1], "columns")]
+            rows = positions_in(name, other.index, self.axes[0], "index")
+            return other.iloc[rows, positions_in(name, other.columns, self.axes[1], "columns")]
         return self._along(name, other, self.axes[self.axis], ("index", "columns")[self.axis])
 
     def like_series(self, name: str, other: Any) -> object:
@@ -222,99 +249,3 @@ class PandasLayout(Layout):
 
     def ticks(self) -> "pd.Index | None":
         return self.axes[self.axis]
-
-
-class XarrayLayout(Layout):
-    """A DataArray."""
-
-    def __init__(
-        self,
-        axis: int,
-        sizes: dict[Hashable, int],
-        coords: "xr.Dataset",
-        name: Hashable,
-        attrs: Attributes,
-    ) -> None:
-        super().__init__(axis)
-        self.sizes, self.coords, self.name, self.attrs = sizes, coords, name, attrs
-        self.dims = tuple(sizes)
-        self.dim = self.dims[axis]
-        self.others = tuple(dim for dim in self.dims if dim != self.dim)
-
-    def saved(self) -> Saved:
-        labels = {
-            "sizes": self.sizes,
-            "coords": self.coords,
-            "name": self.name,
-            "attrs": self.attrs,
-        }
-        return {"kind": "xarray", "axis": self.axis, **labels}
-
-    def relabelled(self, labels: dict[int, Any]) -> Layout:
-        new = {self.dims[k]: np.asarray(own) for k, own in labels.items()}
-        coords = self.coords.drop_dims(list(new), errors="ignore").assign_coords(new)
-        sizes = self.sizes | {dim: len(own) for dim, own in new.items()}
-        return XarrayLayout(self.axis, sizes, coords, self.name, self.attrs)
-
-    def _coords_across(self) -> "xr.Dataset":
-        return self.coords.drop_dims([self.dim], errors="ignore")
-
-    def points(self, array: Array, new_x: Places | None = None) -> AnyValues:
-        import xarray as xr
-
-        coords = self.coords
-        if new_x is not None:
-            coords = self._coords_across().assign_coords({self.dim: (self.dim, np.asarray(new_x))})
-        return xr.DataArray(super().points(array), coords.coords, self.dims, self.name, self.attrs)
-
-    def series(self, array: Array) -> AnyValues:
-        import xarray as xr
-
-        return xr.DataArray(array, self._coords_across().coords, self.others)
-
-    def _spread(self, name: str, other: Any, dims: tuple[Hashable, ...]) -> object:
-        """`other` aligned by its coordinates, with exactly the dimensions `dims`."""
-        if is_a(other, "pandas", "Series", "DataFrame") and other.ndim == len(dims):
-            import xarray as xr
-
-            named = all(index.name in dims for index in other.axes)
-            other = xr.DataArray(other, dims=[i.name for i in other.axes] if named else dims)
-        if not is_a(other, "xarray", "DataArray"):
-            return other
-        for dim in other.dims:
-            if dim not in dims or other.sizes[dim] != self.sizes[dim]:
-                raise InputError(
-                    f"{name} has the dimension {dim!r} of length {other.sizes[dim]}, which is not "
-                    f"among { ({dim: self.sizes[dim] for dim in dims}) } of y"
-                )
-            if dim in other.indexes and dim in self.coords.indexes:
-                have, want = other.indexes[dim], self.coords.indexes[dim]
-                other = other.isel({dim: _positions_in(name, have, want, f"coordinate {dim!r}")})
-        absent = {dim: self.sizes[dim] for dim in dims if dim not in other.dims}
-        return other.reset_coords(drop=True).expand_dims(absent).transpose(*dims)
-
-    def like_points(self, name: str, other: Any) -> object:
-        vector = getattr(other, "dims", None) == (self.dim,) or is_a(other, "pandas", "Series")
-        return self._spread(name, other, (self.dim,) if vector or name == "x" else self.dims)
-
-    def like_series(self, name: str, other: Any) -> object:
-        return self._spread(name, other, self.others)
-
-    def groups(self, array: Array, keys: "Keys") -> AnyValues:
-        import xarray as xr
-
-        dim, values = keys.names[0] if len(keys.names) == 1 else None, super().points(array)
-        dim = "group" if dim is None or dim in self.others else dim
-        coords = self._coords_across().assign_coords({dim: (dim, keys.array())})
-        return xr.DataArray(values, coords.coords, [dim if d == self.dim else d for d in self.dims])
-
-    def labels(self, shape: tuple[int, ...]) -> "list[pd.Index | None]":
-        import pandas as pd
-
-        indexes = self.coords.indexes
-        return [
-            indexes[d] if d in indexes else pd.RangeIndex(n, name=d) for d, n in self.sizes.items()
-        ]
-
-    def ticks(self) -> "pd.Index | None":
-        return self.coords.indexes.get(self.dim)

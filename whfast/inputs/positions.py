@@ -1,20 +1,26 @@
 """Turn the caller's `x` into sorted, distinct places, and merge what shares a place."""
 
-import copy
 import datetime
+import functools
+import math
 from typing import Any
 
 import numpy as np
 
-from whfast.errors import InputError
+from whfast.errors import InputError, InvalidEntryError
 from whfast.forking import cached_property
-from whfast.hints import Array, PerSeries, Saved
-from whfast.inputs.checks import one_number
-from whfast.inputs.times import Clock, first_reading, later_reading
+from whfast.hints import Array, Integers, PerSeries, Saved
+from whfast.inputs.checks import length_of, one_number
+from whfast.inputs.containers import is_a, is_dask
+from whfast.inputs.times import NO_CLOCK, Clock, first_reading, known, later_reading
+from whfast.kernels.orders import MAX_ORDER
+from whfast.kernels.spacing import NO_TIME, count_months, measure_series, merge_rows
 
 # Dates count as whole months when their days of the month differ by no more than this, which
 # admits business month ends and the middles of months.
-_MONTH_JITTER = np.timedelta64(3, "D")
+_MONTH_JITTER = 3
+_DAY, _DOUBLE, _WHOLE = np.timedelta64(1, "D"), np.dtype(float), np.dtype(np.int64)
+_PAD = np.ones(MAX_ORDER)
 MONTH = 365.2425 * 86400 / 12  # seconds
 
 # The steps, and for dates that count as whole months, the shift to the starts of their months.
@@ -33,6 +39,11 @@ def _elapsed(a: Array, b: Array | np.generic) -> Array:
     return apart
 
 
+def _in_seconds(ticks: Array, kind: np.dtype[np.generic]) -> Array:
+    length = _tick_length(kind)
+    return np.asarray(ticks * length if length >= 1 else ticks / (1 / length))
+
+
 def difference(a: Array, b: Array | np.generic) -> Array:
     """a - b as float64, subtracted exactly first where the types are whole numbers."""
     if a.dtype.kind in "Mm":
@@ -41,7 +52,7 @@ def difference(a: Array, b: Array | np.generic) -> Array:
         ticks = [np.asarray(each).view(np.int64).astype(float) for each in (a, b)]
         if a.dtype != b.dtype or np.abs(ticks[0] - ticks[1]).max(initial=0.0) > 2.0**62:
             return _elapsed(a, b)
-        return np.asarray((a - b) / np.timedelta64(1, "s"))
+        return _in_seconds((a - b).view(np.int64), a.dtype)
     rough = np.asarray(np.subtract(a, b, dtype=float))
     if a.dtype.kind in "iu" and a.dtype.itemsize == 8 and b.dtype == a.dtype:
         return np.where(np.abs(rough) < 2.0**62, (a - b).astype(np.int64), rough)
@@ -63,6 +74,14 @@ def is_in_months(duration: object) -> bool:
         "Y",
         "M",
     )
+
+
+def read_spacing(spacing: object) -> object:
+    """With a duration that is spelt out as a timedelta."""
+    if isinstance(spacing, str) and spacing[:1].isdigit():
+        length = length_of("spacing", spacing)
+        return spacing if isinstance(length, float) else length
+    return spacing
 
 
 def spacing_length(spacing: object, timed: bool) -> float | None:
@@ -87,39 +106,41 @@ def _month_count(dates: Array) -> Array:
     return np.asarray(months.astype(np.int64) + (dates - start) / (end - start))
 
 
-def _month_shift(dates: Array, steps: Array) -> np.timedelta64 | None:
-    """The shift that puts each of the sorted dates near the start of its own month, if one does."""
-    if dates.dtype.kind != "M" or steps.min() < 25 * 86400:
-        return None
-    choices = []
-    for lead in (0, 15):  # count from the month's start, or from the nearest start
-        starts = (dates + np.timedelta64(lead, "D")).astype("datetime64[M]").astype("datetime64[D]")
-        choices.append(np.sort(dates - starts))
-    offsets = min(choices, key=np.ptp)
-    return offsets[len(offsets) // 2] if np.ptp(offsets) <= _MONTH_JITTER else None
+@functools.cache
+def _traits(kind: np.dtype[Any]) -> tuple[float, int]:
+    """A type's relative precision; and for dates, the ticks in a day if a month of them fits."""
+    if kind.kind != "M":
+        return float(np.finfo(kind).eps) if kind.kind == "f" else 0.0, 0
+    unit = np.datetime_data(kind)[0]
+    return 0.0, 0 if unit in ("fs", "as") else int(_DAY / np.timedelta64(1, unit))  # type: ignore[call-overload]
 
 
-def _spacing(nodes: Array) -> Spacing:
-    if len(nodes) < 2:
-        return None, None
-    steps = difference(nodes[1:], nodes[:-1])
-    shift = _month_shift(nodes, steps)
-    if shift is not None:
-        months = np.diff(np.round(_month_count(nodes - shift)))
-        steps, shift = (
-            (months, shift) if np.ptp(steps) > 0 or np.ptp(months) == 0 else (steps, None)
-        )
-    mean = steps.mean()
-    if not 0 < mean < np.inf:
-        raise InputError("x spans a range too wide or too narrow for double precision")
-    # Positions such as 0.1 * k, or 1990 + k / 12, are even up to their own rounding.
-    rounding = 0.0
-    if nodes.dtype.kind == "f":
-        rounding = 2 * float(np.spacing(max(abs(nodes[0]), abs(nodes[-1]))))
-    if not np.ptp(steps) > min(2 * rounding, 0.05 * mean):
-        return None, shift
-    steps /= mean
-    return steps, shift
+@functools.cache
+def _tick_length(kind: np.dtype[Any]) -> float:
+    """For times, in seconds."""
+    return seconds_in(np.timedelta64(1, np.datetime_data(kind))) if kind.kind in "Mm" else 1.0  # type: ignore[arg-type]
+
+
+def _ticks(nodes: Array) -> Array:
+    """Doubles or signed whole numbers with the same differences, as the kernels take them."""
+    kind = nodes.dtype
+    if kind.kind in "Mm" and kind.isnative:
+        nodes = nodes.view(np.int64)
+    elif kind.kind == "u" and kind.itemsize == 8:
+        nodes = (nodes ^ np.uint64(1 << 63)).view(np.int64)
+    elif kind != _DOUBLE and kind != _WHOLE:
+        nodes = nodes.astype(_DOUBLE if kind.kind == "f" else _WHOLE)
+    return nodes if nodes.flags.carray else nodes.copy()
+
+
+def merge_runs(y: Array, weights: Array | None, firsts: Integers) -> tuple[Array, Array, PerSeries]:
+    """The weighted mean and total weight of each run from one of the `firsts`, and their misfit."""
+    shape, n = y.shape[:-1], y.shape[-1]
+    rows = [np.ascontiguousarray(a, float).reshape(-1, n) for a in (y, weights) if a is not None]
+    (mean, total), within = np.empty((2, len(rows[0]), len(firsts))), np.empty(len(rows[0]))
+    if not merge_rows(rows[0], rows[-1], weights is not None, firsts, mean, total, within):
+        raise InvalidEntryError("y or weights holds an invalid value")
+    return mean.reshape(*shape, -1), total.reshape(*shape, -1), within.reshape(shape)
 
 
 class Positions:
@@ -134,21 +155,68 @@ class Positions:
         None if those are all 1.
     """
 
+    index: Array | None = None
+    steps: Array | None = None
+    _padded: Array | None = None  # the steps, between ones
+    _shift: np.timedelta64 | None = None
+    _crowded = False  # whether most steps are under half their mean
+
     def __init__(
-        self, given: Array, spacing: Spacing | None = None, clock: Clock | None = None
+        self, given: Array, spacing: Spacing | None = None, clock: Clock = NO_CLOCK
     ) -> None:
         self.given = self.nodes = given
-        self.clock = clock or Clock()
-        self.index: Array | None = None
-        if not (given[1:] > given[:-1]).all():
-            self._sorting = np.argsort(given, kind="stable")
-            ordered = given[self._sorting]
-            fresh = np.concatenate(([True], ordered[1:] != ordered[:-1]))
-            self._firsts = np.flatnonzero(fresh)
-            self.nodes = ordered[self._firsts]
-            self.index = np.empty(len(given), np.intp)
-            self.index[self._sorting] = np.cumsum(fresh) - 1
-        self.steps, self._shift = spacing or _spacing(self.nodes)
+        self.clock = clock
+        if spacing is not None:
+            if not (given[1:] > given[:-1]).all():
+                self._sort()
+            self._set_steps(spacing[0])
+            self._shift = spacing[1]
+        elif not self._measure():
+            known(given)
+            self._sort()
+            if len(self.nodes) > 1 and not self._measure():
+                raise InputError("x spans a range too wide or too narrow for double precision")
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Stored Dask graphs hold the steps alone."""
+        vars(self).update(state)
+        self._set_steps(self.steps)
+
+    def _sort(self) -> None:
+        sorting = self.given.argsort(kind="stable")
+        ordered, fresh = self.given[sorting], np.ones(len(sorting), bool)
+        np.not_equal(ordered[1:], ordered[:-1], out=fresh[1:])
+        if len(sorting) > 1:
+            self._sorting, self._firsts = sorting, fresh.nonzero()[0]
+            self.nodes, self.index = ordered[self._firsts], np.empty(len(sorting), np.intp)
+            self.index[sorting] = fresh.cumsum() - 1
+
+    def _set_steps(self, steps: Array | None) -> None:
+        self._padded = None if steps is None else np.concatenate((_PAD, steps, _PAD))
+        self.steps = None if self._padded is None else self._padded[MAX_ORDER:-MAX_ORDER]
+
+    def _measure(self) -> bool:
+        """Find the steps, if the nodes are known and increase."""
+        ticks, (precision, day) = _ticks(self.nodes), _traits(self.nodes.dtype)
+        if len(ticks) < 2 or (self.timed and ticks[0] == NO_TIME):
+            return False
+        padded = np.empty(len(ticks) + 2 * MAX_ORDER - 1)
+        mean, uneven, self._crowded, brief = measure_series(ticks, precision, 25.0 * day, padded)
+        if not 0 < mean < math.inf:
+            return False
+        if day and not brief:
+            months, offsets = np.empty((2, len(ticks)), np.int64)
+            if count_months(ticks, day, months, offsets) <= _MONTH_JITTER * day:
+                counted = np.empty(len(padded))
+                _, skips, crowded, _ = measure_series(months, 0.0, 0.0, counted)
+                if uneven or not skips:
+                    offsets.sort()
+                    unit = np.datetime_data(self.nodes.dtype)[0]
+                    self._shift = np.timedelta64(int(offsets[len(ticks) // 2]), unit)  # type: ignore[call-overload]
+                    padded, uneven, self._crowded = counted, skips, crowded
+        if uneven:
+            self._padded, self.steps = padded, padded[MAX_ORDER:-MAX_ORDER]
+        return True
 
     @classmethod
     def read(cls, x: object, n: int, settled: bool = True) -> "Positions":
@@ -159,38 +227,66 @@ class Positions:
                 f"x must have one position for each of the {n} points along the axis, "
                 f"but its shape is {given.shape}"
             )
-        return cls(given.copy(), None, clock) if settled else cls.unsettled(given.copy(), clock)
+        if settled:
+            return cls(given.copy(), None, clock)
+        return cls.unsettled(known(given).copy(), clock)
+
+    @classmethod
+    def read_each(cls, x: object, shape: tuple[int, ...]) -> "Positions":
+        """Those of each series of a batch, which may be NaN or NaT where it has no point.
+
+        A Dask array stays as it is.
+        """
+        held: Any = x.data if is_a(x, "xarray", "DataArray") else x  # type: ignore[attr-defined]
+        given, clock = (held, NO_CLOCK) if is_dask(held) else first_reading(x)
+        if given.shape != shape:
+            raise InputError(
+                f"x has the shape {given.shape}, but needs that of y, {shape}, or one position for "
+                "each point along the axis"
+            )
+        return cls.unsettled(given.copy(), clock)
 
     @classmethod
     def unsettled(cls, given: Array, clock: Clock) -> "Positions":
-        """Those of several groups, not sorted or spaced: only `given` and `among` serve."""
-        result = cls(given[:1], None, clock)
+        """Those of several series, not sorted or spaced: only `given` and `among` serve."""
+        result = cls(np.zeros(1, given.dtype), (None, None), clock)
         result.given = given
         return result
 
     def among(self, rows: Array) -> "Positions":
         """Those of some of the points, as a series of their own."""
-        return Positions(self.given[rows], None, self.clock)
+        given = self.given[..., rows]
+        if given.ndim > 1:
+            return Positions.unsettled(given, self.clock)
+        return Positions(given, None, self.clock)
 
     def spaced(self, spacing: object) -> "Positions":
         """With steps in another unit: a number, a timedelta or "median"."""
         steps = np.ones(len(self.nodes) - 1) if self.steps is None else self.steps
+        spacing = read_spacing(spacing)
         unit = spacing_length(spacing, self.timed)
         if not len(steps):
             return self
-        result = copy.copy(self)
+        result = object.__new__(Positions)
+        vars(result).update(vars(self))
         if self._shift is not None and unit is not None and not is_in_months(spacing):
             result._shift = None  # a month is no whole number of days
             vars(result).pop("_node_places", None)
-            result.steps = difference(self.nodes[1:], self.nodes[:-1]) / unit
+            result._set_steps(difference(self.nodes[1:], self.nodes[:-1]) / unit)
             return result
-        result.steps = steps * (1.0 / self.median_step() if unit is None else self.unit() / unit)
-        if np.abs(result.steps - 1.0).max() < 1e-12:
-            result.steps = None
+        steps = steps * (1.0 / self.median_step() if unit is None else self.unit() / unit)
+        even = abs(steps[0] - 1.0) < 1e-12 and np.abs(steps - 1.0).max() < 1e-12
+        result._set_steps(None if even else steps)
         return result
 
+    def in_order(self) -> "tuple[Positions, Integers | None]":
+        """Those of the same points once they are sorted, and what sorts them."""
+        if self.index is None:
+            return self, None
+        return self.moved(self.given[self._sorting]), self._sorting
+
     def moved(self, given: Array) -> "Positions":
-        """Other sorted and distinct positions with the same steps."""
+        """Other positions with the same steps."""
         return Positions(given, (self.steps, self._shift), self.clock)
 
     @property
@@ -202,9 +298,7 @@ class Positions:
 
     def has_outages(self) -> bool:
         """Whether the mean step is over twice the median."""
-        return self.steps is not None and 2 * int(np.count_nonzero(self.steps < 0.5)) > len(
-            self.steps
-        )
+        return self._crowded
 
     def saved(self) -> Saved:
         """For `restored_positions`. The spacing is kept, in case a later release reads it anew."""
@@ -224,21 +318,25 @@ class Positions:
         return self.nodes.dtype.kind in "Mm"
 
     def median_step(self) -> float:
-        return 1.0 if self.steps is None else float(np.median(self.steps))
+        if self.steps is None:
+            return 1.0
+        middle = (len(self.steps) - 1) // 2, len(self.steps) // 2
+        ranked = self.steps.copy()
+        ranked.partition(middle)
+        return 0.5 * (ranked.item(middle[0]) + ranked.item(middle[1]))
 
     def unit(self) -> float:
         """The length of a unit step, in the unit of x; for times, in seconds."""
-        ends = self.places(self.nodes[[0, -1]])
-        in_months = self._shift is not None or self.nodes.dtype.name[-2:] in ("Y]", "M]")
-        months = 12 if self.nodes.dtype.name.endswith("[Y]") else 1
-        total = len(self.nodes) - 1 if self.steps is None else self.steps.sum()
-        return (
-            float(ends[1] - ends[0]) / max(total, 1e-300) * (months * MONTH if in_months else 1.0)
-        )
+        ends = self.nodes[:: max(len(self.nodes) - 1, 1)]
+        first, last = map(_ticks(ends).item, (0, -1))
+        span = (last - first) * _tick_length(ends.dtype)
+        total = len(self.nodes) - 1 if self.steps is None else float(self.steps.sum())
+        return (round(span / MONTH) * MONTH if self.in_months else span) / max(total, 1e-300)
 
     def padded_steps(self, order: int) -> Array | None:
         """The steps as the kernels take them."""
-        return None if self.steps is None else np.pad(self.steps, order, constant_values=1.0)
+        padded, spare = self._padded, MAX_ORDER - order
+        return None if padded is None else padded[spare : len(padded) - spare]
 
     def distances(self, among: Array) -> Array:
         """Between each of some nodes and the next, in the unit of x; for times, in days."""
@@ -262,7 +360,14 @@ class Positions:
 
     @cached_property
     def _node_places(self) -> Array:
-        return self.nodes if self.nodes.dtype == float else self.places(self.nodes)
+        nodes = self.nodes
+        if nodes.dtype == _DOUBLE:
+            return nodes
+        if nodes.dtype.kind in "iM" and self._shift is None:
+            ticks = _ticks(nodes)
+            if ticks.item(-1) - (first := ticks.item(0)) < 2**62:  # so nothing overflows
+                return _in_seconds(ticks - first, nodes.dtype)
+        return self.places(nodes)
 
     def places(self, new: Array) -> Array:
         """`locate` for positions that have been read."""
@@ -293,13 +398,7 @@ class Positions:
         weights = None if weights is None else weights[..., self._sorting]
         if not self.repeats:
             return y, weights, 0.0
-        w = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights.astype(float))
-        y = np.where(w > 0, y.astype(float), 0.0)
-        node = self.index[self._sorting]
-        total = np.add.reduceat(w, self._firsts, axis=-1)
-        share = np.divide(w, total[..., node], out=np.zeros_like(w), where=w > 0)
-        mean = np.add.reduceat(share * y, self._firsts, axis=-1)
-        return mean, total, (w * (y - mean[..., node]) ** 2).sum(axis=-1)
+        return merge_runs(y, weights, self._firsts)
 
     def at_nodes(self, array: Array) -> Array:
         """From a value for each of the caller's points to one for each node."""
@@ -308,6 +407,14 @@ class Positions:
     def spread(self, array: Array) -> Array:
         """The reverse of `at_nodes`."""
         return array if self.index is None else array[..., self.index]
+
+
+def spaced(positions: Positions | None, spacing: object, n: int) -> Positions | None:
+    """The positions of n points, with steps in the unit that `spacing` asks for."""
+    if spacing is None:
+        return positions
+    found = (positions or Positions(np.arange(float(n)))).spaced(spacing)
+    return None if positions is None and found.steps is None else found
 
 
 def restored_positions(saved: Saved | None) -> Positions | None:

@@ -1,8 +1,10 @@
 """Read positions exactly: whole numbers of any size, times in any zone or calendar, and periods."""
 
 import datetime
+import functools
 import sys
 import zoneinfo
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs.checks import real_array
-from whfast.inputs.containers import bare, collected, column_array, is_column
+from whfast.inputs.containers import bare, collected, column_array, is_a, is_column
 
 _DAY = np.timedelta64(1, "D")
 _EPOCH = "microseconds since 1970-01-01"
@@ -28,8 +30,18 @@ class Clock(NamedTuple):
     calendar: str | None = None
 
 
+NO_CLOCK = Clock()
+
+
 def offsets(times: Array, zone: datetime.tzinfo, from_utc: bool) -> Array:
     """The zone's lead on UTC at some times, which are in UTC or on its own clock."""
+
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.full(times.shape, fixed, "timedelta64[s]")
+    if from_utc and "pandas" in sys.modules and times.ndim == 1:
+        with suppress(ValueError, TypeError, AttributeError, OverflowError):  # a zone it cannot use
+            held = sys.modules["pandas"].DatetimeIndex(times, tz="UTC").tz_convert(zone)
+            return (held.tz_localize(None).values - times).astype("timedelta64[s]")
 
     def lead(moment: datetime.datetime) -> datetime.timedelta | None:
         if from_utc:
@@ -88,6 +100,10 @@ def _from_objects(array: Array) -> tuple[Array | None, datetime.tzinfo | None]:
 
 def _plain(x: Any) -> tuple[Array, datetime.tzinfo | None]:
     """Numbers, datetime64 in UTC, timedelta64 or cftime's objects; and any zone."""
+    if is_a(x, "pandas", "DatetimeIndex", "RangeIndex") and getattr(x, "tz", None) is None:
+        return x.values, None
+    if type(x) is np.ndarray and x.dtype.kind in "fiuMm":
+        return x, None
     x, zone = collected(x), None
     if hasattr(x, "coords") and x.ndim == 1 and x.name in x.indexes:
         x = x.indexes[x.name]
@@ -122,11 +138,23 @@ def zone_of(x: object) -> datetime.tzinfo | None:
     return _plain(x)[1]
 
 
-def _known(array: Array) -> Array:
-    if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] in ("Y", "M", "W"):
-        array = array.astype("datetime64[D]")
-    if array.dtype.kind in "fMm" and (wrong := ~np.isfinite(array)).any():
-        at = int(wrong.argmax())
+@functools.cache
+def _counts_whole_days(kind: np.dtype[np.datetime64]) -> bool:
+    """Whether it counts days, or one of their parts."""
+    return np.datetime_data(kind)[0] not in ("Y", "M", "W") and np.datetime_data(kind)[1] == 1
+
+
+def _in_days(array: Array) -> Array:
+    if array.dtype.kind != "M" or _counts_whole_days(array.dtype):
+        return array
+    unit = np.datetime_data(array.dtype)[0]
+    return array.astype(f"datetime64[{'D' if unit in 'YMW' else unit}]")
+
+
+def known(array: Array) -> Array:
+    """Positions that are all known and finite."""
+    if array.dtype.kind in "fMm" and np.count_nonzero(np.isfinite(array)) < array.size:
+        at = int(np.isfinite(array).argmin())
         raise InputError(f"x[{at}] is {array.flat[at]}; every position must be known and finite")
     return array
 
@@ -148,11 +176,12 @@ def _in_calendar(times: Array, calendar: str, by_month: bool) -> Array:
 
 
 def _are_days_apart(times: Array) -> bool:
-    return bool((np.diff(np.unique(times)) > np.timedelta64(21, "h")).all())
+    steps = np.diff(np.sort(times))
+    return not np.count_nonzero(steps[steps <= np.timedelta64(21, "h")])
 
 
 def first_reading(x: object) -> tuple[Array, Clock]:
-    """A fit's positions as numbers, datetime64 or timedelta64."""
+    """A fit's positions as numbers, datetime64 or timedelta64. Some may not be `known`."""
     array, zone = _plain(x)
     if array.dtype.kind == "O":
         calendar = array.flat[0].calendar
@@ -160,18 +189,23 @@ def first_reading(x: object) -> tuple[Array, Clock]:
         monthly = bool((np.diff(np.unique(elapsed)) >= 25 * _DAY).all())
         times = _in_calendar(array.ravel(), calendar, True) if monthly else elapsed
         return times.reshape(array.shape), Clock(None, monthly, calendar)
-    array = _known(array)
-    if zone is not None and array.size and _are_days_apart(array[:200]) and _are_days_apart(array):
-        wall = array + offsets(array, zone, True)
+    array = _in_days(array)
+    if zone is None:
+        return array, NO_CLOCK
+    times = array[np.isfinite(array)]
+    if times.size and _are_days_apart(times[:200]) and _are_days_apart(times):
+        wall = times + offsets(times, zone, True)
         if np.ptp(wall - wall.astype("datetime64[D]")) < np.timedelta64(1, "s"):
-            return wall, Clock(zone, True)
+            moved = array.astype(wall.dtype)
+            moved[np.isfinite(array)] = wall
+            return moved, Clock(zone, True)
     return array, Clock(zone)
 
 
 def later_reading(x: object, clock: Clock) -> Array:
     """More positions, on the scale of the first. A time without a zone is in theirs."""
     array, zone = _plain(x)
-    array = _known(array)
+    array = known(_in_days(array))
     if clock.calendar is not None and array.dtype.kind in "OM":
         return _in_calendar(array.ravel(), clock.calendar, clock.wall).reshape(array.shape)
     if array.dtype.kind == "O":

@@ -1,16 +1,24 @@
 """Take the caller's y apart: the columns that other arguments name, its numbers, and its layout."""
 
-import numbers
-from collections.abc import Hashable
-from typing import Any
+import functools
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from whfast.errors import InputError
 from whfast.hints import Array, Saved
 from whfast.inputs.attributes import of_decoded
+from whfast.inputs.checks import real_array
 from whfast.inputs.columnar import ColumnarLayout
 from whfast.inputs.containers import Codes, bare, collected, columns_of, is_a, stored_index
-from whfast.inputs.labels import Layout, PandasLayout, XarrayLayout
+from whfast.inputs.input_warnings import LAST_AXIS
+from whfast.inputs.labels import PLAIN, Layout, PandasLayout
+from whfast.inputs.xarray_labels import Coordinates, XarrayLayout
 from whfast.kinds import Axis
+
+_FRAME_AXES: dict[Axis, Axis] = {-1: 0, "index": 0, "columns": 1}
 
 
 class Names:
@@ -44,7 +52,7 @@ class Names:
                 f"coordinate{have}"
             )
         if is_a(y, "xarray", "DataArray"):
-            if y[given].ndim == 1 and role != "weights" and self.dimension is None:
+            if y[given].ndim == 1 and role in ("x", "by") and self.dimension is None:
                 self.dimension = y[given].dims[0]
             return y[given]
         if not hasattr(y, "iloc"):
@@ -57,28 +65,84 @@ class Names:
         return next(axis for axis in y.axes if given in axis.names).get_level_values(given)
 
 
-def take_apart(y: Any, axis: Axis, name: str = "y", codes: Codes = ()) -> tuple[Array, Layout]:
-    """The numbers in `y`, in the caller's order of axes, and its layout."""
-    y = collected(y)
-    array = bare(name, y, codes)
-    if array.ndim == 0:
-        raise InputError(f"{name} must be a series of numbers, not a single one")
-    labelled = is_a(y, "xarray", "DataArray")
-    if labelled and axis in y.dims:
-        axis = y.dims.index(axis)
-    elif is_a(y, "pandas", "DataFrame") or columns_of(y) is not None:
-        axis = {-1: 0, "index": 0, "columns": 1}.get(axis, axis)
-    if not isinstance(axis, numbers.Integral) or not -array.ndim <= int(axis) < array.ndim:
-        have = f"the dimensions {y.dims}" if labelled else f"{array.ndim} dimension(s)"
+def _axis_number(axis: Axis, ndim: int, dims: tuple[Hashable, ...] | None = None) -> int:
+    if not isinstance(axis, (int, np.integer)) or not -ndim <= axis < ndim:
+        have = f"{ndim} dimension(s)" if dims is None else f"the dimensions {dims}"
         raise InputError(f"axis is {axis!r}, but y has {have}")
-    axis = int(axis) % array.ndim
-    if labelled:
-        attrs = of_decoded(y.attrs, y.dtype)
-        return array, XarrayLayout(axis, dict(y.sizes), y.coords.to_dataset(), y.name, attrs)
-    if is_a(y, "pandas", "Series", "DataFrame"):
-        title = y.name if y.ndim == 1 else None
-        return array, PandasLayout(axis, list(y.axes), title, dict(y.attrs))
-    return array, ColumnarLayout.of(y, axis) or Layout(axis)
+    return int(axis) % ndim
+
+
+def _series_in(name: str, y: object, codes: Codes) -> Array:
+    array = bare(name, y, codes)
+    if not array.ndim:
+        raise InputError(f"{name} must be a series of numbers, not a single one")
+    return array
+
+
+def _from_array(y: Array, axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    if codes or y.dtype.kind != "f" or not y.ndim:
+        y = _series_in(name, y, codes)
+    if axis is LAST_AXIS or (number := _axis_number(axis, y.ndim)) == y.ndim - 1:
+        return y, PLAIN
+    return y, Layout(number)
+
+
+def _from_list(y: Sequence[object], axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    if len(y) and isinstance(y[0], (float, int)):
+        return _from_array(real_array(name, y), axis, name, codes)
+    return _from_array(_series_in(name, y, codes), axis, name, ())
+
+
+def _from_series(y: Any, axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    layout = PandasLayout(_axis_number(axis, 1), [y.index], y.name, dict(y.attrs))
+    return bare(name, y, codes), layout
+
+
+def _from_frame(y: Any, axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    number = _axis_number(_FRAME_AXES.get(axis, axis), 2)
+    return bare(name, y, codes), PandasLayout(number, [y.index, y.columns], None, dict(y.attrs))
+
+
+def _from_xarray(y: Any, axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    array, dims = _series_in(name, y, codes), y.dims
+    number = dims.index(axis) if axis in dims else _axis_number(axis, len(dims), dims)
+    sizes, attrs = dict(zip(dims, array.shape, strict=True)), of_decoded(y.attrs, y.dtype)
+    return array, XarrayLayout(number, sizes, Coordinates.of(y), y.name, attrs)
+
+
+def _from_others(y: Any, axis: Axis, name: str, codes: Codes) -> tuple[Array, Layout]:
+    if (whole := collected(y)) is not y:
+        return take_apart(whole, axis, name, codes)
+    array = _series_in(name, y, codes)
+    number = _axis_number(
+        axis if columns_of(y) is None else _FRAME_AXES.get(axis, axis), array.ndim
+    )
+    return array, ColumnarLayout.of(y, number) or Layout(number)
+
+
+Adapter: TypeAlias = Callable[[Any, Axis, str, Codes], tuple[Array, Layout]]
+
+
+@functools.lru_cache(maxsize=256)
+def adapter(kind: type) -> Adapter:
+    """What takes a container of that type apart."""
+    if kind is np.ndarray:
+        return _from_array
+    for module, name, found in (
+        ("builtins", "list", _from_list),
+        ("builtins", "tuple", _from_list),
+        ("pandas", "Series", _from_series),
+        ("pandas", "DataFrame", _from_frame),
+        ("xarray", "DataArray", _from_xarray),
+    ):
+        if issubclass(kind, getattr(sys.modules.get(module), name, ())):
+            return found
+    return _from_others
+
+
+def take_apart(y: object, axis: Axis, name: str = "y", codes: Codes = ()) -> tuple[Array, Layout]:
+    """The numbers in `y`, in the caller's order of axes, and its layout."""
+    return adapter(type(y))(y, axis, name, codes)  # type: ignore[arg-type]
 
 
 def restored_layout(saved: Saved) -> Layout:

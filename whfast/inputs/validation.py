@@ -1,54 +1,57 @@
-"""Validation: a call's data, weights and positions as plain arrays, with their `Layout`."""
+"""The front end of every smoother: what a user hands over in, and a checked `Call` out.
 
+A call pays only for what it uses. An option at its default costs one comparison, a container's
+adapter is found by its type, and the entries are left for the kernels' own pass: see `fitted`.
+"""
+
+import datetime
 import math
-import sys
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy import ndarray
 
-from whfast.errors import InputError
-from whfast.hints import Array, Vector
-from whfast.inputs.checks import dimensions
-from whfast.inputs.containers import (
-    bare,
-    collected,
-    columns_of,
-    is_a,
-    missing_codes,
-    zeroed_at_gaps,
+from whfast.errors import InputError, InvalidEntryError
+from whfast.hints import Array
+from whfast.inputs.call import Call
+from whfast.inputs.checks import (
+    check_lam_bounds,
+    check_order,
+    check_scale,
+    dimensions,
+    length_of,
+    whole_number,
 )
-from whfast.inputs.group_keys import Groups, take_groups
-from whfast.inputs.input_warnings import DefaultAxis, is_plain_index, warn_of_axis, warn_of_stacking
-from whfast.inputs.labels import PLAIN, Layout, PandasLayout
-from whfast.inputs.positions import Positions
-from whfast.inputs.unpacking import Names, take_apart
+from whfast.inputs.containers import bare, is_dask, missing_codes, zeroed_at_gaps
+from whfast.inputs.group_keys import take_groups
+from whfast.inputs.input_warnings import DefaultAxis, warn_of_axis, warn_of_stacking
+from whfast.inputs.invalid_entries import check_entries
+from whfast.inputs.labels import PLAIN, Layout
+from whfast.inputs.positions import Positions, seconds_in, spaced
+from whfast.inputs.smoothness import check_lam
+from whfast.inputs.unpacking import Names, adapter, take_apart
 from whfast.kinds import Axis
 
-_DOUBLE, _SINGLE = np.dtype("d"), np.dtype("f")
-_REALS = frozenset(map(np.dtype, "dfbhilqBHILQ?"))
-
-
-class Validated(NamedTuple):
-    """`weights` has the shape of `y`, or is one vector."""
-
-    y: Array
-    weights: Array | None
-    positions: Positions | None
-    layout: Layout
+Result = TypeVar("Result")
 
 
 def take_weights(name: str, given: object, layout: Layout, shape: tuple[int, ...]) -> Array:
-    """Weights for data of `shape` (in the caller's order of axes): that shape, or one vector."""
-    weights, n = bare(name, layout.like_points(name, given)), shape[layout.axis]
-    if weights.shape == (n,):
+    """Numbers for data of `shape` (in the caller's order of axes): that shape, or one vector."""
+    weights = bare(name, given if layout is PLAIN else layout.like_points(name, given))
+    if weights.shape == (n := shape[layout.axis],):
         return weights
     if weights.shape != shape:
         either = f", or ({n},) for one at each position" if len(shape) > 1 else ""
         raise InputError(
             f"{name} has the shape {weights.shape}, but needs that of y, {shape}{either}"
         )
-    return np.moveaxis(weights, layout.axis, -1)
+    return layout.inwards(weights)
+
+
+def take_beside(name: str, given: object, call: Call) -> Array:
+    """Numbers that go with the call's points, as its weights do."""
+    return np.asarray(take_weights(name, given, call.layout, call.layout.outer_shape(call.y.shape)))
 
 
 def _keys_given(by: Any, names: Names) -> tuple[list[object], list[Hashable]]:
@@ -63,143 +66,154 @@ def _keys_given(by: Any, names: Names) -> tuple[list[object], list[Hashable]]:
     return [names.take("by", item) for item in items], titles
 
 
-def take_grouped(
-    y: object, weights: object, x: object, axis: Axis, by: object = None, missing: object = None
-) -> tuple[Validated, Groups | None]:
-    """Series, laid along the last axis. Nothing is copied that need not be.
-
-    With groups, the positions have been read but not sorted or spaced.
-    """
-    names = Names(y)
-    weights, x = names.take("weights", weights), names.take("x", x)
-    keys, titles = ([], []) if by is None else _keys_given(by, names)
-    unchosen = isinstance(axis, DefaultAxis)
-    if unchosen and names.dimension is not None:
-        axis, unchosen = names.dimension, False
-    array, layout = take_apart(
-        names.rest, axis, "y", () if missing is None else missing_codes(missing)
-    )
-    if any(math.isnan(size) for size in array.shape):
-        raise InputError("y has chunks of unknown size; call its compute_chunk_sizes() first")
-    if array.size == 0:
-        raise InputError(f"y is empty: its shape is {array.shape}")
-    shape, n = array.shape, array.shape[layout.axis]
-    if array.ndim > 1:
-        array = np.moveaxis(array, layout.axis, -1)
-    matched = None if weights is None else take_weights("weights", weights, layout, shape)
-    matched = None if matched is None else zeroed_at_gaps(matched, array)
-    groups = None
-    if keys:
-        groups = take_groups([layout.like_points("x", key) for key in keys], titles, n)
-    positions = None
-    if x is not None:
-        positions = Positions.read(layout.like_points("x", x), n, settled=groups is None)
-    elif groups is None:
-        warn_of_stacking(layout)
-        if unchosen and len(shape) > 1:
-            warn_of_axis(layout, shape)
-    return Validated(array, matched, positions, layout), groups
+def _take_positions(x: object, call: Call, shape: tuple[int, ...]) -> Positions:
+    layout = call.layout
+    x = x if layout is PLAIN else layout.like_points("x", x)
+    if len(shape) == 1 or dimensions(x) < 2:
+        return Positions.read(x, shape[layout.axis], call.groups is None)
+    found = Positions.read_each(x, shape)
+    found.given = layout.inwards(found.given)
+    call.lazy |= is_dask(found.given)
+    return found
 
 
-def one_series(taken: Validated) -> Validated:
-    """For a method that has no batches. Nothing in the result is lazy."""
-    array, matched, positions, layout = taken
-    if array.ndim == 2 and len(array) == 1 and (alone := layout.only_column()) is not None:
-        array, layout, matched = array[0], alone, None if matched is None else matched.reshape(-1)
-    if array.ndim != 1:
-        raise InputError(
-            f"y must be one series, not of shape {array.shape}; `smooth` takes a batch"
-        )
-    matched = None if matched is None else np.asarray(matched)
-    return Validated(np.asarray(array), matched, positions, layout)
+def _check_max_gap(max_gap: object, positions: Positions | None) -> int | float:
+    if isinstance(max_gap, str) and not isinstance(length := length_of("max_gap", max_gap), float):
+        max_gap = length
+    if not isinstance(max_gap, (datetime.timedelta, np.timedelta64)):
+        return whole_number("max_gap", max_gap, 0)
+    if positions is None or not positions.timed:
+        raise InputError("a max_gap that is a timedelta needs dates or durations as x")
+    if not seconds_in(max_gap) >= 0:
+        raise InputError(f"max_gap must not be negative, and is {max_gap!r:.40}")
+    return seconds_in(max_gap)
 
 
-def spaced(positions: Positions | None, spacing: object, n: int) -> Positions | None:
-    """The positions of n points, with steps in the unit that `spacing` asks for."""
-    if spacing is None:
-        return positions
-    found = (positions or Positions(np.arange(float(n)))).spaced(spacing)
-    return None if positions is None and found.steps is None else found
-
-
-def take_piece(y: object, weights: object) -> tuple[Array, Array | None]:
-    """One number or a vector, possibly empty, as a vector; with one weight for all or for each."""
-    if dimensions(weights) and dimensions(y):
-        values, layout = take_apart(y, -1)
-        matched = take_weights("weights", weights, layout, values.shape)
+def take_call(
+    y: object,
+    lam: object,
+    order: object,
+    weights: object,
+    x: object,
+    axis: Axis,
+    by: object,
+    spacing: object,
+    missing: object,
+    max_gap: object,
+    scale: object = None,
+    lam_bounds: object = None,
+    name: str = "y",
+) -> Call:
+    """The options that all the smoothers of series share. Nothing is copied that need not be."""
+    if not (by is weights is x is None) and (
+        by is not None or isinstance(weights, str) or isinstance(x, str)
+    ):
+        names = Names(y)
+        weights, x = names.take("weights", weights), names.take("x", x)
+        keys, titles = ([], []) if by is None else _keys_given(by, names)
+        y = names.rest
+        if isinstance(axis, DefaultAxis) and names.dimension is not None:
+            axis = names.dimension
+    codes, kind = () if missing is None else missing_codes(missing), type(y)
+    if (
+        type(y) is ndarray
+        and y.ndim == 1
+        and type(axis) is DefaultAxis
+        and not codes
+        and y.dtype.kind == "f"
+    ):
+        array, layout = y, PLAIN  # there is nothing to take apart
     else:
-        values, matched = np.atleast_1d(bare("y", y)), None
-        if weights is not None:
-            matched = bare("weights", weights)
-            if matched.size != 1:
-                raise InputError(f"weights has the shape {matched.shape}, but y is one number")
-            matched = np.broadcast_to(matched, values.shape)
-    if values.ndim != 1:
-        raise InputError(f"y must be one number or a 1-D array, not of shape {values.shape}")
-    return np.asarray(values), None if matched is None else zeroed_at_gaps(matched, values)
+        array, layout = adapter(kind)(y, axis, name, codes)  # type: ignore[arg-type]
+    shape = array.shape
+    call = Call(array) if layout is PLAIN else Call(layout.inwards(array), None, None, layout)
+    if not array.size > 0:
+        if math.isnan(array.size):
+            raise InputError(
+                f"{name} has chunks of unknown size; call its compute_chunk_sizes() first"
+            )
+        raise InputError(f"{name} is empty: its shape is {shape}")
+    if weights is not None:
+        call.weights = take_weights("weights", weights, layout, shape)
+        call.lazy = type(call.weights) is not ndarray and is_dask(call.weights)
+    if call.lazy or (kind is not ndarray and is_dask(array)):
+        call.lazy = True
+        call.weights = None if call.weights is None else zeroed_at_gaps(call.weights, call.y)
+    if by is not None:
+        aligned = [layout.like_points("by", key) for key in keys]
+        call.groups = take_groups(aligned, titles, shape[layout.axis])
+    if x is not None:
+        call.positions = _take_positions(x, call, shape)
+    elif layout is not PLAIN and by is None:
+        warn_of_stacking(layout)
+        if len(shape) > 1 and isinstance(axis, DefaultAxis):
+            warn_of_axis(layout, shape)
+    call.lam = check_lam(lam, layout, shape if layout is PLAIN else call.y.shape, call.groups)
+    if order != 2 or type(order) is not int:
+        call.order = check_order(order)
+    if spacing is not None:
+        call.spacing = spacing
+        if by is None and not call.own_positions:
+            call.positions = spaced(call.positions, spacing, shape[layout.axis])
+    if max_gap is not None:
+        call.max_gap = _check_max_gap(max_gap, call.positions)
+    if scale is not None:
+        call.scale = check_scale(scale)
+    if lam_bounds is not None:
+        call.bounds = check_lam_bounds(lam_bounds)
+        if not isinstance(lam, str):
+            raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
+    return call
 
 
-def channel_labels(data: Any) -> list[Hashable] | None:
-    """Those along the last axis, unless they only count from 0."""
-    data = collected(data)
-    if (columns := columns_of(data)) is not None:
-        return [name for name, _ in columns]
-    labels = None
-    if is_a(data, "pandas", "Series", "DataFrame"):
-        labels = data.axes[-1]
-    elif is_a(data, "xarray", "DataArray") and data.ndim:
-        labels = data.indexes.get(data.dims[-1])
-    return None if labels is None or list(labels) == list(range(len(labels))) else list(labels)
+def with_valid_entries(call: Call) -> Call:
+    """Raise for an invalid entry, by its place. A weight may be NaN where y is, and becomes 0."""
+    y, weights = np.asarray(call.y), call.weights
+    if weights is not None:
+        weights = zeroed_at_gaps(np.asarray(weights), y)
+    spread = None if weights is None else np.broadcast_to(weights, y.shape)
+    check_entries(y, spread, call.layout.axis)
+    return call.but(y=y, weights=weights)
 
 
-def _by_channel(name: str, data: object, labels: list[Hashable] | None) -> Array:
-    """The numbers in `data`. Labelled channels are put in the order of the stream's `labels`."""
-    array, own = np.asarray(bare(name, data)), labels and channel_labels(data)
-    if not (labels and own) or own == labels or len(own) != len(labels):
-        return array
-    if set(own) != set(labels) or len(set(own)) < len(own):
-        raise InputError(
-            f"the labels of {name}, {own!r:.80}, are not those of the stream's channels, "
-            f"{labels!r:.80}; pass a plain array to match by position"
-        )
-    return array[..., [own.index(label) for label in labels]]
+def fitted(method: Callable[[Call], Result], call: Call) -> Result:
+    """Run a method whose kernels check the entries as they go. They say only that some is wrong."""
+    try:
+        return method(call)
+    except InvalidEntryError:
+        pass
+    return method(with_valid_entries(call))
 
 
-def take_samples(
-    y: object, weights: object, channels: int, labels: list[Hashable] | None
-) -> tuple[Array, Array | None]:
-    """A row for each sample, and weights: one for all, or for each sample or value."""
-    given = _by_channel("y", y, labels)
-    values = given.reshape(-1, channels) if given.shape in ((channels,), (0,)) else given
-    if values.ndim != 2 or values.shape[1] != channels:
-        raise InputError(
-            f"y must have the shape (samples, {channels}), or ({channels},) for one sample, "
-            f"not {given.shape}"
-        )
-    if weights is None:
-        return values, None
-    for_each_sample = given.ndim == 2 and np.shape(bare("weights", weights)) == (len(values),)
-    matched = _by_channel("weights", weights, None if for_each_sample else labels)
-    if for_each_sample:
-        matched = matched[:, None]
-    elif matched.shape not in ((), (channels,), values.shape):
-        raise InputError(
-            f"weights has the shape {matched.shape}, but needs that of y, {given.shape}, or one "
-            "number for each sample or channel"
-        )
-    return values, zeroed_at_gaps(np.broadcast_to(matched, values.shape), values)
+def in_memory(call: Call) -> Call:
+    """With any Dask arrays computed."""
+    weights, positions = call.weights, call.positions
+    if positions is not None and is_dask(positions.given):
+        positions = Positions.read_each(np.asarray(positions.given), call.y.shape)
+    weights = None if weights is None else np.asarray(weights)
+    return call.but(y=np.asarray(call.y), weights=weights, positions=positions, lazy=False)
 
 
-def take_table(name: str, data: object) -> tuple[Array, Layout]:
+def as_one_series(call: Call) -> Call:
+    """A frame of one column counts as that column."""
+    if call.y.ndim != 2 or len(call.y) > 1 or (alone := call.layout.only_column()) is None:
+        return call
+    weights = None if call.weights is None else call.weights.reshape(-1)
+    lam = call.lam[0] if isinstance(call.lam, np.ndarray) else call.lam
+    return call.but(y=call.y[0], weights=weights, layout=alone, lam=lam)
+
+
+def take_table(name: str, data: object, missing: object) -> tuple[Array, Layout]:
     """An array whose axes stay in the caller's order, and its labels."""
-    array, layout = take_apart(data, max(dimensions(data) - 1, 0), name)
+    codes = () if missing is None else missing_codes(missing)
+    array, layout = take_apart(data, max(dimensions(data) - 1, 0), name, codes)
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}")
     return array, layout
 
 
-def take_beside(name: str, given: object, layout: Layout, shape: tuple[int, ...]) -> Array:
-    """Another array of the same shape, aligned by its labels."""
+def take_cells(name: str, given: object, layout: Layout, shape: tuple[int, ...]) -> Array:
+    """Another table of the same shape, aligned by its labels."""
     array = np.array(bare(name, layout.like_points(name, given)), float, order="C")
     if array.shape != shape:
         raise InputError(f"{name} has the shape {array.shape}, but needs {shape}")
@@ -212,30 +226,3 @@ def take_square(name: str, given: object, layout: Layout) -> Array:
     if ticks is not None and not all(labels.equals(ticks) for labels in axes):
         raise InputError(f"the labels of {name} do not match the index of y")
     return np.asarray(bare(name, given), float)
-
-
-def take_vector(y: Any, longest: int) -> tuple[Vector, Layout, bool] | None:
-    """`take_apart` in a hurry: a copy in doubles, and whether y was in single precision.
-
-    None unless y is plainly one series, of at most `longest` points.
-    """
-    layout = PLAIN
-    if (kind := type(y)) is not np.ndarray:
-        if kind is list or kind is tuple:
-            if not (0 < len(y) <= longest and isinstance(y[0], float | int)):
-                return None
-            try:
-                y = np.array(y)
-            except (ValueError, TypeError):
-                return None
-        elif kind is getattr(sys.modules.get("pandas"), "Series", None):
-            if not is_plain_index(y.index):
-                return None
-            y, layout = y.values, PandasLayout(0, [y.index], y.name, dict(y.attrs))
-        if type(y) is not np.ndarray:
-            return None
-    if y.ndim != 1 or len(y) > longest:
-        return None
-    if (dtype := y.dtype) is _DOUBLE:
-        return y.copy(), layout, False
-    return (y.astype(_DOUBLE), layout, dtype == _SINGLE) if dtype in _REALS else None

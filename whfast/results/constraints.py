@@ -11,6 +11,7 @@ from whfast.inputs import Positions
 from whfast.kinds import Places
 from whfast.results.continuation import Pads, Widened
 from whfast.results.interpolation import interpolate
+from whfast.results.links import Link
 from whfast.results.shape_preserving import differenced, rational_cubic
 
 
@@ -146,22 +147,23 @@ class ShapeConstraints(NamedTuple):
         x: Places | None,
         order: int,
         derivative: int = 0,
-        log: bool = False,
+        link: Link | None = None,
     ) -> Array:
         """`results.interpolate` for one series, under the constraints."""
-        curve = interpolate(positions, values, x, order, derivative, log=log)
+        curve = interpolate(positions, values, x, order, derivative, link=link)
         positions = positions or Positions(np.arange(float(len(values))))
         (nodes, places), u = positions.locate(x), positions.at_nodes(values)
 
         def mended(at: Array) -> Array:
             found = self._mended(interpolate(Positions(nodes), u, at, order), nodes, at, u)
-            return np.exp(np.minimum(found, 700.0)) if log else found
+            return link.inverse(found) if link else found
 
         if not derivative:
             return mended(places)
         shaped = self.curvature.any() or any(self._strict(own).any() for own in self.monotone)
-        free = interpolate(Positions(nodes), u, places, order, log=log)
-        if not shaped and np.array_equal(mended(places), free):
+        around = np.add.outer(np.array([-1e-3, 1e-3]) * np.ptp(nodes) / len(nodes), places).ravel()
+        free = interpolate(Positions(nodes), u, around, order, link=link)
+        if not shaped and np.array_equal(mended(around), free):
             return curve
         return differenced(mended, nodes, places, derivative) * positions.pace(x) ** derivative
 

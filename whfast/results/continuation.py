@@ -31,6 +31,14 @@ class Widened(NamedTuple):
     variances: Callable[[], Array]
     covariance: Callable[[tuple[int, ...]], Matrix]  # of the series with that index
     interpolate: Callable[..., Array] = interpolate  # gives the curve between the cells
+    factorisation: Factorisation | None = None  # of the wider problem, if it is one
+
+    def variances_of(self, index: tuple[int, ...], points: Integers, shares: Matrix) -> Array:
+        """As a `Factorisation` gives them."""
+        if self.factorisation is not None:
+            return self.factorisation.pick(index).variances_of(points, shares)
+        among = self.covariance(index)[points[:, :, None], points[:, None]]
+        return np.maximum(np.einsum("ij,ijk,ik->i", shares, among, shares), 0.0)
 
 
 def widened_series(
@@ -43,6 +51,7 @@ def widened_series(
         np.concatenate((next(ends), u, next(ends)), axis=-1),
         wider.inverse_diagonal,
         lambda index: wider.pick(index).covariance(np.arange(before + n + after)),
+        factorisation=wider,
     )
 
 

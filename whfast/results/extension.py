@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array, Matrix, Saved
+from whfast.hints import Array, Integers, Matrix, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.kinds import Places
 from whfast.results.continuation import Pads, Widened
@@ -50,11 +50,7 @@ def placed(
     positions, layout = model.own_positions(), model.layout
     if len(positions) > 2 or (columns is not None and len(positions) < 2):
         raise InputError("extend takes the rows of a series, or the rows and columns of a table")
-    shape = (
-        model.values.shape
-        if len(positions) > 1
-        else np.moveaxis(model.values, -1, layout.axis).shape
-    )
+    shape = model.values.shape if len(positions) > 1 else layout.outer_shape(model.values.shape)
     axes = range(2) if len(positions) > 1 else [layout.axis % len(shape)]
     pads, wider, labels = [], [], {}
     for name, given, axis, own in zip(
@@ -95,11 +91,34 @@ class ExtendedModel(Composite):
     ) -> None:
         self._inner, self._order, self._pads = inner, order, pads
         self.layout, self._positions, self._wide = layout, positions, inner.widened(pads)
-        self.lam, self.log, self.scale = inner.lam, inner.log, inner.scale
+        self.lam, self.link, self.scale = inner.lam, inner.link, inner.scale
         self._old = (..., *(slice(before, -after or None) for before, after in pads))
-        values = np.exp(np.minimum(self._wide.smooth, 700.0)) if self.log else self._wide.smooth
+        values = self.link.inverse(self._wide.smooth) if self.link else self._wide.smooth
         self.values = values.astype(inner.values.dtype)
-        self.values[self._old] = inner.at_nodes(inner.values)
+        self.values[self._old] = own = inner.at_nodes(inner.values)
+        self.max_gap = inner.max_gap
+        if self.max_gap is not None:  # nothing continues an end that is unknown
+            self.values[..., : pads[0][0]] += 0 * own[..., :1]
+            self.values[..., pads[0][0] + own.shape[-1] :] += 0 * own[..., -1:]
+        self.degree = max(order, 1) if len(pads) == 1 else 0
+
+    def leave_gaps(self, max_gap: int | float) -> None:
+        """The fit itself has done so."""
+
+    def solution(self) -> Array:
+        return self._wide.smooth
+
+    def check_linear(self) -> None:
+        self._inner.check_linear()
+
+    def process_variance(self) -> PerSeries:
+        return self._inner.process_variance()
+
+    def variances_of(self, points: Integers, shares: Matrix) -> Array:
+        found = np.empty((*self.values.shape[:-1], len(points)))
+        for index in np.ndindex(self.values.shape[:-1]):
+            found[index] = self._wide.variances_of(index, points, shares)
+        return found
 
     def number(self, name: str) -> Array:
         return getattr(self._inner, name)()
@@ -132,8 +151,9 @@ class ExtendedModel(Composite):
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         if len(self._pads) > 1:
             return super().predict(x, derivative)  # raises
-        degree, curve = max(self._order, 1), self._wide.interpolate
-        return curve(self.positions, self._wide.smooth, x, degree, derivative, log=self.log)
+        curve, positions = self._wide.interpolate, self.positions
+        found = curve(positions, self._wide.smooth, x, self.degree, derivative, link=self.link)
+        return self.without_gaps(found, x, positions)
 
     def saved(self) -> Saved:
         return {

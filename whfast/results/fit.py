@@ -1,5 +1,6 @@
 """`Fit`, the result of every smoother."""
 
+import functools
 import math
 from collections.abc import Hashable
 from statistics import NormalDist
@@ -13,9 +14,11 @@ from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import (
+    PLAIN,
+    Layout,
     Quantity,
     dimensions,
-    real_array,
+    one_number,
     result_type,
     warn_of_labels,
     whole_number,
@@ -25,6 +28,7 @@ from whfast.names import public
 from whfast.pictures import Scene, draw_series
 from whfast.results.extension import ExtendedModel, placed
 from whfast.results.graduation_tests import SIDES, Verdict, graduation_tests
+from whfast.results.links import Link
 from whfast.results.model import Model
 from whfast.results.record import Selection
 from whfast.results.scenes import residual_scene_of, scene_of, weights_of
@@ -33,16 +37,24 @@ from whfast.results.storage import opened, stored
 _MOST_COVARIANCES = 25_000_000
 
 
+@functools.lru_cache
 def normal_reach(level: float) -> float:
     """The standard errors on each side of a band."""
     return -NormalDist().inv_cdf(0.5 - 0.5 * level)
 
 
 def _check_level(level: float) -> float:
-    share = real_array("level", level)
-    if share.ndim or not 0 < share < 1:
+    if dimensions(level) or not 0 < (share := one_number("level", level)) < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-    return float(share)
+    return share
+
+
+def _around(values: Array, reach: Array, link: Link | None) -> tuple[Array, Array]:
+    """Under a link, the reach is on the scale that was smoothed."""
+    if link is None:
+        return values - reach, values + reach
+    u, reach = link.of(values.astype(float)), np.minimum(reach, 300.0)
+    return link.inverse(u - reach), link.inverse(u + reach)
 
 
 @public
@@ -104,12 +116,27 @@ class Fit(Generic[Values, Each]):
             attributes["lam"] = lam if isinstance(lam, float) else self._series(lam)
         vars(self).update(attributes)
 
+    def _moved(self, model: Model, layout: Layout) -> "Fit":
+        """The same kind of fit, for a model `picked` from this one's, under those labels."""
+        fit: Fit = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if not isinstance(getattr(type(self), name, None), cached_property):
+                vars(fit)[name] = value
+        model.layout, fit._model = layout.of_quantity(model.quantity), model
+        fit.values = model.layout.points(model.values)
+        if isinstance(model.lam, np.ndarray):
+            fit.lam = fit._series(model.lam)
+        elif self.lam is not None:
+            fit.lam = model.lam
+        return fit
+
     def _points(self, array: Array, quantity: Quantity, x: Places | None = None) -> Values:
-        layout, kind = self._model.layout.of_quantity(quantity), result_type(self._model.values)
+        layout, kind = self._model.layout, result_type(self._model.values)
+        layout = layout.of_quantity(quantity) if layout.attrs else layout
         return cast(Values, layout.points(array.astype(kind, copy=False), x))
 
     def _series(self, numbers: PerSeries) -> Each:
-        many = np.ndim(numbers) or self._lazy
+        many = getattr(numbers, "ndim", 0) or self._lazy
         return cast(
             Each, self._model.layout.series(cast(Array, numbers)) if many else float(numbers)
         )
@@ -123,12 +150,14 @@ class Fit(Generic[Values, Each]):
         observed = self._model.observed()
         left = observed - self._model.edf()
         enough = left > 1e-10 * observed
-        if not self._lazy and np.ndim(left) == 0 and not enough:
+        if self._lazy or (isinstance(left, np.ndarray) and left.ndim > 0):
+            return np.where(enough, left, np.nan)
+        if not enough:
             raise WhfastError(
                 f"{name} has no meaning for this fit: it passes through all {int(observed)} "
                 "observed points, which leaves nothing to estimate the noise from"
             )
-        return np.where(enough, left, np.nan)
+        return np.float64(left)  # type: ignore[return-value]
 
     @cached_property
     def residuals(self) -> Values:
@@ -161,10 +190,7 @@ class Fit(Generic[Values, Each]):
     def gcv(self) -> Each:
         """The generalised cross-validation score `m * F / (m - edf)**2`, for m observed points."""
         left = self._freedom("gcv")
-        return self._series(self._judged() / left * (self._model.observed() / left))
-
-    def _judged(self) -> PerSeries:
-        return self._model.scatter()
+        return self._series(self._model.judged() / left * (self._model.observed() / left))
 
     @cached_property
     def leverage(self) -> Values:
@@ -211,20 +237,50 @@ class Fit(Generic[Values, Each]):
     @cached_property
     def se(self) -> Values:
         """The standard error of each value, for noise of the variance `scale`."""
-        model = self._model
-        return self._points(self._se * model.values if model.log else self._se, "difference")
+        return self._points(self._se_of_values(), "difference")
 
-    def interval(self, level: float = 0.95) -> tuple[Values, Values]:
-        """The pointwise `(lower, upper)` band: a normal quantile of `se` on each side."""
-        lower, upper = self._band(_check_level(level))
-        return self._points(lower, "limit"), self._points(upper, "limit")
+    def _se_of_values(self) -> Array:
+        link = self._model.link
+        return self._se * link.slope(self._model.values) if link else self._se
+
+    @overload
+    def interval(  # type: ignore[overload-overlap, unused-ignore]
+        self, level: float = ..., *, x: Moment, derivative: Whole = ...
+    ) -> tuple[Each, Each]: ...
+    @overload
+    def interval(
+        self, level: float = ..., x: Places | None = ..., derivative: Whole = ...
+    ) -> tuple[Values, Values]: ...
+    def interval(
+        self, level: float = 0.95, x: object = None, derivative: Whole = 0
+    ) -> tuple[Each | Values, Each | Values]:
+        """The pointwise confidence band `(lower, upper)`: a normal quantile of `se` on each side.
+
+        With `x` it is that of `predict`, and with a `derivative` that of the curve's derivative
+        of that order. It is for the curve, not for a new observation. Beyond the ends it widens
+        as that of `extend` does.
+
+        >>> import whfast
+        >>> fit = whfast.smooth([1.0, 3.0, 2.0, 5.0, 4.0, 7.0], 10)
+        >>> [round(end, 2) for end in fit.interval(x=2.5, derivative=1)]
+        [0.31, 1.74]
+        """
+        share, count = _check_level(level), whole_number("derivative", derivative, 0)
+        if x is None and not count:
+            lower, upper = self._band(share)
+            return self._points(lower, "limit"), self._points(upper, "limit")
+        ends = self._band_at(share, None if x is None else self._places(x), count)
+        below, above = (self._curve(end, x, "slope" if count else "limit") for end in ends)
+        return below, above
 
     def _band(self, level: float) -> tuple[Array, Array]:
-        values, reach = self._model.values, normal_reach(level) * self._se
-        if self._model.log:
-            reach = np.minimum(reach, 300.0)
-            return values * np.exp(-reach), values * np.exp(reach)
-        return values - reach, values + reach
+        return _around(self._model.values, normal_reach(level) * self._se, self._model.link)
+
+    def _band_at(self, level: float, x: Places | None, derivative: int) -> tuple[Array, Array]:
+        model, deviation = self._model, self._deviation("interval")
+        reach = np.sqrt(model.predicted_variances(x, derivative)) * normal_reach(level)
+        reach *= self._at_points(deviation) if x is None else deviation[..., None]
+        return _around(model.predict(x, derivative), reach, None if derivative else model.link)
 
     @cached_property
     def selection(self) -> Selection | None:
@@ -241,7 +297,7 @@ class Fit(Generic[Values, Each]):
         Between the fitted values it is a polynomial of degree `2 * order - 1`, and beyond them
         one of degree `order - 1`. A single position gives one number for each series.
         """
-        return self._curve_at(x, 0)
+        return self._curve(self._model.predict(self._places(x)), x, "value")
 
     @overload
     def derivative(self, order: Whole = ..., x: Places | None = ...) -> Values: ...
@@ -260,23 +316,22 @@ class Fit(Generic[Values, Each]):
         array([0., 2., 4., 6.])
         """
         count = whole_number("the derivative's order", order, 1)
-        return (
-            self._points(self._model.predict(None, count), "slope")
-            if x is None
-            else self._curve_at(x, count)
-        )
+        places = None if x is None else self._places(x)
+        return self._curve(self._model.predict(places, count), x, "slope")
 
-    def _curve_at(self, x: object, derivative: int) -> Each | Values:
-        if self._model.ticks() is None:
+    def _places(self, x: object) -> Places:
+        if self._model.layout is not PLAIN and self._model.ticks() is None:
             warn_of_labels(self._model.layout, x)
-        if dimensions(x) == 0:
-            return self._series(self._model.predict([cast(Moment, x)], derivative)[..., 0])
-        places = cast(Places, x)
-        if dimensions(places) > 1:
-            shape = np.asarray(places).shape
+        if (rank := dimensions(x)) > 1:
+            shape = np.asarray(x).shape
             raise InputError(f"x must be one position or a 1-D array, not of shape {shape}")
-        curve = self._model.predict(places, derivative)
-        return self._points(curve, "slope" if derivative else "value", places)
+        return cast(Places, x) if rank else [cast(Moment, x)]
+
+    def _curve(self, array: Array, x: object, quantity: Quantity) -> Each | Values:
+        """What was found at the `_places` of x, or without any at the fit's own points."""
+        if x is not None and not dimensions(x):
+            return self._series(array[..., 0])
+        return self._points(array, quantity, cast("Places | None", x))
 
     def _rank(self) -> int:
         """The number of last axes that make one series, or one grid."""
@@ -360,7 +415,7 @@ class Fit(Generic[Values, Each]):
 
         model, share = self._model, _check_level(level)
         try:
-            se, band = self._se * model.values if model.log else self._se, self._band(share)
+            se, band = self._se_of_values(), self._band(share)
         except WhfastError:
             se = np.full(model.values.shape, np.nan)
             band = se, se
@@ -421,7 +476,7 @@ class Fit(Generic[Values, Each]):
 
     def __repr__(self) -> str:
         shape, lam = self._model.values.shape, self._model.lam
-        shape = np.moveaxis(np.broadcast_to(0, shape), -1, self._model.layout.axis).shape
+        shape = self._model.layout.outer_shape(shape)
         parts = [f"n={shape[0]}" if len(shape) == 1 else f"shape={shape}"]
         if isinstance(lam, float | tuple):
             numbers = ", ".join(f"{each:.6g}" for each in np.ravel(lam))

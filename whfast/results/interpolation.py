@@ -4,33 +4,119 @@ The smoother fills a gap with a polynomial of degree 2 p - 1 and continues past 
 of degree p - 1. So does this, through the 2 p nodes around a position or the p nearest an end.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array
-from whfast.inputs import Positions
-from whfast.kernels.interpolation import lagrange_weights
+from whfast.hints import Array, Integers, Matrix, PerSeries, Vector
+from whfast.inputs import NO_CLOCK, Positions, later_reading
+from whfast.kernels.interpolation import apply_stencil, apply_weights, lagrange_weights
+from whfast.kernels.orders import ORDERS
 from whfast.kinds import Places
+from whfast.results.links import Link, product_term
 
 # Nodes so close to one already chosen that they would magnify rounding by this much are skipped.
 _MAGNIFICATION = 1e6
-_MOST_AT_ONCE = 1 << 15  # places, over all the series
+_MOST_AT_ONCE = 1 << 12  # places, whose weights then stay in the cache
 
 
-def located(positions: Positions | None, n: int, x: Places) -> tuple[Array, Array]:
+def located(positions: Positions | None, n: int, x: Places | None) -> tuple[Array, Array]:
     """The fit's nodes and the caller's `x`, as numbers on one scale."""
-    return (positions or Positions(np.arange(float(n)))).locate(x)
+    if positions is not None:
+        return positions.locate(x)
+    nodes = np.arange(float(n))
+    if x is None:
+        return nodes, nodes
+    places = later_reading(x, NO_CLOCK)
+    return (
+        (nodes, places.astype(float)) if places.dtype.kind in "fiub" else Positions(nodes).locate(x)
+    )
 
 
-def _nearby_nodes(n: int, x: Places, order: int) -> tuple[Array, Array]:
-    """Those of the nodes 0, 1, ..., n - 1 that the curve needs at `x`; and `x` as numbers."""
-    places = located(None, 1, x)[1]
-    if 8 * order * len(places) > n:
-        return np.arange(n), places
-    near = np.clip(places, 0, n - 1).astype(int)[:, None] + np.arange(-2 * order, 2 * order + 2)
-    return np.union1d(np.clip(near, 0, n - 1), [0, n - 1]), places
+class Sites(NamedTuple):
+    """Where a curve is wanted, among the nodes that it needs there."""
+
+    nodes: Vector
+    numbers: Integers | None  # that of each among all the nodes, unless that is its own
+    places: Vector
+    step: float  # the mean one, which stands for the width of the pieces beyond the ends
+
+    def weights(self, order: int, derivative: int) -> tuple[Integers, Array]:
+        """The nodes for each place, and their weights in each Taylor coefficient there."""
+        shape = len(self.places), 4 * order if derivative else 2 * order
+        chosen, weights = np.empty(shape, np.int64), np.empty((derivative + 1, *shape))
+        widths = self.step, _MAGNIFICATION ** (-1.0 / max(order - 1, 1))
+        degrees = (0,) * (derivative + 1)
+        lagrange_weights(ORDERS[order], degrees, self.nodes, self.places, widths, chosen, weights)
+        return chosen if self.numbers is None else self.numbers[chosen], weights
+
+
+def sites_of(
+    positions: Positions | None, n: int, x: Places | None, order: int, periodic: bool = False
+) -> Sites:
+    """For a series of n points. Of the nodes 0, 1, ..., only those near a few `x` are listed."""
+    index = None
+    if positions is None and x is not None and not periodic and 8 * order * len(x) < n - 4096:  # type: ignore[arg-type]
+        places = located(None, 2, x)[1]
+        near = np.clip(places, 0, n - 1).astype(int)[:, None] + np.arange(-2 * order, 2 * order + 2)
+        index = np.union1d(np.clip(near, 0, n - 1), [0, n - 1])
+        return Sites(index.astype(float), index, places, 1.0)
+    nodes, places = located(positions, n, x)
+    n, span = len(nodes), nodes.item(-1) - nodes.item(0)
+    if periodic:  # enough of the period is repeated at each end
+        steps = None if positions is None else positions.steps
+        period = span + (span / (n - 1 if steps is None else steps.sum()) if n > 1 else 1.0)
+        turns, index = np.divmod(np.arange(-2 * order, n + 2 * order + 1), n)
+        beyond = (places < nodes[0]) | (places > nodes[-1])
+        places = np.where(beyond, nodes[0] + np.mod(places - nodes[0], period), places)
+        nodes = nodes[index] + turns * period
+    return Sites(nodes, index, places, span / (n - 1) if n > 1 else 1.0)
+
+
+def taylor_terms(values: Array, chosen: Integers, weights: Array, first: int = 0) -> list[Array]:
+    """Those of each series, from the degree `first` on. Only the chosen values are read."""
+    shape = (*values.shape[:-1], len(chosen))
+    if not (values.dtype == float and values.flags.carray):
+        used, among = np.unique(chosen, return_inverse=True)
+        values, chosen = np.ascontiguousarray(values[..., used], float), among.reshape(chosen.shape)
+    rows, terms = np.asarray(values).reshape(-1, values.shape[-1]), []
+    for degree in range(first, len(weights)):
+        out = np.empty((len(rows), len(chosen)))
+        apply_weights(rows, chosen, weights[degree], float(not degree), out)
+        terms.append(out.reshape(shape))
+    return terms
+
+
+def check_derivative(derivative: int, order: int) -> None:
+    if derivative >= 2 * order:
+        raise InputError(
+            f"a curve of order {order} is made of polynomials of degree {2 * order - 1}, which "
+            f"have no derivative of order {derivative}; smooth with a higher order"
+        )
+
+
+def pace_of(positions: Positions | None, x: Places | None, derivative: int) -> PerSeries:
+    """From a Taylor coefficient to the derivative for each unit of x."""
+    pace = positions.pace(x) ** derivative if derivative and positions else 1.0
+    return math.factorial(derivative) * pace
+
+
+@functools.cache
+def _stencil(order: int, derivative: int) -> Matrix:
+    """The derivative at each of 2 order + 1 even nodes, as weights of them all."""
+    nodes = np.arange(2.0 * order + 1)
+    found = Sites(nodes, None, nodes, 1.0).weights(order, derivative)
+    return taylor_terms(np.eye(len(nodes)), *found, derivative)[0].T.copy()
+
+
+def _at_even_nodes(values: Array, order: int, derivative: int, unit: float) -> Array:
+    rows = np.require(values, float, ["C", "W", "A"]) if not values.flags.carray else values
+    rows = np.asarray(rows, float).reshape(-1, values.shape[-1])
+    apply_stencil(rows, _stencil(order, derivative), unit, out := np.empty(rows.shape))
+    return out.reshape(values.shape)
 
 
 def interpolate(
@@ -40,115 +126,33 @@ def interpolate(
     order: int,
     derivative: int = 0,
     periodic: bool = False,
-    log: bool = False,
-    shown: Array | None = None,
+    link: Link | None = None,
 ) -> Array:
     """The curve or a derivative at the caller's `x`, from the values at the fit's positions.
 
-    Without positions they are 0, 1, ..., and without `x` it is the positions. With `log`, the curve
-    is the exponential of the one through the values. It is NaN at and beside the points where
-    `shown` is. Without positions, only the values near `x` are read.
+    Without positions they are 0, 1, ..., and without `x` it is the positions. With a `link`, the
+    curve is the inverse of the one through the values.
     """
-    if derivative >= 2 * order:
-        raise InputError(
-            f"a curve of order {order} is made of polynomials of degree {2 * order - 1}, which "
-            f"have no derivative of order {derivative}; smooth with a higher order"
-        )
-    n = values.shape[-1] if positions is None else len(positions.nodes)
-    index: Array | slice = slice(None)  # of each node's value
-    if positions is None and x is not None and not periodic:
-        index, places = _nearby_nodes(n, x, order)
-        nodes = index.astype(float)
-    else:
-        positions = positions or Positions(np.arange(float(n)))
-        nodes, places = positions.locate(x)
-        index = (
-            index if positions.index is None else positions.at_nodes(np.arange(values.shape[-1]))
-        )
-    step = float(nodes[-1] - nodes[0]) / max(n - 1, 1)
-    if periodic and positions is not None:
-        nodes, around, places = _unrolled(positions, nodes, places, order)
-        index = np.arange(values.shape[-1])[index][around]
-    heights, even = values[..., index], positions is not None and positions.steps is None
-    if positions is not None and x is None and even and n > 4 * order and not (log or periodic):
-        found = positions.spread(_at_even_nodes(nodes, step, heights, order, derivative))
-    else:
-        found = np.empty((*heights.shape[:-1], len(places)))
-        size = max(1, _MOST_AT_ONCE // math.prod(heights.shape[:-1]))
-        for part in (slice(k, k + size) for k in range(0, len(places), size)):
-            found[..., part] = _evaluate(nodes, step, heights, places[part], order, derivative, log)
-    if shown is not None:
-        beside = np.searchsorted(nodes, places, "right") - 1, np.searchsorted(nodes, places)
-        found[np.isnan(shown[..., index][..., np.clip(beside, 0, len(nodes) - 1)]).any(-2)] = np.nan
-    return found * positions.pace(x) ** derivative if derivative and positions else found
+    check_derivative(derivative, order)
+    pace = pace_of(positions, x, derivative)
+    if positions is not None:
+        values = positions.at_nodes(values)
+    n, even = values.shape[-1], positions is None or positions.steps is None
+    if x is None and derivative and even and n > 2 * order and not (link or periodic):
+        if positions is None:
+            return _at_even_nodes(values, order, derivative, float(pace))
+        unit = sites_of(positions, n, None, order).step ** -derivative
+        return positions.spread(_at_even_nodes(values, order, derivative, unit)) * pace
+    sites, parts = sites_of(positions, n, x, order, periodic), []
+    for start in range(0, len(sites.places) or 1, _MOST_AT_ONCE):
+        own = Sites(*sites[:2], sites.places[start : start + _MOST_AT_ONCE], sites.step)
+        terms = taylor_terms(values, *own.weights(order, derivative), 0 if link else derivative)
+        parts.append(link.taylor(terms)[0][-1] if link else terms[-1])
+    found = parts[0] if len(parts) == 1 else np.concatenate(parts, -1)
+    return found * pace if derivative else found
 
 
-def _unrolled(
-    positions: Positions, nodes: Array, places: Array, order: int
-) -> tuple[Array, Array, Array]:
-    """A period with enough of itself repeated at each end, the number of each node, and the
-    places within its first turn."""
-    n, span = len(nodes), nodes[-1] - nodes[0]
-    closing = span / (n - 1 if positions.steps is None else positions.steps.sum()) if n > 1 else 1.0
-    turns, index = np.divmod(np.arange(-2 * order, n + 2 * order + 1), n)
-    within = np.where(
-        (places < nodes[0]) | (places > nodes[-1]),
-        nodes[0] + np.mod(places - nodes[0], span + closing),
-        places,
-    )
-    return nodes[index] + turns * (span + closing), index, within
-
-
-def _at_even_nodes(nodes: Array, step: float, values: Array, order: int, derivative: int) -> Array:
-    """Away from the ends, one stencil serves every node."""
-    n, size, out = len(nodes), 2 * order + 1, np.zeros(values.shape)
-    offsets = np.arange(-order, order + 1) * step
-    stencil = _evaluate(offsets, step, np.eye(size), np.zeros(1), order, derivative, False)[:, 0]
-    middle = values[..., order:-order]
-    for k, share in enumerate(stencil):
-        out[..., order:-order] += share * np.subtract(
-            values[..., k : n - size + 1 + k], middle, dtype=float
-        )
-    ends = np.r_[:order, n - order : n]
-    out[..., ends] = _evaluate(nodes, step, values, nodes[ends], order, derivative, False)
-    return out
-
-
-def _evaluate(
-    nodes: Array, step: float, values: Array, x: Array, order: int, derivative: int, log: bool
-) -> Array:
-    """At a node a derivative is the mean of those of the pieces that meet there.
-
-    `step` is the mean one, which stands for the width of the pieces beyond the ends.
-    """
-    n, right = len(nodes), np.searchsorted(nodes, x, "right")
-    if derivative:
-        right[(x == nodes[-1]) & (n > 1)] = n - 1
-    terms = _taylor(nodes, step, values, x, right, order, derivative)
-    met = np.flatnonzero((right > 1) & (nodes[right - 1] == x) & (derivative > 0))
-    if len(met):
-        terms[..., met] += _taylor(nodes, step, values, x[met], right[met] - 1, order, derivative)
-        terms[..., met] *= 0.5
-    if log:
-        series = [np.exp(np.minimum(terms[0], 700.0))]
-        for k in range(1, derivative + 1):
-            series.append(sum(j * terms[j] * series[k - j] for j in range(1, k + 1)) / k)
-        return series[-1] * math.factorial(derivative)
-    return terms[-1] * math.factorial(derivative)
-
-
-def _taylor(
-    nodes: Array, step: float, values: Array, x: Array, right: Array, order: int, degree: int
-) -> Array:
-    """The first Taylor coefficients at each x of the piece that ends at its node `right`."""
-    inside = (right > 0) & (right < len(nodes))
-    width = np.where(inside, nodes[right * inside] - nodes[right - 1], step)
-    apart = width * _MAGNIFICATION ** (-1.0 / max(order - 1, 1))
-    chosen = np.empty((len(x), 2 * order), np.int64)
-    weights = np.empty((len(x), degree + 1, 2 * order))
-    nodes, x = (np.require(own, float, ["C", "W", "A"]) for own in (nodes, x))
-    lagrange_weights(nodes, x, right, apart, chosen, weights)
-    heights = values[..., chosen].astype(float, copy=False)
-    terms = np.einsum("...ik,idk->d...i", heights - heights[..., :1], weights)
-    terms[0] += heights[..., 0]
-    return terms
+def linearised(link: Link, values: Vector, chosen: Integers, weights: Array) -> Matrix:
+    """The weights of the nodes in the last Taylor coefficient of the inverse of a curve."""
+    slopes = link.taylor(taylor_terms(values, chosen, weights))[1]
+    return product_term([own[:, None] for own in slopes], list(weights), len(weights) - 1)

@@ -1,6 +1,6 @@
-"""Bring a fit that release 4cc981a pickled to format version 1.
+"""Bring a fit of an earlier release to the next format version.
 
-That release stored its private objects. They arrive as the inert holders of `whfast.names`: one
+Release 4cc981a stored its private objects. They arrive as the inert holders of `whfast.names`: one
 with the old attributes for an instance, and a tuple for a named tuple.
 """
 
@@ -146,3 +146,20 @@ def from_unversioned(attributes: Saved) -> Saved:
         "Tabulated": ("table", _tabulated),
     }[type(old).__name__]
     return {"version": 1, "kind": kind, "model": convert(old, attributes), "attributes": attributes}
+
+
+def from_version_1(saved: Saved) -> Saved:
+    """Only `smooth` had `max_gap` and `reweight`, and kept them in its model and its attributes.
+
+    Counts were a table that had an exposure.
+    """
+    model, own, reweighting = saved["model"], saved["attributes"], None
+    if saved["kind"] == "smooth" and "converged" in own:
+        each = (np.asarray(own[name]) for name in ("iterations", "converged"))
+        reweighting = model["weights"], model.get("aside"), model.get("peaks", False), *each
+    if saved["kind"] == "table" and (exposure := model["exposure"]) is not None:
+        counts = np.nan_to_num(model["y"]) * exposure, exposure, np.zeros(exposure.shape), "log"
+        lacking = {"scale": 1.0, "prior": None, "constraints": None, "bound": False, "steps": 0}
+        saved = saved | {"kind": "counts", "model": lacking | model | {"counts": counts}}
+    max_gap = model.get("max_gap") if saved["kind"] == "smooth" else None
+    return saved | {"version": 2, "max_gap": max_gap, "reweighting": reweighting}

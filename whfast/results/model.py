@@ -1,18 +1,29 @@
 """What a `Fit` asks of the method behind it. All that a `Factorisation` gives is written here."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+import copy
+import math
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from whfast.errors import WhfastError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.hints import Array, Index, Integers, Matrix, PerSeries, Saved, Vector
-from whfast.inputs import Layout, Positions
+from whfast.hints import Array, Index, Integers, Mask, Matrix, PerSeries, Points, Saved, Vector
+from whfast.inputs import Layout, Positions, Quantity
 from whfast.kinds import Places
 from whfast.results.constraints import ShapeConstraints
 from whfast.results.continuation import Pads, Widened, continued, widened_series
-from whfast.results.interpolation import interpolate
+from whfast.results.interpolation import (
+    check_derivative,
+    interpolate,
+    linearised,
+    pace_of,
+    sites_of,
+)
+from whfast.results.links import Link
+from whfast.results.long_gaps import hide_beside, long_gaps
+from whfast.results.process_noise import process_variances
 from whfast.results.record import Selection
 
 if TYPE_CHECKING:
@@ -39,6 +50,22 @@ class Linear(NamedTuple):
         return self.factorisation.solve(merged).reshape(len(y), -1)[:, self.nodes]
 
 
+class Reweighting(NamedTuple):
+    """What `reweight` has found, at the points and for each series."""
+
+    weights: Array
+    aside: Mask | None  # the points that were observed, and are left without weight
+    peaks: bool  # whether those are signal, and so have residuals
+    iterations: Array
+    converged: Mask
+
+    def pick(self, index: Index, points: Points) -> "Reweighting":
+        weights, aside, peaks, iterations, converged = self
+        each = np.asarray(iterations[index]), np.asarray(converged[index])
+        aside = None if aside is None else aside[index][..., points]
+        return Reweighting(weights[index][..., points], aside, peaks, *each)
+
+
 class Model:
     """Plain arrays, with series along the last axis. For a Dask array they are Dask's.
 
@@ -52,7 +79,11 @@ class Model:
     lam: PerSeries | tuple[float, ...]
     degree: int  # the order of the curve between its values
     scale: float | None = None  # the noise's variance at unit weight, if it was given
-    log = False  # whether it is the logarithms that were smoothed
+    link: Link | None = None  # whose inverse gives the values from what was smoothed
+    periodic = False
+    quantity: Quantity = "value"  # how the values stand to the data
+    max_gap: int | float | None = None  # as in a `Call`
+    reweighting: Reweighting | None = None
     chosen: Selection | None = None  # the record of the search, before its diagnostics
     constraints: ShapeConstraints | None = None
 
@@ -89,6 +120,19 @@ class Model:
     def check_linear(self) -> None:
         """Raise unless the values are a linear function of the data, as `edf` and `se` need."""
 
+    def process_variance(self) -> PerSeries:
+        """That of a difference of the curve's own order, beside the noise's; or zero."""
+        return 1.0 / np.maximum(self.lam, 1e-20 * self.weights().max(axis=-1))
+
+    def picked(
+        self, index: Index, positions: Positions | None, points: Points = slice(None)
+    ) -> Self:
+        """A copy for some series of a batch, at positions with the same steps.
+
+        `points` puts their points in another order. Only `smooth` has more than one series.
+        """
+        return copy.copy(self)
+
     def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
         """K times the root of lam over a wider range; None for plain differences along a series."""
         return None
@@ -114,7 +158,15 @@ class Model:
         return None if self.positions is None else self.positions.given
 
     def residuals(self) -> Array:
-        return self.data() - self.values
+        residuals, found = self.data() - self.values, self.reweighting
+        if found is not None and found.aside is not None and not found.peaks:
+            residuals[found.aside] = np.nan
+        return residuals
+
+    def leave_gaps(self, max_gap: int | float) -> None:
+        """Make the values NaN in long gaps."""
+        self.max_gap = max_gap
+        self.values[long_gaps(~np.isnan(self.data()), self.positions, max_gap)] = np.nan
 
     def observed(self) -> PerSeries:
         return int(np.count_nonzero(self.weights()))
@@ -123,6 +175,10 @@ class Model:
         """The sum of squares that measures the noise: the misfit, unless that has more in it."""
         return self.misfit()
 
+    def judged(self) -> PerSeries:
+        """What GCV takes for the misfit."""
+        return self.scatter()
+
     def deviation(self) -> PerSeries | None:
         """That of the noise at unit weight, if the choice of lam found it; else None or NaN."""
         return None if self.chosen is None else self.chosen.deviation
@@ -130,12 +186,27 @@ class Model:
     def selection(self) -> Selection | None:
         return self.chosen
 
+    def _reweighted(self) -> Reweighting:
+        assert self.reweighting is not None
+        return self.reweighting
+
+    def final_weights(self) -> Array:
+        return self._reweighted().weights.copy()
+
+    def iterations(self) -> Array:
+        return self._reweighted().iterations
+
+    def converged(self) -> Array:
+        return self._reweighted().converged
+
     @cached_property
     def _variances(self) -> Array:
         return self.at_points(self.factorisation().inverse_diagonal())
 
     def variances(self) -> Array:
         self.check_linear()
+        if self.max_gap is not None:
+            self._variances[np.isnan(self.values)] = np.nan
         return self._variances
 
     def leverage(self) -> Array:
@@ -146,12 +217,51 @@ class Model:
     def edf(self) -> PerSeries:
         return self.leverage().sum()
 
+    def _series_positions(self) -> Positions | None:
+        if len(self.own_positions()) > 1:
+            raise WhfastError(
+                "predict, derivative and their intervals have no meaning for a table; see extend"
+            )
+        return self.positions
+
+    def without_gaps(self, found: Array, x: Places | None, positions: Positions | None) -> Array:
+        """What was `found` at x, with NaN where `max_gap` leaves the curve unknown."""
+        if self.max_gap is not None:
+            hide_beside(found, self.values, positions, x, self.max_gap, self.periodic)
+        return found
+
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         """The curve or a derivative; without `x`, at the fit's own points."""
-        if len(self.own_positions()) > 1:
-            raise WhfastError("predict and derivative have no meaning for a table; see extend")
         curve = interpolate if self.constraints is None else self.constraints.interpolate
-        return curve(self.positions, self.solution(), x, self.degree, derivative, log=self.log)
+        positions = self._series_positions()
+        found = curve(positions, self.solution(), x, self.degree, derivative, link=self.link)
+        return self.without_gaps(found, x, positions)
+
+    def variances_of(self, points: Integers, shares: Matrix) -> Array:
+        """For each series, those of the sums of some nodes times their `shares`."""
+        own, batch = self.factorisation(), self.values.shape[:-1]
+        found = [own.pick(index).variances_of(points, shares) for index in np.ndindex(batch)]
+        return np.reshape(found, (*batch, len(points)))
+
+    def predicted_variances(self, x: Places | None, derivative: int = 0) -> Array:
+        """Those of `predict`, at unit scale. Under a link, that of the curve itself is on the
+        scale that was smoothed."""
+        positions, order, link = self._series_positions(), self.degree, self.link
+        self.check_linear()
+        check_derivative(derivative, order)
+        sites = sites_of(positions, self.values.shape[-1], x, order, self.periodic)
+        points, weights = sites.weights(order, derivative)
+        shares, pace = weights[-1], pace_of(positions, x, derivative)
+        steps = None if positions is None else positions.steps
+        unit = sites.step / (1.0 if steps is None else steps.mean())
+        free = process_variances(sites.nodes / unit, sites.places / unit, order, derivative)
+        free *= (pace / math.factorial(derivative) / unit**derivative) ** 2
+        if link and derivative:
+            shares = linearised(link, self.at_nodes(self.solution()), points, weights)
+            free *= link.slope(np.nan_to_num(self.predict(x))) ** 2
+        found = self.variances_of(points, shares) * pace**2
+        found += free * np.asarray(self.process_variance())[..., None]
+        return self.without_gaps(found, x, positions)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         """The series with that index in the batch."""
@@ -198,6 +308,9 @@ class Composite(Model):
     def scatter(self) -> Array:
         return self.number("scatter")
 
+    def judged(self) -> Array:
+        return self.number("judged")
+
     def roughness(self) -> Array:
         return self.number("roughness")
 
@@ -212,6 +325,15 @@ class Composite(Model):
 
     def residuals(self) -> Array:
         return self.curve("residuals")
+
+    def final_weights(self) -> Array:
+        return self.curve("final_weights")
+
+    def iterations(self) -> Array:
+        return self.number("iterations")
+
+    def converged(self) -> Array:
+        return self.number("converged")
 
     def variances(self) -> Array:
         return self.curve("variances")

@@ -1,8 +1,11 @@
 """`Selection`, the record of a search for lam."""
 
+import dataclasses
 from dataclasses import dataclass, field
 
-from whfast.hints import Mask
+import numpy as np
+
+from whfast.hints import Index, Mask
 from whfast.kinds import Axes, Floats
 from whfast.names import public
 from whfast.pictures import draw_search
@@ -55,3 +58,17 @@ class Selection:
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""
         return draw_search(ax, self.criterion, self.lams, self.scores, self.minima)
+
+
+def picked_selection(record: Selection | None, index: Index) -> Selection | None:
+    """That of some series of a batch. What a pooled search has only once stays as it is."""
+    if record is None:
+        return None
+    curves = "lams", "scores", "minima"
+    own: dict[str, object] = {}
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray) and value.ndim > (name in curves):
+            value = value[index]
+            value = value[~np.isnan(value)] if name == "minima" and value.ndim == 1 else value
+            own[name] = value if value.ndim else value.item()
+    return dataclasses.replace(record, **own)  # type: ignore[arg-type]

@@ -31,9 +31,11 @@ def _labelled(model: Model, y: Array, values: Array | None, quantity: Hashable) 
 def scene_of(model: Model, band: tuple[Array, Array] | None) -> Scene:
     """The data and the curve."""
     name = getattr(model.layout, "name", None)
-    quantity = "rate" if name is None and model.log else name
+    quantity = "rate" if name is None and model.link else name
     scene = _labelled(model, model.data(), np.asarray(model.values), quantity)
-    return scene._replace(band=band and (np.asarray(band[0]), np.asarray(band[1])), rates=model.log)
+    return scene._replace(
+        band=band and (np.asarray(band[0]), np.asarray(band[1])), rates=bool(model.link)
+    )
 
 
 def weights_of(model: Model, batch: tuple[int, ...]) -> Array:
@@ -50,9 +52,10 @@ def weights_of(model: Model, batch: tuple[int, ...]) -> Array:
 def residual_scene_of(model: Model, weights: Array) -> Scene:
     """The residuals, on the scale that was smoothed."""
     residuals, quantity = np.asarray(model.data() - model.values), "residual"
-    if model.log:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            residuals, quantity = np.log(model.data() / model.values), "log residual"
+    if link := model.link:
+        with np.errstate(invalid="ignore"):
+            residuals = link.of(model.data()) - link.of(model.values)
+        quantity = f"{link.name} residual"
     if np.ptp(weights):
         residuals, quantity = residuals * np.sqrt(weights), f"weighted {quantity}"
     return _labelled(model, residuals, None, quantity)

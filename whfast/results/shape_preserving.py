@@ -31,8 +31,9 @@ def rational_cubic(curve: Array, nodes: Array, x: Array, u: Array, signs: Array)
     steps = np.diff(nodes)
     secants = np.diff(u) / steps
     slopes = _slopes(steps, secants)
+    level = (rise != 0) & (rise * np.diff(u) <= 1e-9 * np.ptp(u))  # to the solvers' tolerance
     for side in (slopes[:-1], slopes[1:]):
-        side[(rise * side < 0) | ((rise != 0) & (rise * secants <= 0))] = 0.0
+        side[(rise * side < 0) | level] = 0.0
     k = np.clip(np.searchsorted(nodes, x, "right") - 1, 0, len(steps) - 1)
     rise, bend, secant, t = rise[k], bend[k], secants[k], (x - nodes[k]) / steps[k]
     # By how much the slope at each end differs from the chord's, towards a convex curve.

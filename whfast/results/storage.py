@@ -4,11 +4,11 @@ import pkgutil
 
 from whfast.errors import WhfastError
 from whfast.hints import Saved
-from whfast.results.migration import from_unversioned
-from whfast.results.model import Model
+from whfast.results.migration import from_unversioned, from_version_1
+from whfast.results.model import Model, Reweighting
 from whfast.results.record import Selection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The models live in the layers above this one, and are imported only to open a fit of their kind.
 _MODELS = {
@@ -17,8 +17,10 @@ _MODELS = {
     "graduate": "whfast.graduation.fit:GraduationModel",
     "sprague": "whfast.shape.fit:SpragueModel",
     "groups": "whfast.grouping.model:GroupedModel",
+    "batch": "whfast.grouping.batches:BatchModel",
     "extended": "whfast.results.extension:ExtendedModel",
     "table": "whfast.grid.model:GridModel",
+    "counts": "whfast.counts.model:CountsModel",
 }
 
 
@@ -36,21 +38,33 @@ def stored(model: Model, attributes: Saved) -> Saved:
         "version": FORMAT_VERSION,
         "kind": model.kind,
         "model": model.saved(),
+        "max_gap": model.max_gap,
+        "reweighting": model.reweighting and tuple(model.reweighting),
         "attributes": _kept(attributes),
     }
+
+
+def check_version(saved: Saved) -> None:
+    if saved.get("version") not in range(1, FORMAT_VERSION + 1):
+        raise WhfastError(
+            f"this fit has format version {saved.get('version')!r}, and this release of whfast "
+            f"reads up to version {FORMAT_VERSION}; open it with a newer release"
+        )
 
 
 def opened(saved: Saved) -> tuple[Model, Saved]:
     """The reverse of `stored`, for every version so far."""
     if "_model" in saved:
         saved = from_unversioned(saved)
-    if saved.get("version") != FORMAT_VERSION:
-        raise WhfastError(
-            f"this fit has format version {saved.get('version')!r}, and this release of whfast "
-            f"reads up to version {FORMAT_VERSION}; open it with a newer release"
-        )
-    kind = pkgutil.resolve_name(_MODELS[saved["kind"]])
-    return kind.restored(saved["model"]), _kept(saved["attributes"])
+    check_version(saved)
+    if saved["version"] == 1:
+        saved = from_version_1(saved)
+    model = pkgutil.resolve_name(_MODELS[saved["kind"]]).restored(saved["model"])
+    if saved["reweighting"] is not None:
+        model.reweighting = Reweighting(*saved["reweighting"])
+    if saved["max_gap"] is not None:
+        model.leave_gaps(saved["max_gap"])
+    return model, _kept(saved["attributes"])
 
 
 def _kept(attributes: Saved) -> Saved:

@@ -1,18 +1,16 @@
 """The choice of lam: one search, over a `Subject` that any model can give."""
 
 from whfast.selection.choice import SearchOptions, select
-from whfast.selection.criteria import CRITERIA, TABLE_CRITERIA, Evidence, Subject
+from whfast.selection.criteria import CRITERIA, Evidence, Subject
 from whfast.selection.evidence import subject_of
+from whfast.selection.pooling import pooled_lam
 from whfast.selection.records import gathered
 from whfast.selection.residual_diagnostics import diagnostics, table_diagnostics, with_diagnostics
 from whfast.selection.search.ranges import AxisRanges, search_range, table_range
 from whfast.selection.search.scalar import Range
-from whfast.selection.series import block_of, choose, choose_single, examine, scores_at
+from whfast.selection.series import block_of, examine, lam_for, scores_at
 from whfast.selection.targets import (
-    TARGETS,
-    Edf,
-    Period,
-    Target,
+    FEWEST_TRIALS,
     aim,
     check_edf,
     lams_with_edf,
@@ -23,28 +21,24 @@ from whfast.selection.targets import (
 
 __all__ = [
     "CRITERIA",
-    "TABLE_CRITERIA",
-    "TARGETS",
+    "FEWEST_TRIALS",
     "AxisRanges",
-    "Edf",
     "Evidence",
-    "Period",
     "Range",
     "SearchOptions",
     "Subject",
-    "Target",
     "aim",
     "block_of",
     "check_edf",
-    "choose",
-    "choose_single",
     "diagnostics",
     "examine",
     "gathered",
+    "lam_for",
     "lams_with_edf",
     "period_lam",
     "period_points",
     "period_reach",
+    "pooled_lam",
     "scores_at",
     "search_range",
     "select",

@@ -1,7 +1,6 @@
 """`select`: the one search for lam, by any criterion and for any `Subject`."""
 
 import math
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +12,7 @@ from whfast.kernels.selection.bracketing import AT_BOUND, BEST, PASSED_OVER
 from whfast.kernels.selection.criteria import SCORE, TIE_BREAKER
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.auto.risk import FALLBACK, FEWEST_POINTS, choose_by_risk, fallen_back
+from whfast.selection.auto.risk import FALLBACK, FEWEST_POINTS, fallen_back, risk_of
 from whfast.selection.criteria import Subject, degenerates, evaluate, margin, shown, with_scale
 from whfast.selection.search.multivariate import minimise_each_axis
 from whfast.selection.search.ranges import AxisRanges
@@ -24,7 +23,7 @@ LamBounds: TypeAlias = tuple[float, float] | None
 _AT_AN_END = 1e-12  # the rounding of exp(log(lam))
 
 
-def _report(failed: list[Array], found: bool) -> None:
+def report_failures(failed: list[Array], found: bool) -> None:
     """Tell of the trials that had no fit. It is an error unless the search `found` a lam."""
     lams = np.concatenate(failed)
     span, cure = f"from {lams.min():.3g} to {lams.max():.3g}", "give lam as a number to see why"
@@ -50,9 +49,12 @@ def select(
 ) -> tuple[PerSeries, Selection]:
     """A lam for each series or each axis of the subject, and the record of the search.
 
-    Only "auto" needs the subject's `data`. A batch has a `width`: the trials in its record's rows.
+    "auto" needs the subject's `data` as series, and without any is REML. A batch has a `width`: the
+    trials in its record's rows.
     """
     criterion = options.criterion
+    if criterion == "auto" and data is None:
+        return select(options._replace(criterion=FALLBACK), subject, span, None, width)
     if isinstance(span, AxisRanges):
         return _for_axes(criterion, with_scale(criterion, subject, options.scale), span)
     if data is None or criterion != "auto":
@@ -61,11 +63,11 @@ def select(
         lam, record = _for_series(options._replace(criterion=FALLBACK), span, width, subject)
         return lam, fallen_back(record)
     largest = options.bounds[1] if options.bounds else np.inf
-    search = partial(_for_series, options, span, width)
-    return choose_by_risk(search, subject, data[0], largest, options.scale, data[1])
+    risk, conclude = risk_of(subject, data[0], largest, options.scale, data[1])
+    return conclude(*_for_series(options, span, width, risk))
 
 
-def _within(lam: float, bounds: tuple[float, float]) -> float:
+def within_bounds(lam: float, bounds: tuple[float, float]) -> float:
     """Exactly the caller's bound, where it is one."""
     lam = min(max(lam, bounds[0]), bounds[1])
     return next((end for end in bounds if abs(lam / end - 1.0) < _AT_AN_END), lam)
@@ -89,12 +91,12 @@ def _for_series(
         trial, span, width or int(span.points), degenerate, significance
     )
     if failed:
-        _report(failed, not np.isnan(outcome[BEST]).any())
+        report_failures(failed, not np.isnan(outcome[BEST]).any())
     lams, scores = np.exp(grid), shown(criterion, subject, scores)
     if width is not None:
         each, passed = np.exp(outcome[BEST]), outcome[PASSED_OVER] > 0
         if bounds is not None:
-            each = np.array([_within(own, bounds) for own in each.tolist()])
+            each = np.array([within_bounds(own, bounds) for own in each.tolist()])
             lams = lams.clip(*bounds)
         return each, Selection(
             criterion, lams, scores, minima, outcome[AT_BOUND] > 0, passed_over=passed
@@ -102,7 +104,7 @@ def _for_series(
     best, at_bound, over, _ = outcome[:, 0].tolist()
     lam = math.exp(best)
     if bounds is not None:
-        lam, (lams[0, 0], lams[0, -1]) = _within(lam, bounds), bounds
+        lam, (lams[0, 0], lams[0, -1]) = within_bounds(lam, bounds), bounds
     return lam, Selection(
         criterion, lams[0], scores[0], minima[0], at_bound > 0, passed_over=over > 0
     )
@@ -134,7 +136,9 @@ def _for_axes(criterion: Criterion, subject: Subject, span: AxisRanges) -> tuple
     lams, tried = lams_at(at), np.array(sorted(known))
     found = np.array([known[lams] for lams in sorted(known)]).T
     if failed:
-        _report([lams[:, free].ravel() for lams in failed], not np.isnan(known[lams][SCORE]).any())
+        report_failures(
+            [lams[:, free].ravel() for lams in failed], not np.isnan(known[lams][SCORE]).any()
+        )
     minima = np.empty((0, len(lams))) if at_bound else np.array([lams])
     scores, rivals = shown(criterion, subject, found[SCORE])[0], found[TIE_BREAKER]
     passed = bool((rivals[np.isfinite(rivals)] + significance < own).any())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from whfast.errors import WhfastError
 from whfast.hints import Array, PerSeries, Vector
 from whfast.kernels.selection import criteria as formulas
 from whfast.kernels.selection.criteria import RULES, Needs
-from whfast.kinds import Criterion, TableCriterion
+from whfast.kinds import Criterion
 
-_V_PAIR = np.exp([[-formulas.V_STEP, formulas.V_STEP]])
+_V_PAIR = np.exp([-formulas.V_STEP, formulas.V_STEP])
 
 
 class Evidence(NamedTuple):
@@ -41,7 +41,6 @@ class Subject(NamedTuple):
 CRITERIA = tuple(RULES)
 # "auto" takes a known variance as the level of its noise's spectrum.
 SCALE_FREE = tuple(name for name in CRITERIA if name != "auto" and not RULES[name].takes_scale)
-TABLE_CRITERIA: tuple[TableCriterion, ...] = get_args(TableCriterion)
 
 
 def degenerates(criterion: Criterion, subject: Subject) -> bool:
@@ -75,9 +74,10 @@ def evaluate(
     The lams at which there was no fit to score are added to `failed`.
     """
     rule, trials = RULES[criterion], np.empty((3, *lams.shape[:2]))
-    tried = (
-        lams.reshape(-1, 1).dot(_V_PAIR).reshape(len(lams), -1) if rule.needs == "sums" else lams
-    )
+    tried = lams
+    if rule.needs == "sums":  # a grid's lams move together
+        pair = _V_PAIR if lams.ndim < 3 else _V_PAIR[:, None]
+        tried = (lams[:, :, None] * pair).reshape(len(lams), -1, *lams.shape[2:])
     found = (
         subject.measure(rows, tried, rule.needs)
         if subject.compiled

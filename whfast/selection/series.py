@@ -19,6 +19,7 @@ from whfast.engine import (
 )
 from whfast.errors import TooFewPointsError, warn
 from whfast.hints import Array, PerSeries
+from whfast.inputs import TARGETS, Call
 from whfast.kernels.selection.criteria import (
     EDF,
     MISFIT,
@@ -39,6 +40,7 @@ from whfast.selection.records import gathered
 from whfast.selection.residual_diagnostics import diagnostics, with_diagnostics
 from whfast.selection.search.ranges import search_range, typical_weights
 from whfast.selection.search.scalar import Range
+from whfast.selection.targets import aim
 
 _DETREND_BELOW = 1e-10  # the largest misfit, over that of a curve which is zero
 _LOOCV_POINTS = 1 << 18
@@ -116,7 +118,7 @@ def _choose_for_series(
     scorer = series_scorer(problem, totals, units, runner)
 
     def measure(rows: Array, lams: Array, needs: Needs) -> Array:
-        if repeats is not None or problem.periodic or needs == "leverages":
+        if repeats is not None or needs == "leverages":
             return _measure(block_of(problem, totals, repeats), sizes, rows, lams, needs, runner)
         found = scorer(lams[0], needs != "logdet" or None)
         add_rounding_error(problem.order, sizes, rows, lams, found)
@@ -128,7 +130,7 @@ def _choose_for_series(
     return float(lam), record, bool(_needs_detrending(sizes.ravel().tolist()))
 
 
-def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
+def block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
     units = block_units(block, np.ones(1))
     sizes = _sizes(block.problem, block.totals, block.observed[:, 0], units.weight[:, 0])
 
@@ -140,7 +142,7 @@ def _block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
     return subject, sizes
 
 
-def choose_single(
+def _choose_single(
     options: SearchOptions, problem: Problem, repeats: Repeats | None, runner: Runner
 ) -> tuple[float, Selection]:
     """`choose` for one series."""
@@ -179,7 +181,7 @@ def choose(
     if repeats is not None:
         _warn_of_duplicates(problem, repeats)
     if problem.y.ndim == 1:
-        return choose_single(options, problem, repeats, runner)
+        return _choose_single(options, problem, repeats, runner)
     totals = prescan_batch(problem, runner)
     shape, size = problem.y.shape[:-1], len(totals.observed)
     span = search_range(problem, totals, options.bounds)
@@ -193,7 +195,7 @@ def choose(
                 task(numbers[rows], block.pick(rows), inner, again)
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
-        subject, sizes = _block_subject(block, inner)
+        subject, sizes = block_subject(block, inner)
         lam[numbers], found = select(options, subject, own, (block, inner), width)
         needs_detrending = _needs_detrending(sizes)
         records.append((numbers, found))
@@ -208,6 +210,15 @@ def choose(
     )
 
 
+def lam_for(
+    call: Call, problem: Problem, repeats: Repeats | None, runner: Runner
+) -> tuple[PerSeries, Selection | None]:
+    """What the call's `lam=` means for its problem, and the record of any search."""
+    if isinstance(lam := call.lam, str):
+        return choose(SearchOptions(lam, call.bounds, call.scale), problem, repeats, runner)
+    return (aim(lam, problem, call.positions, runner) if isinstance(lam, TARGETS) else lam), None
+
+
 def examine(
     selection: Selection,
     problem: Problem,
@@ -219,6 +230,7 @@ def examine(
     """Add the diagnostics for each series. `merged` is the mean number of points at a position."""
     start = 0 if problem.periodic else max(problem.n - _MOST_EXAMINED, 0) // 2
     part = problem.part(start, problem.n - start)
+    lam = np.broadcast_to(lam, problem.y.shape[:-1])
     flags = np.zeros((2, np.size(lam)), bool)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
@@ -240,6 +252,6 @@ def scores_at(
     criterion: Criterion, block: Block, lams: Array, scale: float | None, runner: Runner
 ) -> Array:
     """The criterion of each series at its one lam, as a `Selection` shows it."""
-    subject = with_scale(criterion, _block_subject(block, runner)[0], scale)
+    subject = with_scale(criterion, block_subject(block, runner)[0], scale)
     trials = evaluate(criterion, subject, np.arange(len(lams)), lams.reshape(-1, 1), [])
     return shown(criterion, subject, trials[SCORE])[:, 0]

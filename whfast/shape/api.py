@@ -1,29 +1,45 @@
 """`sprague`: convex and concave smoothing (Diewert and Wales 1998)."""
 
+from __future__ import annotations
+
 import functools
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Literal, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from whfast.engine import Runner
 from whfast.errors import InputError, warn
-from whfast.grouping import GroupedFit, one_by_one
+from whfast.grouping import GroupedFit, fit_each
 from whfast.hints import Integers
-from whfast.inputs import LAST_AXIS, dimensions, one_of, one_series, take_grouped, whole_number
+from whfast.inputs import (
+    LAST_AXIS,
+    as_one_series,
+    dimensions,
+    one_of,
+    refuse_unknown,
+    spelt_out,
+    take_call,
+    take_square,
+    whole_number,
+)
 from whfast.kinds import (
+    Axis,
     By,
     Data,
     DataArray,
     DataArrayLike,
     Floats,
+    MaxGap,
+    Missing,
     Places,
     Series,
     SeriesLike,
     Unlabelled,
     Whole,
 )
+from whfast.results import Fit
 from whfast.shape.break_placement import best_curve
 from whfast.shape.fit import SpragueFit
 from whfast.shape.fitter import Fitter, Shape
@@ -42,22 +58,24 @@ _LONGEST_RANK_ONE = 3000
 _SEARCH_POINTS = 10**8  # the default limit on fits, times the points in each
 _MOST_BY_RULE, _MOST_BY_TWO_SIDES = 20, 100  # the second is for data with many waves
 
-_Breaks: TypeAlias = Whole | Sequence[Whole] | Integers | BreakRule
-_First: TypeAlias = Literal["auto", "convex", "concave"]
-_Method: TypeAlias = Literal["auto", "banded", "rank_one"]
+Breaks: TypeAlias = Whole | Sequence[Whole] | Integers | BreakRule
+First: TypeAlias = Literal["auto", "convex", "concave"]
+Method: TypeAlias = Literal["auto", "banded", "rank_one"]
 
 
 class _Keywords(TypedDict, total=False):
     weights: Data | str | None
-    x: Places | str | None
-    first: _First
+    x: Places | Data | str | None
+    first: First
     linear_ends: Whole
-    method: _Method
+    method: Method
     max_fits: Whole | None
     progress: bool
+    missing: Missing | None
+    max_gap: MaxGap | None
 
 
-def _check_method(method: _Method, points: Points) -> _Method:
+def _check_method(method: Method, points: Points) -> Method:
     full = points.matrix is not None
     if one_of("method", method, ("auto", "rank_one", "banded")) == "auto":
         method = "rank_one" if full else "banded"
@@ -69,6 +87,10 @@ def _check_method(method: _Method, points: Points) -> _Method:
             f"{_LONGEST_RANK_ONE} positions, and there are {len(points.x)}"
         )
     return method
+
+
+def _shape_of(data: Any) -> tuple[int, ...]:
+    return tuple(data.shape) if hasattr(data, "shape") else np.shape(data)
 
 
 def _check_places(breaks: object, n: int) -> list[int]:
@@ -84,38 +106,47 @@ def _check_places(breaks: object, n: int) -> list[int]:
 
 
 @overload
-def sprague(y: Data, breaks: _Breaks = ..., *, by: By, **more: Unpack[_Keywords]) -> GroupedFit: ...
+def sprague(
+    y: Data, breaks: Breaks = ..., *, by: By, axis: Axis = ..., **more: Unpack[_Keywords]
+) -> GroupedFit: ...
+@overload
+def sprague(y: Data, breaks: Breaks = ..., *, axis: Axis, **more: Unpack[_Keywords]) -> Fit: ...
 @overload
 def sprague(
-    y: DataArrayLike, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+    y: DataArrayLike, breaks: Breaks = ..., **more: Unpack[_Keywords]
 ) -> SpragueFit[DataArray]: ...
 @overload
 def sprague(
-    y: SeriesLike, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+    y: SeriesLike, breaks: Breaks = ..., **more: Unpack[_Keywords]
 ) -> SpragueFit[Series]: ...
 @overload
 def sprague(
-    y: Unlabelled, breaks: _Breaks = ..., **more: Unpack[_Keywords]
+    y: Unlabelled, breaks: Breaks = ..., **more: Unpack[_Keywords]
 ) -> SpragueFit[Floats]: ...
+@spelt_out
 def sprague(
     y: Data,
-    breaks: _Breaks = 0,
+    breaks: Breaks = 0,
     *,
     weights: Data | str | None = None,
-    x: Places | str | None = None,
-    first: _First = "auto",
+    x: Places | Data | str | None = None,
+    first: First = "auto",
     linear_ends: Whole = 0,
-    method: _Method = "auto",
+    method: Method = "auto",
     max_fits: Whole | None = None,
     progress: bool = False,
     by: By | None = None,
-) -> SpragueFit | GroupedFit:
+    axis: Axis = LAST_AXIS,
+    missing: Missing | None = None,
+    max_gap: MaxGap | None = None,
+    **unknown: object,
+) -> Fit:
     """The closest curve to `y` whose curvature changes sign at most `breaks` times.
 
     Parameters
     ----------
-    y, x, by
-        As for `smooth`, for one series or each group. A gap is bridged by a straight line.
+    y, x, by, axis, missing, max_gap
+        As for `smooth`. A gap is bridged by a straight line.
     breaks : int, list of int, or {"runs", "two_sided_runs", "ftest", "cv", "loocv"}
         The most changes allowed, whose best places are then found; or the places, each the index
         of the first point whose centred second difference has the new sign; or a rule that picks
@@ -138,6 +169,7 @@ def sprague(
     Returns
     -------
     SpragueFit
+        For many series, a `BatchFit` or a `GroupedFit`, which has `breaks` and so on for each.
 
     Examples
     --------
@@ -145,24 +177,26 @@ def sprague(
     >>> fit.first, fit.breaks
     ('convex', [4])
     """
-    full = not isinstance(weights, str) and dimensions(weights) == 2
-    taken, groups = take_grouped(y, None if full else weights, x, LAST_AXIS, by)
-    taken, options = one_series(taken), (breaks, first, linear_ends, method, max_fits, progress)
-    if groups is None:
-        return _fit(take_points(taken, weights if full else None), *options)
-    if full:
-        raise InputError("by takes one weight for each point, not a matrix of them")
-    return GroupedFit.of_parts(
-        one_by_one(taken, groups, lambda own, *_: _fit(take_points(own, None), *options))
+    if unknown:
+        refuse_unknown("sprague", unknown)
+    # Weights in the shape of y are one for each point; any other matrix is a full one.
+    full = dimensions(weights) == 2 and _shape_of(weights) != _shape_of(y)
+    call = as_one_series(
+        take_call(y, 1.0, 2, None if full else weights, x, axis, by, None, missing, max_gap)
     )
+    if full and by is not None:
+        raise InputError("by takes one weight for each point, not a matrix of them")
+    matrix = take_square("weights", weights, call.layout) if full else None
+    options = breaks, first, linear_ends, method, max_fits, progress
+    return fit_each(call, lambda own: _fit(take_points(own, matrix), *options))
 
 
 def _fit(
     points: Points,
-    breaks: _Breaks,
-    first: _First,
+    breaks: Breaks,
+    first: First,
     linear_ends: Whole,
-    method: _Method,
+    method: Method,
     max_fits: Whole | None,
     progress: bool,
 ) -> SpragueFit:

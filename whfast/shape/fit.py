@@ -12,7 +12,7 @@ from whfast.inputs import Positions
 from whfast.kinds import Floats, Places, Values
 from whfast.names import public
 from whfast.pictures import Scene
-from whfast.results import Fit, Model, Pads, interpolate, located
+from whfast.results import Fit, Model, Pads, Sites, interpolate, located, pace_of
 from whfast.shape.fitter import Curve
 from whfast.shape.observations import Points, broken_line
 from whfast.shape.significance import FTest, RunsTest, f_test, runs_test
@@ -124,15 +124,30 @@ class SpragueModel(Model):
             raise WhfastError("this curve is a broken line, which has only a first derivative")
         if x is None:
             return super().predict(x, derivative)
-        nodes, at = located(self.positions, len(self.heights), x)
+        positions = self.positions
+        nodes, at = located(positions, len(self.heights), x)
         if not derivative:
-            return broken_line(nodes, self.heights, at)
+            return self.without_gaps(broken_line(nodes, self.heights, at), x, positions)
         slopes = interpolate(Positions(nodes), self.heights, np.clip(at, *nodes[[0, -1]]), 1, 1)
-        return slopes if self.positions is None else slopes * self.positions.pace(x)
+        return self.without_gaps(slopes * pace_of(positions, x, 1), x, positions)
+
+    def predicted_variances(self, x: Places | None, derivative: int = 0) -> Array:
+        curve, positions = self.predict(x, derivative), self.positions
+        nodes, at = located(positions, len(self.heights), x)
+        points, weights = Sites(nodes, None, np.clip(at, *nodes[[0, -1]]), 1.0).weights(1, 1)
+        beyond = (at - np.clip(at, *nodes[[0, -1]]))[:, None]  # the line goes on straight
+        shares = weights[1] if derivative else weights[0] + beyond * weights[1]
+        return (
+            self.variances_of(points, shares) * pace_of(positions, x, derivative) ** 2 + 0 * curve
+        )
 
     def saved(self) -> Saved:
         values = self.heights[self.points.known]
-        return {"points": self.points.saved(), "values": values, "knots": self.corners[1:-1]}
+        return {
+            "points": self.points.saved() | {"layout": self.layout.saved()},
+            "values": values,
+            "knots": self.corners[1:-1],
+        }
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:

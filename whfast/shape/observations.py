@@ -8,14 +8,13 @@ from numpy.typing import DTypeLike
 from whfast.errors import InputError, TooFewPointsError
 from whfast.hints import Array, Saved
 from whfast.inputs import (
+    Call,
     Layout,
     Positions,
-    Validated,
-    check_entries,
     restored_layout,
     restored_positions,
     result_type,
-    take_square,
+    with_valid_entries,
 )
 
 
@@ -98,14 +97,17 @@ class Points:
         )
 
 
-def take_points(taken: Validated, matrix: object | None) -> Points:
-    """Check the arguments of `sprague`, whose weights may be a matrix."""
-    given, w, positions, layout = taken
-    data, w = np.array(given, float), None if w is None else np.array(w, float)
-    check_entries(data, w)
+def take_points(call: Call, matrix: Array | None) -> Points:
+    """Those of one series, whose weights may be a matrix."""
+    call = with_valid_entries(call)
+    given, positions, layout = call.y, call.positions, call.layout
+    data, w = (
+        np.array(given, float),
+        None if call.weights is None else np.array(call.weights, float),
+    )
     seen = ~np.isnan(data) if w is None else ~np.isnan(data) & (w > 0)
     if matrix is not None:
-        w = _weight_matrix(take_square("weights", matrix, layout), seen)
+        w = _weight_matrix(matrix, seen)
     else:
         w = np.ones(np.count_nonzero(seen)) if w is None else w[seen]
     return Points(np.where(seen, data, np.nan), w, positions, layout, result_type(given))

@@ -1,11 +1,25 @@
 """`smooth`: penalised least-squares smoothing of a series or a batch."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, TypeAlias, TypedDict, Unpack, overload
 
-from whfast.errors import warn
-from whfast.grouping import GroupedFit
-from whfast.inputs import LAST_AXIS, Groups, is_dask, spaced, take_grouped
+import numpy as np
+from numpy import ndarray
+
+from whfast.graduation.model.constraints import Constraints
+from whfast.grouping import DatasetFit, GroupedFit, each_variable
+from whfast.inputs import (
+    LAST_AXIS,
+    Scheme,
+    Target,
+    fitted,
+    is_a,
+    refuse_unknown,
+    spelt_out,
+    take_call,
+)
 from whfast.kinds import (
     Axis,
     By,
@@ -14,13 +28,16 @@ from whfast.kinds import (
     Data,
     DataArray,
     DataArrayLike,
+    DatasetLike,
     Floats,
     Frame,
     FrameLike,
-    HasArray,
+    LamBounds,
     Lazy,
     Listed,
+    MaxGap,
     Method,
+    Missing,
     Places,
     Scalar,
     Series,
@@ -29,85 +46,90 @@ from whfast.kinds import (
     Unlabelled,
     Whole,
 )
-from whfast.results import Fit
-from whfast.selection import CRITERIA, Target
-from whfast.smoothing.arguments import Call, check_call
-from whfast.smoothing.by_group import OUTAGES, grouped_fit
-from whfast.smoothing.in_memory import labelled, run
-from whfast.smoothing.irls.fit import ReweightedFit, reweighted_fit
-from whfast.smoothing.irls.schemes import Scheme
-from whfast.smoothing.quick import NUMBERS, quick_fit
+from whfast.results import Fit, ReweightedFit
+from whfast.smoothing.arguments import take_options
+from whfast.smoothing.by_group import warn_of_outages
+from whfast.smoothing.dispatch import fit_call
 
-_Lam: TypeAlias = Scalar | Criterion | Target | Data
+Lam: TypeAlias = Scalar | Criterion | Target | Data | DatasetLike | Mapping[Any, float]
 
 
 class _Keywords(TypedDict, total=False):
     order: Whole
-    weights: Data | str | None
-    x: Places | str | None
+    weights: Data | DatasetLike | str | None
+    x: Places | Data | str | None
     axis: Axis
     method: Method
     digits: Whole | None
-    lam_bounds: Listed | HasArray | None
+    lam_bounds: LamBounds | None
     out: Floats | None
     workers: Whole | None
     progress: bool
     periodic: bool
     spacing: Spacing | None
-    missing: Scalar | Listed | HasArray | None
-    max_gap: Whole | None
+    missing: Missing | None
+    max_gap: MaxGap | None
     scale: Scalar | None
+    constraints: Constraints
+    pool: bool
 
 
 # fmt: off
 @overload
-def smooth(y: Data, lam: _Lam | Mapping[Any, float] = ..., *, by: By, reweight: Scheme | None = ...,
+def smooth(y: DatasetLike, lam: Lam = ..., *, by: By | None = ..., reweight: Scheme | None = ...,
+           **more: Unpack[_Keywords]) -> DatasetFit: ...
+@overload
+def smooth(y: Data, lam: Lam = ..., *, by: By, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> GroupedFit: ...
 @overload
-def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: Scheme,
+def smooth(y: DataArrayLike, lam: Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[DataArray, DataArray | float]: ...
 @overload
-def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: Scheme,
+def smooth(y: DaskLike, lam: Lam = ..., *, reweight: Scheme,
+           **more: Unpack[_Keywords]) -> ReweightedFit[Lazy, Lazy | float]: ...
+@overload
+def smooth(y: FrameLike, lam: Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Frame, Series]: ...
 @overload
-def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: Scheme,
+def smooth(y: SeriesLike, lam: Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Series, float]: ...
 @overload
-def smooth(y: Listed, lam: _Lam = ..., *, reweight: Scheme,
+def smooth(y: Listed, lam: Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Floats, float]: ...
 @overload
-def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: Scheme,
+def smooth(y: Unlabelled, lam: Lam = ..., *, reweight: Scheme,
            **more: Unpack[_Keywords]) -> ReweightedFit[Floats, Floats | float]: ...
 @overload
-def smooth(y: DataArrayLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: DataArrayLike, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[DataArray, DataArray | float]: ...
 @overload
-def smooth(y: DaskLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: DaskLike, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Lazy, Lazy | float]: ...
 @overload
-def smooth(y: FrameLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: FrameLike, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Frame, Series]: ...
 @overload
-def smooth(y: SeriesLike, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: SeriesLike, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Series, float]: ...
 @overload
-def smooth(y: Listed, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: Listed, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Floats, float]: ...
 @overload
-def smooth(y: Unlabelled, lam: _Lam = ..., *, reweight: Scheme | None = ...,
+def smooth(y: Unlabelled, lam: Lam = ..., *, reweight: Scheme | None = ...,
            **more: Unpack[_Keywords]) -> Fit[Floats, Floats | float]: ...
 # fmt: on
+@spelt_out
 def smooth(
-    y: Data,
-    lam: _Lam | Mapping[Any, float] = "gcv",
+    y: Data | DatasetLike,
+    lam: Lam = "gcv",
     *,
     order: Whole = 2,
-    weights: Data | str | None = None,
-    x: Places | str | None = None,
+    weights: Data | DatasetLike | str | None = None,
+    x: Places | Data | str | None = None,
     axis: Axis = LAST_AXIS,
     method: Method = "auto",
     digits: Whole | None = None,
-    lam_bounds: Listed | HasArray | None = None,
+    lam_bounds: LamBounds | None = None,
     reweight: Scheme | None = None,
     out: Floats | None = None,
     workers: Whole | None = None,
@@ -115,16 +137,20 @@ def smooth(
     periodic: bool = False,
     by: By | None = None,
     spacing: Spacing | None = None,
-    missing: Scalar | Listed | HasArray | None = None,
-    max_gap: Whole | None = None,
+    missing: Missing | None = None,
+    max_gap: MaxGap | None = None,
     scale: Scalar | None = None,
+    constraints: Constraints = None,
+    pool: bool = False,
+    **unknown: object,
 ) -> Fit:
     """Find the curve u that minimises `sum(w * (y - u)**2) + lam * sum(diff(u, order)**2)`.
 
     Parameters
     ----------
-    y : array_like, a series or frame of pandas, polars or Arrow, DataArray, Dask array or memmap
+    y : array_like, a series or frame of pandas, polars or Arrow, xarray, Dask array or memmap
         The data. NaN, nulls, masks and declared fill values are not observed, and are filled in.
+        Of a Dataset, each numeric variable along the axis is smoothed.
     lam : float, array_like, str, Period or Edf
         A larger lam gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
         polynomial. An array gives one for each series. A criterion chooses one for each series:
@@ -136,6 +162,7 @@ def smooth(
         In the shape of `y`, or one for each position. A zero means not observed.
     x : array_like, optional
         Positions: numbers or dates, in any order, repeats allowed. Their unit does not matter.
+        In the shape of `y` they are each series' own, with NaN or NaT where it has no point.
         Like `weights` and `by`, it may name a column, an index level or a coordinate of `y`.
     axis : int or str
         The axis to smooth along. A DataFrame is smoothed down its columns unless this is 1.
@@ -162,10 +189,16 @@ def smooth(
         The unit of uneven `x` in the roughness; by default the mean spacing.
     missing : float or list of float, optional
         Codes that mean not observed, such as -999.
-    max_gap : int, optional
-        A run of more unobserved points than this stays NaN.
+    max_gap : int or timedelta, optional
+        A run of more unobserved points than this stays NaN; or with dates, a run between two
+        observations that are further apart. Like `spacing`, it may be spelt as "30d".
     scale : float, optional
         The noise's variance at unit weight, if it is known. The criterion and `se` then use it.
+    constraints : list, optional
+        `Bounds` and the others that `graduate` takes. lam and any reweighting go by the fit
+        without them.
+    pool : bool
+        Choose one lam for all the series or groups, by the sum of their criteria.
 
     Returns
     -------
@@ -182,49 +215,28 @@ def smooth(
     >>> smooth([1.0, 2.0, float("nan"), 4.0, 5.0], 100).values
     array([1., 2., 3., 4., 5.])
     """
-    if (
-        type(order) is int
-        and x is digits is reweight is out is None  # type: ignore[comparison-overlap]
-        and (workers is None or workers == 1)
-        and method == "auto"
-        and axis == -1
-        and not progress
-        and periodic is False
-        and by is spacing is missing is max_gap is scale is None
-    ):
-        fit = None
-        if isinstance(lam, NUMBERS) and 0 < lam < 1e300 and lam_bounds is None:
-            fit = quick_fit(y, weights, float(lam), order, None, None if workers is None else 1)
-        elif type(lam) is str and lam in CRITERIA:
-            fit = quick_fit(y, weights, lam, order, lam_bounds, None if workers is None else 1)
-        if fit is not None:
-            return fit
-    taken, groups = take_grouped(y, weights, x, axis, by, missing)
-    options = method, digits, lam_bounds, workers, periodic, scale, max_gap
-    return fit_call(
-        check_call(taken, lam, order, *options, groups), groups, spacing, reweight, out, progress
+    if unknown:
+        refuse_unknown("smooth", unknown)
+    if type(y) is not ndarray and is_a(y, "xarray", "Dataset"):
+        return each_variable(
+            smooth, y, lam, {name: own for name, own in locals().items() if name in _OPTIONS}
+        )
+    call = take_call(
+        y, lam, order, weights, x, axis, by, spacing, missing, max_gap, scale, lam_bounds
     )
+    take_options(
+        call, workers, reweight, method, digits, periodic, pool, constraints, out, progress
+    )
+    if x is not None:
+        warn_of_outages(call)
+    fit = fitted(fit_call, call)
+    if out is None:
+        return fit
+    if isinstance(fit.values, ndarray):
+        fit.values = out
+    elif fit.groups is None:
+        fit.values = call.layout.points(call.layout.inwards(np.asarray(out)))
+    return fit
 
 
-def fit_call(
-    call: Call,
-    groups: Groups | None,
-    spacing: object,
-    reweight: Scheme | None = None,
-    out: Floats | None = None,
-    progress: bool = False,
-) -> Fit:
-    """`smooth`, after validation."""
-    if groups is not None:
-        return grouped_fit(call, groups, spacing, reweight, out, progress)
-    if spacing is None and call.numeric and call.positions and call.positions.has_outages():
-        warn(OUTAGES.format(where=""))
-    call = call._replace(positions=spaced(call.positions, spacing, call.y.shape[-1]))
-    if reweight is not None:
-        return reweighted_fit(call, reweight, out, progress)
-    if is_dask(call.y) or is_dask(call.weights):
-        from whfast.smoothing.dask_arrays import dask_fit
-
-        return dask_fit(call, out, progress)
-    model = run(call, out, progress)
-    return Fit(*labelled(model, out), model.degree, model.method, model)
+_OPTIONS = {*_Keywords.__annotations__, "by", "reweight"}

@@ -1,126 +1,80 @@
-"""The arguments of `smooth`, checked and laid out with the series along the last axis."""
+"""The options that only `smooth` has, checked and added to its `Call`."""
 
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
 from whfast.engine import Problem, Runner, prescan_batch
 from whfast.errors import InputError
-from whfast.hints import Array, PerSeries
+from whfast.graduation.model.constraints import take_constraints
+from whfast.hints import Array
 from whfast.inputs import (
-    Groups,
-    Layout,
-    Positions,
-    Validated,
+    Call,
     check_digits,
-    check_lam_bounds,
-    check_order,
-    check_scale,
+    check_scheme,
     flag,
-    lam_values,
     one_of,
     place,
     result_type,
     whole_number,
 )
-from whfast.kinds import Criterion, Method
-from whfast.selection import CRITERIA, TARGETS, Target
+from whfast.kinds import Method
 
 _METHODS: tuple[Method, ...] = get_args(Method)
 
 
-class Call(NamedTuple):
-    """`weights` has the shape of `y`, or is one vector. `lam` is a criterion, or numbers."""
-
-    y: Array
-    weights: Array | None
-    positions: Positions | None
-    layout: Layout
-    lam: Criterion | Target | PerSeries
-    order: int
-    method: Method
-    digits: int | None
-    bounds: tuple[float, float] | None
-    workers: int | None
-    periodic: bool = False
-    scale: float | None = None
-    max_gap: int | None = None
-
-    @property
-    def numeric(self) -> bool:
-        """Whether lam is given, and does not depend on the data."""
-        return not isinstance(self.lam, (str, *TARGETS))
-
-    def uses_only(self, *options: str) -> bool:
-        """A shortcut names the options that it honours, so that a new one goes the general way."""
-        others = (name for name in self._field_defaults if name not in options)
-        return all(getattr(self, name) is self._field_defaults[name] for name in others)
-
-    def points(self, y: Array, weights: Array | None) -> Problem:
-        return Problem.of(y, weights, self.order, self.periodic)
-
-
-def _check_lam(
-    lam: object, layout: Layout, batch: tuple[int, ...], groups: Groups | None
-) -> Criterion | Target | PerSeries:
-    if isinstance(lam, TARGETS):
-        return lam
-    if isinstance(lam, str):
-        if lam not in CRITERIA:
-            names = ", ".join(map(repr, CRITERIA))
-            raise InputError(f"lam must be a number or one of {names}, not {lam!r:.40}")
-        return one_of("lam", lam, CRITERIA)
-    if lam is None:
-        raise InputError("lam must be a number or a criterion such as 'gcv', not None")
-    if groups is None:
-        values = lam_values(layout.like_series("lam", lam), bool(batch))
-    else:
-        values = lam_values(layout.like_groups(lam, groups.keys), True)
-        batch = (*batch, len(groups.keys.values))
-        values = np.moveaxis(values, layout.axis, -1) if values.ndim == len(batch) > 1 else values
-    if values.ndim == 0:
-        return float(values)
-    try:
-        return np.broadcast_to(values, batch).copy()
-    except ValueError:
-        want = f"one for each series, in the shape {batch}" if batch else "a criterion"
-        raise InputError(f"lam has the shape {values.shape}; give one number, or {want}") from None
-
-
-def check_call(
-    taken: Validated,
-    lam: object,
-    order: object,
-    method: object,
-    digits: object,
-    lam_bounds: object,
+def take_options(
+    call: Call,
     workers: object,
+    reweight: object,
+    method: object = "auto",
+    digits: object = None,
     periodic: object = False,
-    scale: object = None,
-    max_gap: object = None,
-    groups: Groups | None = None,
+    pool: object = False,
+    constraints: object = None,
+    out: object = None,
+    progress: bool = False,
 ) -> Call:
-    """Check everything but the entries of y and the weights, which the kernels prescan."""
-    call = Call(
-        *taken,
-        _check_lam(lam, taken.layout, taken.y.shape[:-1], groups),
-        check_order(order),
-        one_of("method", method, _METHODS),
-        None if digits is None else check_digits(digits),
-        None if lam_bounds is None else check_lam_bounds(lam_bounds),
-        None if workers is None else whole_number("workers", workers, 1),
-        flag("periodic", periodic),
-        check_scale(scale),
-        None if max_gap is None else whole_number("max_gap", max_gap, 0),
-    )
-    if periodic and (method != "auto" or digits is not None):
-        raise InputError(
-            "periodic=True has one recursion of its own, so it takes no method or digits"
-        )
-    if digits is not None and method not in ("auto", "steady"):
-        raise InputError(f"digits belongs to method='steady'; method={method!r} does not truncate")
-    if lam_bounds is not None and not isinstance(lam, str):
-        raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
+    if workers is not None:
+        call.workers = whole_number("workers", workers, 1)
+    if type(method) is not str or method != "auto":
+        call.method = one_of("method", method, _METHODS)
+    if digits is not None:
+        call.digits = check_digits(digits)
+        if method not in ("auto", "steady"):
+            raise InputError(
+                f"digits belongs to method='steady'; method={method!r} does not truncate"
+            )
+    if reweight is not None:
+        call.reweight = check_scheme(reweight, call.lam)
+        if method == "steady":
+            raise InputError(
+                "reweight cannot be combined with method='steady', which needs equal weights"
+            )
+    if periodic is not False:
+        call.periodic = flag("periodic", periodic)
+        if periodic and (method != "auto" or digits is not None):
+            raise InputError(
+                "periodic=True has one recursion of its own, so it takes no method or digits"
+            )
+    if pool is not False:
+        call.pool = flag("pool", pool)
+        if pool and call.numeric:
+            raise InputError(
+                "pool=True chooses one lam for all, so lam must be a criterion, a Period or an Edf"
+            )
+    if constraints is not None:
+        call.constraints = take_constraints(constraints, call)
+        if call.constraints and periodic:
+            raise InputError("constraints cannot be combined with periodic=True")
+    if out is not None or progress:
+        if call.lazy:
+            raise InputError(
+                "out and progress do not apply to a Dask array; "
+                "use dask.array.store and Dask's own "
+                "progress bar on fit.values"
+            )
+        call.out, call.progress = None if out is None else _check_out(out, call), progress
     return call
 
 
@@ -135,16 +89,16 @@ def check_unknown_lams(call: Call, problem: Problem, runner: Runner) -> None:
             )
 
 
-def check_out(out: object, call: Call) -> Array:
+def _check_out(out: object, call: Call) -> Array:
     """`out`, with its series along the last axis."""
-    if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
+    if not isinstance(out, np.ndarray) or (type(out) is not np.ndarray and hasattr(out, "mask")):
         raise InputError(f"out must be a plain NumPy array or a memmap, not a {type(out).__name__}")
-    shape = np.moveaxis(call.y, -1, call.layout.axis).shape
+    shape = call.layout.outer_shape(call.y.shape)
     if out.shape != shape:
         raise InputError(f"out has the shape {out.shape}, but y has {shape}")
-    if out.dtype.kind != "f" or out.dtype.itemsize < np.dtype(result_type(call.y)).itemsize:
+    if out.dtype.kind != "f" or out.itemsize < (4 if result_type(call.y) is np.float32 else 8):
         want = np.dtype(result_type(call.y))
         raise InputError(f"out has the type {out.dtype}, which cannot hold results of type {want}")
     if not out.flags.writeable:
         raise InputError("out is read-only")
-    return np.moveaxis(np.asarray(out), call.layout.axis, -1)
+    return call.layout.inwards(np.asarray(out))

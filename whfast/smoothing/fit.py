@@ -1,7 +1,7 @@
 """The diagnostics of a least-squares fit, each computed when first asked for."""
 
-from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
+from operator import attrgetter
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -21,14 +21,15 @@ from whfast.engine import (
 from whfast.errors import WhfastError, warn
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
-from whfast.hints import Array, Index, Mask, PerSeries, Saved
-from whfast.inputs import Layout, Positions, restored_layout, restored_positions, temporary_array
+from whfast.hints import Array, Index, Mask, PerSeries, Points, Saved
+from whfast.inputs import Call, Positions, restored_layout, restored_positions, temporary_array
 from whfast.kinds import Places
 from whfast.results import (
     Model,
     Selection,
     interpolate,
     located,
+    picked_selection,
     restored_selection,
     saved_selection,
 )
@@ -40,7 +41,6 @@ Loss: TypeAlias = Literal["overwritten", "changed"]
 MOST_COPIED = 1 << 17  # a fit keeps its own copy of data up to this size
 # What a fit still knows once y is lost: the key in its stored form, and the attribute.
 _KEPT = {"scored": "_scored", "tallied": "_sums", "edf": "_edf", "variances": "_variances"}
-_PLAINLY_SAVED = ("periodic", "scale", "max_gap", "aside", "peaks")
 
 
 def fingerprint(*arrays: Array | None) -> bytes:
@@ -49,58 +49,41 @@ def fingerprint(*arrays: Array | None) -> bytes:
     return b"".join(np.asarray(pick, float).tobytes() for pick in picks)
 
 
-class Setting(NamedTuple):
-    """All about a fit that a plain, short series does without."""
+class SmoothModel(Model):
+    """The model of `smooth`. It reads its options from the call, but its data are those `given`."""
 
-    layout: Layout = Layout()
-    positions: Positions | None = None
-    options: Options = Options()
-    workers: int | None = None
-    chosen: Selection | None = None
-    examined: bool = False  # whether `chosen` has its diagnostics
+    kind: ClassVar[str] = "smooth"
+    lam: PerSeries
+    method: str
+    examined = False  # whether `chosen` has its diagnostics
     lost: Loss | None = None  # what has become of y
     data_print: bytes | None = None  # of y and the weights, if they are the caller's own arrays
     values_print: bytes | None = None
-    known: Mapping[str, PerSeries] | None = None  # those of `_KEPT` that are at hand
-    periodic: bool = False
-    scale: float | None = None
-    max_gap: int | None = None
-    aside: Mask | None = None  # the points that were observed, and that reweighting left out
-    peaks: bool = False  # whether those are signal, and so have residuals
 
+    def __init__(self, call: Call, y: Array, weights: Array | None) -> None:
+        self.call, self.given, self.layout = call, (y, weights), call.layout
 
-_PLAIN = Setting()
+    degree = property(attrgetter("call.order"))
+    scale = property(attrgetter("call.scale"))
+    periodic = property(attrgetter("call.periodic"))
+    max_gap = property(attrgetter("call.max_gap"))
 
+    def know(self, name: str, value: PerSeries) -> None:
+        """Keep one of `_KEPT`."""
+        vars(self)[_KEPT[name]] = value
 
-class SmoothModel(Model):
-    """The model of `smooth`."""
+    def leave_gaps(self, max_gap: int | float) -> None:
+        """The values have them already."""
+        self.call.max_gap = max_gap
 
-    kind: ClassVar[str] = "smooth"
-    layout = Layout()
-    lam: PerSeries
-
-    def __init__(
-        self,
-        y: Array,
-        weights: Array | None,
-        order: int,
-        lam: PerSeries,
-        values: Array,
-        method: str,
-        setting: Setting = _PLAIN,
-    ) -> None:
-        self._given, self._setting = (y, weights), setting
-        self.degree, self.lam, self.values, self.method = order, lam, values, method
-        if setting is not _PLAIN:
-            self.layout, self.scale, self.chosen = setting.layout, setting.scale, setting.chosen
-        if setting.known:
-            vars(self).update({_KEPT[name]: known for name, known in setting.known.items()})
+    def seen(self, points: Problem) -> Mask:
+        """Which points were observed, even if reweighting has left them out."""
+        aside = self.reweighting and self.reweighting.aside
+        return points.seen() if aside is None else points.seen() | aside
 
     def _loss(self) -> Loss | None:
-        before = self._setting.data_print
-        return self._setting.lost or (
-            "changed" if before and before != fingerprint(*self._given) else None
-        )
+        before = self.data_print
+        return self.lost or ("changed" if before and before != fingerprint(*self.given) else None)
 
     @property
     def _points(self) -> Problem:
@@ -113,13 +96,21 @@ class SmoothModel(Model):
                 f"this diagnostic needs y, but {cause}; a fit keeps no copy of large data, so read "
                 "the diagnostics before a change, or smooth a copy"
             )
-        return Problem.of(*self._given, self.degree, self._setting.periodic)
+        return Problem.of(*self.given, self.call.order, self.call.periodic)
+
+    @property
+    def _options(self) -> Options:
+        return Options(self.call.method, self.call.digits)
+
+    @property
+    def positions(self) -> Positions | None:
+        return self.call.positions
 
     def _merged(self) -> tuple[Problem, Repeats | None]:
-        return merge(self._points, self._setting.positions)
+        return merge(self._points, self.call.positions)
 
     def _runner(self) -> Runner:
-        return Runner(self._setting.workers)
+        return Runner(self.call.workers)
 
     @cached_property
     def _scored(self) -> Array:
@@ -128,9 +119,15 @@ class SmoothModel(Model):
     @cached_property
     def _sums(self) -> Array:
         """m and F. Summing the residuals is quicker, if the values are intact and precise."""
-        values, setting = self.values, self._setting
-        usable = values.ndim == 1 and values.dtype == float and not setting.lost
-        if usable and setting.values_print == fingerprint(values):
+        values = self.values
+        if values.ndim > 1 or self.lost:
+            return self._scored
+        if values.size <= MOST_COPIED:  # the caller may have changed them
+            exact = self.lam == 0 or self._points.n == self._points.free
+            return (
+                self._scored if exact else total(self._points, self._solution, True, self._runner())
+            )
+        if values.dtype == float and self.values_print == fingerprint(values):
             return total(self._points, values, True, self._runner())
         return self._scored
 
@@ -145,8 +142,8 @@ class SmoothModel(Model):
 
     @cached_property
     def _edf(self) -> PerSeries:
-        options = self._setting.options
-        if self.values.ndim > 1 or self._setting.lost == "overwritten" or self.lam == 0:
+        options = self._options
+        if self.values.ndim > 1 or self.lost == "overwritten" or self.lam == 0:
             return self._scored[3]
         if self.method == "steady" and (
             edf := uniform_edf(self._merged()[0], float(self.lam), options)
@@ -166,32 +163,31 @@ class SmoothModel(Model):
         points = self._points.pick(index)
         return np.where(points.seen(), points.y - self.values[index].astype(float), 0.0)
 
+    def counted(self) -> Array:
+        """The terms of `observed`."""
+        return self._points.seen().astype(float)
+
+    def squares(self) -> Array:
+        """The terms of the misfit."""
+        points = self._points
+        return (
+            self.weights() * np.where(points.seen(), points.y - self._in_doubles(False), 0.0) ** 2
+        )
+
     def own_positions(self) -> list[Positions | None]:
-        return [self._setting.positions]
+        return [self.call.positions]
 
     def factorisation(self) -> Factorisation:
-        setting = self._setting
-        return SeriesFactorisation(self._merged()[0], self.lam, setting.options, setting.workers)
-
-    def variances(self) -> Array:
-        if self._setting.max_gap is not None:
-            self._variances[np.isnan(self.values)] = np.nan
-        return self._variances
+        return SeriesFactorisation(self._merged()[0], self.lam, self._options, self.call.workers)
 
     def data(self) -> Array:
-        points, aside = self._points, self._setting.aside
-        return np.where(points.seen() if aside is None else points.seen() | aside, points.y, np.nan)
-
-    def residuals(self) -> Array:
-        residuals, setting = self.data() - self.values, self._setting
-        if setting.aside is not None and not setting.peaks:
-            residuals[setting.aside] = np.nan
-        return residuals
+        points = self._points
+        return np.where(self.seen(points), points.y, np.nan)
 
     @cached_property
     def _examined(self) -> Selection | None:
         chosen = self.chosen
-        if chosen is None or self._setting.examined or self._loss():  # the record is still good
+        if chosen is None or self.examined or self._loss():  # the record is still good
             return chosen
         problem = self._merged()[0]
         merged = self.values.shape[-1] / problem.n
@@ -201,19 +197,26 @@ class SmoothModel(Model):
         return self._examined
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
-        return self.predict_from(self._setting.positions, slice(None), x, derivative)
+        call, positions = self.call, self.call.positions
+        values = self._in_doubles(derivative > 0 or self._is_beyond(positions, x))
+        found = interpolate(positions, values, x, call.order, derivative, call.periodic)
+        return self.without_gaps(found, x, positions)
 
-    def predict_from(
-        self, positions: Positions | None, rows: Array | slice, x: Places | None, derivative: int
-    ) -> Array:
-        """As if at other positions with the same steps. `rows` picks on the last axis but one."""
-        setting = self._setting
-        pick = (..., rows, slice(None)) if self.values.ndim > 1 else (...,)
-        shown = None if setting.max_gap is None else self.values[pick]
-        values = self._in_doubles(derivative > 0 or self._is_beyond(positions, x))[pick]
-        return interpolate(
-            positions, values, x, self.degree, derivative, setting.periodic, shown=shown
-        )
+    def picked(
+        self, index: Index, positions: Positions | None, points: Points = slice(None)
+    ) -> Self:
+        def pick(array: Array) -> Array:
+            return array[index][..., points]
+
+        y, weights, *_ = self._points
+        call = self.call.but(positions=positions)
+        model = type(self)(call, pick(y), None if weights is None else pick(weights))
+        lam = self.lam[index] if isinstance(self.lam, np.ndarray) else self.lam
+        model.lam, model.method = lam if np.ndim(lam) else float(lam), self.method
+        model.values, model.chosen = pick(self.values), picked_selection(self.chosen, index)
+        model.examined = self.examined
+        model.reweighting = self.reweighting and self.reweighting.pick(index, points)
+        return model
 
     def _is_beyond(self, positions: Positions | None, x: Places | None) -> bool:
         if x is None or self.values.dtype == float:
@@ -224,7 +227,7 @@ class SmoothModel(Model):
 
     def _in_doubles(self, magnified: bool) -> Array:
         """The values before they were rounded to float32, or left out by `max_gap`."""
-        if self._setting.max_gap is not None:
+        if self.call.max_gap is not None:
             return self._solution
         if self.values.dtype == float:
             return self.values
@@ -240,58 +243,54 @@ class SmoothModel(Model):
     @cached_property
     def _solution(self) -> Array:
         """That of data on disk is kept there too."""
-        problem, setting = self._merged()[0], self._setting
-        on_disk = file_of(problem.y) is not None
+        problem, positions = self._merged()[0], self.call.positions
+        on_disk = problem.y.size > MOST_COPIED and file_of(problem.y) is not None
         values = (temporary_array if on_disk else np.empty)(problem.y.shape)
-        options = setting.options._replace(on_disk=on_disk)
-        solve(problem, self.lam, values, options, Runner(setting.workers, quiet=True))
-        return values if setting.positions is None else setting.positions.spread(values)
+        options = Options(self.call.method, self.call.digits, False, on_disk)
+        solve(problem, self.lam, values, options, Runner(self.call.workers, False, True))
+        return values if positions is None else positions.spread(values)
 
     def solution(self) -> Array:
-        if self._setting.periodic:
+        if self.call.periodic:
             raise WhfastError(
                 "extend has no meaning with periodic=True; predict wraps round the period"
             )
         return np.where(np.isnan(self.values), np.nan, self._in_doubles(True))
 
     def saved(self) -> Saved:
-        setting, own = self._setting, vars(self)
+        call, own = self.call, vars(self)
         return {
-            "y": self._given[0],
-            "weights": self._given[1],
-            "order": self.degree,
+            "y": self.given[0],
+            "weights": self.given[1],
+            "order": call.order,
             "lam": self.lam,
             "values": self.values,
             "method": self.method,
-            "asked": setting.options.method,
-            "digits": setting.options.digits,
-            "workers": setting.workers,
-            "layout": setting.layout.saved(),
-            "positions": setting.positions and setting.positions.saved(),
-            "selection": saved_selection(own.get("_examined", setting.chosen)),
-            "examined": setting.examined or "_examined" in own,
+            "asked": call.method,
+            "digits": call.digits,
+            "workers": call.workers,
+            "periodic": call.periodic,
+            "scale": call.scale,
+            "layout": self.layout.saved(),
+            "positions": call.positions and call.positions.saved(),
+            "selection": saved_selection(own.get("_examined", self.chosen)),
+            "examined": self.examined or "_examined" in own,
             "lost": self._loss(),
-            "intact": setting.values_print == fingerprint(self.values),
-            **{name: getattr(setting, name) for name in _PLAINLY_SAVED},
+            "intact": self.values_print == fingerprint(self.values),
             "known": {key: own[name] for key, name in _KEPT.items() if name in own},
         }
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
-        setting = Setting(
-            restored_layout(saved["layout"]),
-            restored_positions(saved["positions"]),
-            Options(saved["asked"], saved["digits"]),
-            saved["workers"],
-            restored_selection(saved["selection"]),
-            saved["examined"],
-            saved["lost"],
-            None,
-            fingerprint(saved["values"]) if saved["intact"] else None,
-            saved["known"],
-            **{name: saved[name] for name in _PLAINLY_SAVED if name in saved},
-        )
-        y, weights, order, lam, values, method = (
-            saved[name] for name in ("y", "weights", "order", "lam", "values", "method")
-        )
-        return cls(y, weights, order, lam, values, method, setting)
+        places = restored_positions(saved["positions"]), restored_layout(saved["layout"])
+        call = Call(saved["y"], saved["weights"], *places, saved["lam"], saved["order"])
+        call.method, call.digits, call.workers = saved["asked"], saved["digits"], saved["workers"]
+        call.periodic, call.scale = saved.get("periodic", False), saved.get("scale")
+        model = cls(call, call.y, call.weights)
+        model.lam, model.values, model.method = saved["lam"], saved["values"], saved["method"]
+        model.chosen, model.examined = restored_selection(saved["selection"]), saved["examined"]
+        model.lost = saved["lost"]
+        model.values_print = fingerprint(model.values) if saved["intact"] else None
+        for name, value in (saved["known"] or {}).items():
+            model.know(name, value)
+        return model

@@ -9,14 +9,25 @@ from tests.helpers import script, sine, with_gaps
 from tests.reference import Precise, error
 from whfast import InputError, smooth
 from whfast.engine import Problem, Runner
+from whfast.engine.scratch import short_scratch
 from whfast.engine.series.partitioned import solve_partitioned
-from whfast.kernels.smoother.series.partitioned import BLOCK_POINTS, SHORTEST_PARTITIONED
+from whfast.engine.thresholds import LONGEST_SHORT, MOST_LOSS
+from whfast.kernels.orders import ORDERS
+from whfast.kernels.smoother.series.partitioned import (
+    BLOCK_POINTS,
+    SHORTEST_PARTITIONED,
+    smooth_partitioned,
+)
 
 
 def partitioned(y, lam, order=2, weights=None, workers=1):
     """The values, or None if the route declines."""
     out = np.full(len(y), -7.0)
-    if solve_partitioned(Problem(y, weights, None, order), lam, out, Runner(workers)):
+    if len(y) <= LONGEST_SHORT:
+        each, work = np.ones(len(y)) if weights is None else weights, short_scratch.work
+        if smooth_partitioned(ORDERS[order], y, each, None, lam, MOST_LOSS[order], work, out):
+            return out
+    elif solve_partitioned(Problem(y, weights, None, order), lam, out, Runner(workers)):
         return out
     assert (out == -7).all()
     return None

@@ -6,38 +6,16 @@ from typing import Any
 import numpy as np
 
 import whfast
+from whfast.cli.commands.constraints import check_where, constraints_of
 from whfast.cli.commands.job import Job, Series, refuse
 from whfast.cli.commands.smooth import check_period, smoothness
 from whfast.errors import InputError
-from whfast.graduation.model.constraints import Constraint
 from whfast.results import Fit
 
-_SHAPES = ("increasing", "decreasing", "convex", "concave")
 _NOT_FOR_COUNTS = (
-    *("weights", "standard", "growth", "log", "norm", "solver", "max_roughness", "max_misfit"),
-    *("moments", "convex", "concave", "period", "edf", "spacing"),
+    *("share", "rescale", "standard_weights", "growth", "log", "norm", "solver"),
+    *("max_roughness", "max_misfit", "moments", "convex", "concave"),
 )
-
-
-def _where(own: Series, limits: tuple[float, float] | None) -> slice | None:
-    if limits is None:
-        return None
-    if own.x is None or own.x_name is None or own.x.dtype.kind == "M":
-        raise InputError("--where needs positions that are numbers; name them with --x")
-    inside = np.flatnonzero((own.x >= limits[0]) & (own.x <= limits[1]))
-    if own.lattice is not None and len(inside):
-        inside = np.unique(own.lattice.by_row(np.indices(own.lattice.shape)[0])[inside])
-    elif not len(inside) or np.ptp(inside) >= len(inside):
-        raise InputError(f"--where must select one unbroken run of rows by their {own.x_name!r}")
-    return slice(int(inside[0]), int(inside[-1]) + 1)
-
-
-def _constraints(own: Series, options: Namespace) -> list[Constraint]:
-    where = _where(own, options.where)
-    found = [getattr(whfast, s.title())(where=where) for s in _SHAPES if getattr(options, s)]
-    if options.lower is not None or options.upper is not None:
-        found.append(whfast.Bounds(options.lower, options.upper))
-    return found if options.moments is None else [*found, whfast.Moments(options.moments)]
 
 
 def _lam(options: Namespace) -> tuple[Any, str]:
@@ -52,9 +30,11 @@ def _lam(options: Namespace) -> tuple[Any, str]:
 
 def _graduate_rates(options: Namespace) -> None:
     refuse(options, "without --exposure; for a table of values, use whfast smooth", "across")
-    refuse(options, "without --exposure", "lam_bounds")
+    refuse(options, "without --exposure", "family")
+    if options.standard is not None and options.share is None:
+        raise InputError("--standard needs --share, from 0 to 1")
     (lam, how), job = _lam(options), Job(options, singly=True)
-    names = "order", "growth", "norm", "solver", "scale", "spacing"
+    names = "order", "growth", "norm", "solver", "scale", "spacing", "max_gap", "lam_bounds"
     settings = {name: value for name in names if (value := getattr(options, name)) is not None}
 
     def method(own: Series) -> whfast.Graduation:
@@ -65,7 +45,7 @@ def _graduate_rates(options: Namespace) -> None:
         more = {
             "x": own.x,
             "log": options.log,
-            "constraints": _constraints(own, options),
+            "constraints": constraints_of(own, options),
             **settings,
         }
         return whfast.graduate(own.y, lam, weights=own.weights(), standard=standard, **more)
@@ -78,6 +58,9 @@ def _graduate_rates(options: Namespace) -> None:
 
 def _graduate_counts(options: Namespace) -> None:
     refuse(options, "for counts (--exposure)", *_NOT_FOR_COUNTS)
+    if options.across is not None:
+        refuse(options, "with --across", "max_gap")
+    lam, how = smoothness(options, "reml")
 
     def method(own: Series) -> Fit:
         events = own.y
@@ -89,19 +72,25 @@ def _graduate_counts(options: Namespace) -> None:
         ):
             if wrong.any():
                 raise own.table.fault(own.column, int(wrong.argmax()), cause)
+        weights, standard = own.weights(), own.numbers("standard")
         return whfast.graduate_counts(
             own.lattice.spread(events, np.nan),
             own.lattice.spread(exposure, 0.0),
-            smoothness(options, "reml")[0],
+            lam,
+            weights=None if weights is None else own.lattice.spread(weights, 0.0),
+            standard=None if standard is None else own.lattice.bridged(standard),
+            family=options.family or "poisson",
+            spacing=own.lattice.spacing(options.spacing),
+            max_gap=options.max_gap,
             order=options.order,
             x=own.lattice.x,
             scale=1.0 if options.scale is None else options.scale,
             lam_bounds=options.lam_bounds,
-            constraints=_constraints(own, options),
+            constraints=constraints_of(own, options),
         )
 
     def words(fit: Fit) -> str:
-        return "given" + f"; scale {fit.scale:.4g}" * (options.scale == "estimate")
+        return how + f"; scale {fit.scale:.4g}" * (options.scale == "estimate")
 
     Job(options, on_lattice=True).fit_each(method, words)
 
@@ -110,8 +99,5 @@ def run(options: Namespace) -> None:
     check_period(options)
     if options.standard is None:
         refuse(options, "without --standard", "share", "rescale", "standard_weights")
-    elif options.share is None:
-        raise InputError("--standard needs --share, from 0 to 1")
-    if not any(getattr(options, shape) for shape in _SHAPES):
-        refuse(options, "without a shape such as --increasing", "where")
+    check_where(options)
     (_graduate_rates if options.exposure is None else _graduate_counts)(options)

@@ -138,6 +138,10 @@ class Job:
             if lossy and os.path.samefile(source, target):
                 raise InputError(f"writing over {source} would lose part of it; name a new file")
 
+    def series(self) -> Iterator[Series]:
+        """In the order in which they are fitted."""
+        return (Series(self, own, column) for column in self.columns for own in self.portions)
+
     def _each(self, bar: bool) -> Iterator[tuple[str, Series]]:
         for column in self.columns:
             for portion in self.portions:

@@ -8,6 +8,7 @@ from whfast.cli.io.table import Table, short_position
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import Positions
+from whfast.kinds import Spacing
 
 _MOST_CELLS = 10**7
 
@@ -72,6 +73,14 @@ class Lattice:
         table = np.full(self.shape, absent)
         table[self._cells] = values
         return table
+
+    def bridged(self, values: Array) -> Array:
+        """The same for a standard table. A cell with no row needs some rate, and shows none."""
+        return self.spread(values, float(np.nanmedian(values)))
+
+    def spacing(self, unit: Spacing | None) -> Spacing | tuple[Spacing | None, None] | None:
+        """`--spacing` is that of `--x`, the first axis."""
+        return unit if len(self.shape) == 1 else (unit, None)
 
     def by_row(self, table: Array) -> Array:
         return table[self._cells]

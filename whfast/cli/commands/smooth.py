@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import whfast
+from whfast.cli.commands.constraints import CONSTRAINT_FLAGS, check_where, constraints_of
 from whfast.cli.commands.job import Job, Series, refuse
 from whfast.cli.commands.picture import Panel, check_picture, save_picture
 from whfast.cli.commands.status import summary
@@ -45,12 +46,11 @@ def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
 
 def _scheme(options: Namespace) -> whfast.Robust | whfast.Envelope | whfast.Baseline | None:
     if options.baseline is not None:
-        return whfast.Baseline(
-            options.baseline, 1e-3 if options.tolerance is None else options.tolerance
-        )
+        tolerance = 1e-3 if options.tolerance is None else options.tolerance
+        return whfast.Baseline(options.baseline, tolerance, peaks=options.peaks or "up")
     if options.envelope is not None:
         return whfast.Envelope(options.envelope, rechoose=options.rechoose)
-    return whfast.Robust() if options.robust else None
+    return whfast.Robust(max_width=options.max_width) if options.robust else None
 
 
 def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
@@ -58,7 +58,7 @@ def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
     lam, how = smoothness(options, "gcv" if options.baseline is None else "auto")
     if isinstance(lam, tuple) or isinstance(options.order, tuple):
         raise InputError("a pair for --lam or --order needs a two-way table (--across)")
-    names = "order", "lam_bounds", "workers", "periodic", "spacing", "max_gap", "scale"
+    names = "order", "lam_bounds", "workers", "periodic", "spacing", "max_gap", "scale", "pool"
     return {
         "lam": lam,
         "reweight": _scheme(options),
@@ -66,36 +66,57 @@ def _settings(options: Namespace) -> tuple[dict[str, Any], str]:
     }, how
 
 
+def _pooled(every: list[Series], settings: dict[str, Any], options: Namespace) -> list[Fit | float]:
+    """Each column's fit at the lam of them all; or where it has groups or constraints, that lam."""
+
+    def joined(arrays: list[Array | None]) -> Array | None:
+        return None if arrays[0] is None else np.concatenate(arrays)  # type: ignore[arg-type]
+
+    columns = np.repeat(np.arange(len(every)), [len(own.y) for own in every])
+    keys = joined([own.by for own in every])
+    fit = whfast.smooth(
+        np.concatenate([own.y for own in every]),
+        weights=joined([own.weights() for own in every]),
+        x=joined([own.x for own in every]),
+        by=columns if keys is None else [columns, keys],
+        **settings,
+    )
+    lams = np.asarray(fit.lam)
+    again = keys is not None or constraints_of(every[0], options) or np.isnan(lams).any()
+    return [float(np.nanmax(lams)) if again else fit[k] for k in range(len(every))]
+
+
 def _smooth_columns(options: Namespace) -> None:
     (settings, how), job = _settings(options), Job(options)
     bar = sys.stderr.isatty() and len(job.table.rows) >= _LONG
 
-    def method(own: Series) -> Fit:
-        given = {**settings, "weights": own.weights(), "x": own.x, "by": own.by}
-        return whfast.smooth(own.y, progress=bar, **given)
+    every = list(job.series()) if options.pool else []
+    shares = iter(_pooled(every, settings, options)) if len(every) > 1 else None
 
-    job.fit_each(method, how, bar, filter=options.weights is settings["reweight"] is None)
+    def method(own: Series) -> Fit:
+        found = None if shares is None else next(shares)
+        if isinstance(found, Fit):
+            return found
+        given = {**settings, "weights": own.weights(), "x": own.x, "by": own.by}
+        given |= {} if found is None else {"lam": found, "pool": False}
+        return whfast.smooth(own.y, progress=bar, constraints=constraints_of(own, options), **given)
+
+    plain = options.weights is settings["reweight"] is None
+    plain &= all((own := getattr(options, f)) is None or own is False for f in CONSTRAINT_FLAGS)
+    job.fit_each(method, how, bar, filter=plain)
 
 
 def _boost(options: Namespace) -> None:
-    others = "robust envelope baseline periodic max_gap scale weights across lam_bounds interval"
-    refuse(
-        options,
-        "with --boost",
-        *others.split(),
-        "derivative",
-        "tests",
-        "covariance",
-        "extend",
-        "plot",
-    )
+    others = "periodic pool across interval derivative tests covariance extend plot"
+    refuse(options, "with --boost", *others.split(), *CONSTRAINT_FLAGS)
     if options.order != 2:
         raise InputError("--boost is the Hodrick-Prescott filter's, whose order is 2")
     lam = 1600.0 if options.lam is options.period is options.edf is None else smoothness(options)[0]
 
     def method(own: Series) -> tuple[dict[str, Array], str]:
-        more = {name: getattr(options, name) for name in ("spacing", "boost", "workers")}
-        pair = whfast.hpfilter(own.y, lam, x=own.x, by=own.by, **more)
+        names = "spacing", "boost", "workers", "max_gap", "scale", "lam_bounds"
+        more = {"reweight": _scheme(options), **{name: getattr(options, name) for name in names}}
+        pair = whfast.hpfilter(own.y, lam, weights=own.weights(), x=own.x, by=own.by, **more)
         rounds = " to ".join(
             map(str, np.unique([np.min(pair.iterations), np.max(pair.iterations)]))
         )
@@ -105,23 +126,25 @@ def _boost(options: Namespace) -> None:
 
 
 def _smooth_two_ways(options: Namespace) -> None:
-    others = "period edf robust envelope baseline periodic spacing max_gap workers"
-    refuse(options, "with --across", *others.split())
+    refuse(options, "with --across", "periodic", "pool", "max_gap", "workers", *CONSTRAINT_FLAGS)
+    lam, how = smoothness(options)
 
     def method(own: Series) -> Fit:
         assert own.lattice is not None
         weights = own.weights()
         return whfast.smooth_grid(
             own.lattice.spread(own.y, np.nan),
-            smoothness(options)[0],
+            lam,
             order=options.order,
             x=own.lattice.x,
             weights=None if weights is None else own.lattice.spread(weights, 0.0),
             scale=options.scale,
             lam_bounds=options.lam_bounds,
+            spacing=own.lattice.spacing(options.spacing),
+            reweight=_scheme(options),
         )
 
-    Job(options, on_lattice=True).fit_each(method, "given")
+    Job(options, on_lattice=True).fit_each(method, how)
 
 
 def _mapped(name: str) -> Array:
@@ -145,7 +168,7 @@ def _smooth_mapped(
     """Write the drafts, and give the summary. The maps end with this call."""
     (settings, how), y = _settings(options), _mapped(options.file)
     weights = None if options.weights is None else _mapped(options.weights)
-    out = _mapped_like(y, draft)
+    out, settings["constraints"] = _mapped_like(y, draft), constraints_of(None, options)
     axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
     fit = whfast.smooth(
         y, weights=weights, axis=axis, out=out, missing=codes or None, progress=bar, **settings
@@ -198,7 +221,10 @@ def run(options: Namespace) -> None:
     if options.envelope is None:
         refuse(options, "without --envelope", "rechoose")
     if options.baseline is None:
-        refuse(options, "without --baseline", "tolerance")
+        refuse(options, "without --baseline", "tolerance", "peaks")
+    if not options.robust:
+        refuse(options, "without --robust", "max_width")
+    check_where(options)
     arrays = suffix(options.file) == suffix(options.output) == ".npy"
     if arrays and not (options.column or options.x) and options.boost is None:
         _smooth_array(options)

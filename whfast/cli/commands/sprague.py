@@ -25,6 +25,7 @@ def run(options: Namespace) -> None:
             breaks,
             weights=own.weights(),
             x=own.x,
+            max_gap=options.max_gap,
             first=options.first,
             linear_ends=options.linear_ends,
             max_fits=options.max_fits,

@@ -1,6 +1,8 @@
 """Walk over the series of a batch with any strides, without a copy of the whole."""
 
-from collections.abc import Callable, Iterator
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from whfast.codegen import LANES
 from whfast.engine.memory import spans
 from whfast.engine.problem import Problem
 from whfast.engine.threads import Runner
+from whfast.engine.thresholds import WORTH_THREADS
 from whfast.hints import Array
 
 PANEL_POINTS = 1 << 19
@@ -26,6 +29,10 @@ class Panel(NamedTuple):
     numbers: Array
 
 
+def _cut(matrices: Sequence[Array | None], rows: list[tuple[int, int]]) -> list[Panel]:
+    return [Panel._make([None if own is None else own[a:b] for own in matrices]) for a, b in rows]
+
+
 def panels_of(
     y: Array, weights: Array | None, out: Array | None = None, points: int = PANEL_POINTS
 ) -> list[Panel]:
@@ -34,8 +41,10 @@ def panels_of(
     The rows run along the leading axis that is fastest in memory, with any others merged into it.
     """
     (*shape, n), arrays = y.shape, (y, weights, out)
-    numbers = np.arange(np.prod(shape, dtype=int)).reshape(*shape, 1)
-    strides = y.strides
+    numbers, strides = np.arange(math.prod(shape)).reshape(*shape, 1), y.strides
+    most = LANES * max(1, points // (LANES * n))
+    if len(shape) == 1:
+        return _cut((*arrays, numbers), spans(0, len(y), most))
     axes = sorted(range(len(shape)), key=lambda axis: -abs(strides[axis]))
     views = [a.transpose(*axes, -1) for a in arrays if a is not None]
     sizes = [1]
@@ -51,11 +60,11 @@ def panels_of(
         None if a is None else np.moveaxis(a.transpose(*axes, -1).reshape(*sizes, -1), along, -2)
         for a in (*arrays, numbers)
     ]
-    rows = spans(0, sizes.pop(along), LANES * max(1, points // (LANES * n)))
+    rows = spans(0, sizes.pop(along), most)
     return [
-        Panel._make(None if panel is None else panel[index][start:stop] for panel in panels)
+        panel
         for index in np.ndindex(*sizes)
-        for start, stop in rows
+        for panel in _cut([None if own is None else own[index] for own in panels], rows)
     ]
 
 
@@ -63,16 +72,17 @@ def each_series(
     problem: Problem, task: Callable[[tuple[int, ...], Runner], None], runner: Runner
 ) -> None:
     """Call `task` with the index of each series. Threads go across them, or within each if few."""
-    indices = list(np.ndindex(problem.y.shape[:-1]))
-    across = len(indices) >= runner.workers
-    inner = runner.inner(1 if across else runner.workers)
+    indices = list(itertools.product(*map(range, problem.y.shape[:-1])))
+    workers = runner.workers if problem.y.size >= WORTH_THREADS else 1
+    across = len(indices) >= workers
+    inner, n = runner.inner(1 if across else workers), problem.n
 
     def work(queue: Iterator[tuple[int, ...]]) -> None:
         for index in queue:
             task(index, inner)
-            runner.advance(problem.n)
+            runner.advance(n)
 
-    if across:
+    if across and workers > 1:
         runner.share(work, indices)
     else:
         work(iter(indices))

@@ -9,7 +9,7 @@ from whfast.engine.memory import is_direct, spans
 from whfast.engine.problem import Problem
 from whfast.engine.scratch import short_scratch
 from whfast.engine.threads import Runner
-from whfast.engine.thresholds import LONGEST_SHORT, MOST_LOSS, MOST_LOSS_UNEVEN, WORTH_THREADS
+from whfast.engine.thresholds import MOST_LOSS, MOST_LOSS_UNEVEN, WORTH_THREADS
 from whfast.hints import Array
 from whfast.kernels.orders import ORDERS
 from whfast.kernels.smoother.series.partition_filter import summary_size
@@ -18,7 +18,6 @@ from whfast.kernels.smoother.series.partitioned import (
     block_count,
     finish_blocks,
     merge_blocks,
-    smooth_partitioned,
     summarise_blocks,
 )
 
@@ -29,12 +28,6 @@ def solve_partitioned(problem: Problem, lam: float, out: Array, runner: Runner) 
     """Fill `out`, which may be y; or leave it as it is, if the data need a closer look."""
     n, p, order, direct = problem.n, problem.order, ORDERS[problem.order], is_direct(out)
     most = MOST_LOSS[p] if problem.steps is None else MOST_LOSS_UNEVEN
-    if n <= LONGEST_SHORT:
-        values, work = out if direct else np.empty(n), short_scratch.work
-        done = smooth_partitioned(order, *problem.read_spaced(0, n), lam, most, work, values)
-        if done and not direct:
-            out[:] = values
-        return done
     blocks, size = block_count(n), summary_size(p) * LANES
     runner = runner if n >= WORTH_THREADS else runner.inner()
     pieces = spans(0, blocks, min(-(-blocks // runner.workers), _MOST_BLOCKS))

@@ -1,8 +1,11 @@
 """Periodic boundary conditions: the last point of the series is followed by its first.
 
-Numbered from both ends by turns (0, n - 1, 1, n - 2, ...), a periodic series is a band of twice the
-width, and `kernels.banded.givens` factors that in O(n). The step that closes the period is the unit
-one.
+Between long enough halos of itself, a period is an ordinary series. Its fit solves the periodic
+equations if it agrees with itself a period later, and that is checked.
+
+Where the halos would be too long, it is factored as it is. Numbered from both ends by turns (0, n -
+1, 1, n - 2, ...), a periodic series is a band of twice the width, and `kernels.banded.givens`
+factors that in O(n). The step that closes the period is the unit one.
 """
 
 import math
@@ -11,6 +14,7 @@ from contextlib import suppress
 import numpy as np
 
 from whfast.engine.batch.panels import each_series
+from whfast.engine.planning import Plan
 from whfast.engine.prescan import choose_units, prescan_batch
 from whfast.engine.problem import Problem
 from whfast.engine.threads import Runner
@@ -30,6 +34,41 @@ from whfast.kernels.smoother.scores import SUMS
 
 # Rotations lose eps sqrt(stiffness): these are the limits of doubles and of double-double.
 _STIFFEST_IN_DOUBLES, _STIFFEST = 1e10, 1e44
+_SEAM = 1e-11  # of the largest value
+
+
+def wrapped(problem: Problem, halo: int) -> Problem:
+    """The ordinary problem that has so many more points at each end."""
+    y, weights, steps, p, *_ = problem
+    n, (turns, rest) = y.shape[-1], divmod(halo, y.shape[-1])
+
+    def around(array: Array) -> Array:
+        parts = array[..., n - rest :], *[array] * (2 * turns + 1), array[..., :rest]
+        return np.concatenate(parts, -1)
+
+    if weights is not None:
+        shared = weights.ndim > 1 and not any(weights.strides[:-1])
+        weights = around(weights[(0,) * (y.ndim - 1)] if shared else weights)
+    wide = Problem.of(around(y), weights, p)
+    if steps is None:
+        return wide
+    return wide._replace(
+        steps=np.concatenate((steps[:p], around(steps[p : p + n])[:-1], steps[:p]))
+    )
+
+
+def unwrap(wide: Array, way: Plan, left: Array, out: Array) -> None:
+    """Copy the period of each series that is `left`, if its seam holds, and strike it off."""
+    start, n, reach = way.halo, out.shape[-1], way.spacing
+    here, later = (wide[..., at - reach : at + reach] for at in (start, start + n))
+    period = wide[..., start : start + n]
+    largest = np.maximum.reduce(np.abs(period[..., :: 1 + n // 256]), -1)
+    sound = np.maximum.reduce(np.abs(here - later), -1) <= _SEAM * largest
+    if out.ndim > 1:
+        np.copyto(out, period, where=(sound & left)[..., None])
+        left &= ~sound
+    elif sound:
+        out[:], left[()] = period, False
 
 
 def _stencils(problem: Problem) -> Matrix:
@@ -137,15 +176,17 @@ def _scaled(problem: Problem, y_unit: float, weight_unit: float) -> tuple[Vector
 
 
 def solve_periodic(
-    problem: Problem, lam: PerSeries, out: Array, variances: bool, runner: Runner
+    problem: Problem, lam: PerSeries, left: Array, out: Array, variances: bool, runner: Runner
 ) -> int:
-    """Fill `out` for one series or many, and count those that are left NaN for want of a point."""
+    """Fill `out` for the series that are `left`, and count those that have no point."""
     shape, totals, system = out.shape[:-1], prescan_batch(problem, runner), PeriodicSystem(problem)
     observed, lams = totals.observed.reshape(shape), np.broadcast_to(lam, shape)
     y_units, weight_units, _ = (unit.reshape(shape) for unit in choose_units(totals, 1.0))
 
     def one(index: tuple[int, ...], _: Runner) -> None:
         y_unit, weight_unit = float(y_units[index]), float(weight_units[index])
+        if not left[index]:
+            return
         if not observed[index]:
             out[index] = np.nan
             return

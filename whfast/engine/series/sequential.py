@@ -11,8 +11,9 @@ from whfast.engine.prescan import series_units
 from whfast.engine.problem import PIECE, Problem
 from whfast.engine.threads import Runner
 from whfast.errors import InputError, warn
-from whfast.hints import Array
+from whfast.hints import Array, Integers, Matrix, Vector
 from whfast.kernels.orders import ORDERS
+from whfast.kernels.smoother.functionals import functional_variances
 from whfast.kernels.smoother.prescan import FAINT, Prescan, Steps, Units, measure_gaps
 from whfast.kernels.smoother.series.ldl import ldl_solve, ldl_variances
 from whfast.kernels.smoother.state_space import filter_forward, state_size, sweep_backward
@@ -88,6 +89,19 @@ def solve_exact(
     """The state-space smoother. `out` may be y."""
     for start, tile in sweep(problem, lam, totals, variances, runner):
         out[start : start + len(tile)] = tile
+
+
+def variances_of_sums(
+    problem: Problem, lam: float, totals: Prescan[float], points: Integers, shares: Matrix
+) -> Vector:
+    """Those of the sums of some `points` times their `shares`, which are in rows."""
+    p, units, lasts = problem.order, series_units(totals, lam), points.max(axis=1)
+    kind = complex if _gap_excess(problem, lam, totals, units) > 1 else float
+    work = np.empty(state_size(p), kind), np.empty(problem.n * (p + 1), kind)
+    (y, weights, steps), out = problem.read(0, problem.n), np.empty(len(points))
+    sums = points, shares, lasts, lasts.argsort(kind="stable")
+    functional_variances(ORDERS[p], (y, weights), steps, units, sums, work, out)
+    return out
 
 
 def solve_ldl(

@@ -6,7 +6,7 @@ This is the part of the plan that is made in compiled code, where `whfast.jit` n
 import math
 
 from whfast.codegen import helper, inlined, kernel
-from whfast.engine.thresholds import GAP_MAGNIFICATION, LONGEST_MEMORY
+from whfast.engine.thresholds import GAP_MAGNIFICATION, LEAST_LAM_OF_VARIANCES, LONGEST_MEMORY
 from whfast.hints import MixedVector, PerSeries, Vector
 from whfast.kernels.orders import Order
 from whfast.kernels.smoother.prescan import (
@@ -17,6 +17,7 @@ from whfast.kernels.smoother.prescan import (
     prescan_totals,
     units_for,
 )
+from whfast.kernels.smoother.series.partitioned import smooth_partitioned
 from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
 
 # What `smooth_short` did, or why it could not. The positive codes are public in `whfast.jit`.
@@ -88,6 +89,24 @@ def stretch_needs_double_double(order: int, y: Vector, weights: Vector, lam: flo
 
 
 @inlined
+def _sweep(
+    order: Order,
+    y: Vector,
+    weights: Vector,
+    steps: Vector | None,
+    units: Units[float],
+    variances: bool,
+    work: MixedVector,
+    out: Vector,
+) -> None:
+    size = len(order) * (len(order) + 3)
+    state, stored_gains = work[:size], work[size:]
+    clear_state(order, state)
+    filter_forward(order, y, weights, steps, units, state, stored_gains, variances, ())
+    sweep_backward(order, steps, units, state, stored_gains, variances, True, out)
+
+
+@inlined
 def sweep_both_ways(
     order: Order,
     y: Vector,
@@ -98,25 +117,89 @@ def sweep_both_ways(
     out: Vector,
 ) -> None:
     """The state-space smoother on an even grid, in the arithmetic of `work`."""
-    size = len(order) * (len(order) + 3)
-    state, stored_gains = work[:size], work[size:]
-    clear_state(order, state)
-    filter_forward(order, y, weights, None, units, state, stored_gains, variances, ())
-    sweep_backward(order, None, units, state, stored_gains, variances, True, out)
+    _sweep(order, y, weights, None, units, variances, work, out)
+
+
+@helper
+def _needs_care(
+    order: int,
+    y: Vector,
+    weights: Vector,
+    steps: Vector,
+    totals: Prescan[float],
+    units: Units[float],
+    lam: float,
+) -> bool:
+    """`needs_double_double` for uneven steps; also if most are so long that they need rescaling."""
+    n = len(y)
+    relative = lam / totals.weight if lam < 1e250 * totals.weight else 1e250
+    limit, longest = float(_gap_limit(order, n, totals.observed, relative)), 0.0
+    for t in range(len(steps)):
+        longest = max(longest, steps[t])
+    usual = short = 0
+    for t in range(order, order + n - 1):
+        usual += steps[t] <= 2.0
+        short += steps[t] * limit < longest
+    if not (4 * short < n < 4 * usual and longest <= limit):
+        return True
+    complete = totals.observed == n and totals.lightest > 2 * FAINT * totals.heaviest
+    return not complete and measure_gaps(order, y, weights, steps, units, (0.0, 0.0))[1] > limit
+
+
+@kernel
+def sweep_short(
+    order: Order,
+    y: Vector,
+    weights: Vector,
+    steps: Vector | None,
+    lam: float,
+    variances: bool,
+    work: Vector,
+    out: Vector,
+) -> int:
+    """Fill `out`, which may be `y`. Any status but DONE leaves it intact."""
+    p, totals = len(order), prescan_totals(y, weights)
+    fault = diagnose(p, totals, lam)
+    if fault:
+        return fault
+    units = units_for(totals, lam)
+    if steps is None:
+        declined = needs_double_double(p, y, weights, totals, units, lam)
+    else:
+        declined = _needs_care(p, y, weights, steps, totals, units, lam)
+    if declined or (variances and lam < LEAST_LAM_OF_VARIANCES * totals.heaviest):
+        return NEEDS_DOUBLE_DOUBLE
+    _sweep(order, y, weights, steps, units, variances, work, out)
+    return DONE
 
 
 @kernel
 def smooth_short(
     order: Order, y: Vector, weights: Vector, lam: float, work: Vector, out: Vector
 ) -> int:
-    """Smooth `y` into `out`, which may be `y`. A fault or NEEDS_WIDE leaves `out` intact."""
-    p = len(order)
-    totals = prescan_totals(y, weights)
-    fault = diagnose(p, totals, lam)
-    if fault:
-        return fault
-    units = units_for(totals, lam)
-    if needs_double_double(p, y, weights, totals, units, lam):
-        return NEEDS_DOUBLE_DOUBLE
-    sweep_both_ways(order, y, weights, units, False, work, out)
-    return DONE
+    """The values on an even grid, with the arguments that users' cached functions know."""
+    return sweep_short(order, y, weights, None, lam, False, work, out)
+
+
+@helper
+def smooth_within(
+    order: Order,
+    y: Vector,
+    weights: Vector,
+    steps: Vector | None,
+    lam: float,
+    most: float | None,
+    sweep: bool | None,
+    work: Vector,
+    out: Vector,
+) -> bool:
+    """One fit of a compiled iteration: partitioned, losing at `most` so much; or by a `sweep`.
+
+    The one that is None is not compiled. Where a fit declines, the caller tries the next of `ways`.
+    """
+    done = False
+    if most is not None:
+        done = smooth_partitioned(order, y, weights, steps, lam, most, work, out)
+    if sweep is not None:
+        done = sweep_short(order, y, weights, steps, lam, False, work, out) == DONE
+    return done

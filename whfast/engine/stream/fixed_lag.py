@@ -3,9 +3,10 @@
 import numpy as np
 
 from whfast.codegen import LANES
-from whfast.engine.memory import NOTHING, spans
+from whfast.engine.memory import NOTHING, doubles, spans
 from whfast.engine.planning import Facts, plan
-from whfast.engine.stream.pieces import Piece, lane_units
+from whfast.engine.stream.pieces import Piece, lane_units, stream_units
+from whfast.engine.thresholds import FIRST_DOUBLE_DOUBLE_ORDER
 from whfast.hints import Array, Matrix, PerSeries, Vector
 from whfast.kernels.orders import ORDERS
 from whfast.kernels.smoother.stream.fixed_lag import (
@@ -130,3 +131,13 @@ class FixedLag:
             unwind(self.order, self.taken, self.memory[k], self.notes[k], self._strides(k), own)
         columns = np.moveaxis(out, 1, 0).reshape(count, len(out) * (LANES if self.in_lanes else 1))
         return columns[:, : self.shape[0]].copy() if self.shape else columns[:, 0]
+
+
+def filter_series(piece: Piece, lam: float, order: int) -> Vector:
+    """The Kalman filter of a whole series: a lag of zero, with nothing kept for a later piece."""
+    kind = complex if order >= FIRST_DOUBLE_DOUBLE_ORDER else float
+    memory, notes = np.zeros(memory_parts(order, 0)[-1], kind), np.zeros(RECENT + 1)
+    notes[:OBSERVED], (y, weights, steps), out = stream_units(lam), piece, np.empty(len(piece.y))
+    strides = None if steps is None else np.ones(order)
+    fixed_lag_smooth(ORDERS[order], y, doubles(weights), steps, 0, memory, notes, strides, out)
+    return out

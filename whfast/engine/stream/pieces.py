@@ -1,6 +1,7 @@
 """The pieces of a stream, and the units that it works in without having seen its data."""
 
 import math
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -53,14 +54,20 @@ def stream_units(lam: float) -> Units[float]:
     return Units(1.0, 1.0 / scale, min(scale / lam, 1e100))
 
 
-def checked_piece(y: Array, weights: Array | None) -> tuple[Array, Array | None]:
-    """A piece as float64, with NaN where nothing was observed. It may be the caller's own array."""
-    values = doubles(y.reshape(-1)).reshape(y.shape)
-    if not values.size or (weights is None and not count_too_large(values.reshape(-1))):
+def checked_piece(
+    y: Array, weights: Array | None, named: bool = True
+) -> tuple[Array, Array | None]:
+    """A piece as float64, with NaN where nothing was observed. It may be the caller's own array.
+
+    An invalid entry is `named` by its place in the piece, or else left for `inputs.fitted`.
+    """
+    cells = doubles(y if y.ndim == 1 else y.reshape(-1))
+    values = cells if y.ndim == 1 else cells.reshape(y.shape)
+    if not values.size or (weights is None and not count_too_large(cells)):
         return values, None
     flat = None if weights is None else weights.reshape(-1)
-    with naming_faults(values, weights):
-        totals = prescan_series(Problem(values.reshape(-1), flat, None, 1), _ALONE)
+    with naming_faults(values, weights) if named else nullcontext():
+        totals = prescan_series(Problem(cells, flat, None, 1), _ALONE)
     if totals.peak > LARGEST:
         raise InputError(f"y holds {totals.peak:g}; a stream takes values up to {LARGEST:g}")
     if weights is None:

@@ -1,18 +1,20 @@
 """Conditions on the graduated values. Each turns itself into rows with lower and upper limits."""
 
+import dataclasses
 import math
-import numbers
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from whfast.errors import InfeasibleError, InputError, warn
+from whfast.errors import InfeasibleError, InputError
 from whfast.graduation.model.limits import Limits, ShapeRows
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.rows import Band, count_of, divided_differences, split
-from whfast.hints import Array
-from whfast.inputs import one_number, real_array, whole_number
+from whfast.graduation.model.where import Where, resolved, selected_nodes
+from whfast.hints import Array, Mask
+from whfast.inputs import Call, Pick, dimensions, one_number, real_array, take_beside, whole_number
 from whfast.kernels.optimise.polynomials import orthonormal_rows
 from whfast.kinds import Data, Scalar, SparseLike
 from whfast.names import public
@@ -22,9 +24,34 @@ class Constraint:
     """The base of all constraints."""
 
     on_logarithms: ClassVar[bool] = False  # whether it is still linear under log=True
+    _for_points: ClassVar[tuple[str, ...]] = ()  # the fields that may have an entry for each
 
     def limits(self, table: Observations) -> list[Limits]:
         raise NotImplementedError
+
+    def laid(self, call: Call) -> Self:
+        """With its labels resolved, and its arrays lying as the call's weights do."""
+        return self
+
+    def divided(self, pick: Pick) -> Self:
+        """For some of the points, once it has been laid."""
+        arrays = {name: getattr(self, name, None) for name in self._for_points}
+        picked = {k: pick(own) for k, own in arrays.items() if isinstance(own, np.ndarray)}
+        return dataclasses.replace(self, **picked) if picked else self  # type: ignore[type-var]
+
+
+Constraints: TypeAlias = Constraint | Sequence[Constraint] | None
+
+
+class _Shape(Constraint):
+    _for_points = ("where",)
+    where: Where
+
+    def laid(self, call: Call) -> Self:
+        if self.where is None:
+            return self
+        where = resolved(self.where, call.positions, call.layout.ticks(), call.y.shape[-1])
+        return dataclasses.replace(self, where=where)  # type: ignore[type-var]
 
 
 def _limit(name: str, given: object, absent: float, count: int) -> Array:
@@ -33,7 +60,7 @@ def _limit(name: str, given: object, absent: float, count: int) -> Array:
         raise InputError(f"{name} has the shape {values.shape}; give one number, or {count}")
     if np.isnan(values).any():
         raise InputError(f"{name} holds NaN; use {absent} where there is no limit")
-    return np.broadcast_to(values, count).copy()
+    return np.full(count, values)
 
 
 def _check_order(name: str, lower: Array, upper: Array) -> None:
@@ -52,11 +79,26 @@ class Bounds(Constraint):
 
     lower: Scalar | Data | None = None
     upper: Scalar | Data | None = None
-    on_logarithms = True
+    on_logarithms, _for_points = True, ("lower", "upper")
+
+    def laid(self, call: Call) -> Self:
+        def of(name: str, given: object) -> Any:
+            if dimensions(given):
+                return np.array(take_beside(f"Bounds.{name}", given, call), float)
+            return None if given is None else one_number(f"Bounds.{name}", given)
+
+        return type(self)(of("lower", self.lower), of("upper", self.upper))
+
+    def excludes(self, values: Array) -> Mask:
+        """Once it has been laid. A limit that is NaN excludes everything."""
+        lower: Any = -math.inf if self.lower is None else self.lower
+        upper: Any = math.inf if self.upper is None else self.upper
+        margin = 0.0 if values.dtype == float else np.spacing(np.abs(values))
+        return ~((values - margin >= lower) & (values + margin <= upper)) & ~np.isnan(values)
 
     def limits(self, table: Observations) -> list[Limits]:
         lower, upper = (
-            _limit(f"Bounds.{name}", table.layout.like_points(name, given), absent, table.size)
+            _limit(f"Bounds.{name}", given, absent, table.size)
             for name, given, absent in (
                 ("lower", self.lower, -math.inf),
                 ("upper", self.upper, math.inf),
@@ -97,40 +139,16 @@ def _runs(
     ]
 
 
-def selected_nodes(where: object, nodes: Array, ticks: object, fewest: int) -> Array:
-    """The nodes of the points `y[where]`. `ticks` are the positions or labels of all the points."""
-    if where is None:
-        return np.unique(nodes)
-    if not isinstance(where, slice):
-        raise InputError(
-            f"where must be a slice of positions, such as slice(30, None), not {where!r:.40}"
-        )
-    try:
-        found = np.unique(nodes[where])
-    except (TypeError, ValueError) as error:
-        raise InputError(f"where is {where!r}: {error}") from None
-    ends = (end for end in (where.start, where.stop) if isinstance(end, numbers.Integral))
-    beyond = [end for end in ends if int(end) > len(nodes) and ticks is not None]
-    if labels := [end for end in beyond if end in np.asarray(ticks).tolist()]:
-        warn(f"where counts points from 0, and {labels[0]} looks like a label; give its place")
-    elif len(found) < fewest <= len(nodes):
-        warn(
-            f"where counts points from 0, and {where!r} selects {len(found)} of the {len(nodes)}, "
-            "which is too few to have a shape"
-        )
-    return found
-
-
-def _selected(table: Observations, where: slice | None, fewest: int) -> Array:
+def _selected(table: Observations, where: Where, fewest: int) -> Array:
     ticks = table.layout.ticks() if table.positions is None else table.positions.given
     return selected_nodes(where, table.nodes, ticks, fewest)
 
 
 @dataclass(frozen=True)
-class _Monotone(Constraint):
+class _Monotone(_Shape):
     ratio: float = 1
     _: KW_ONLY
-    where: slice | None = None
+    where: Where = None
     on_logarithms = True
     sign: ClassVar[float]
 
@@ -153,21 +171,26 @@ class _Monotone(Constraint):
 
 @public
 class Increasing(_Monotone):
-    """Each value is at least `ratio` times the one before, among the points `y[where]`."""
+    """Each value is at least `ratio` times the one before, among the points `where`.
+
+    A slice of whole numbers counts points from 0. A list or a range holds labels: positions `x`, or
+    else those of y's index. So does a slice of dates, text or floats, which includes both its ends.
+    An array of flags marks the points.
+    """
 
     sign = 1.0
 
 
 @public
 class Decreasing(_Monotone):
-    """Each value is at most `ratio` times the one before, among the points `y[where]`."""
+    """Each value is at most `ratio` times the one before; `where` is as for `Increasing`."""
 
     sign = -1.0
 
 
 @dataclass(frozen=True)
-class _Curved(Constraint):
-    where: slice | None = None
+class _Curved(_Shape):
+    where: Where = None
     sign: ClassVar[float]
 
     def limits(self, table: Observations) -> list[Limits]:
@@ -184,14 +207,14 @@ class _Curved(Constraint):
 
 @public
 class Convex(_Curved):
-    """The slope never falls, among the points `y[where]`."""
+    """The slope never falls; `where` is as for `Increasing`."""
 
     sign = 1.0
 
 
 @public
 class Concave(_Curved):
-    """The slope never rises, among the points `y[where]`."""
+    """The slope never rises; `where` is as for `Increasing`."""
 
     sign = -1.0
 
@@ -265,6 +288,10 @@ def listed_constraints(constraints: object) -> list[Constraint]:
             "constraints must be a list of whfast's constraints, such as [Increasing()]"
         )
     return list(listed)
+
+
+def take_constraints(constraints: object, call: Call) -> tuple[Constraint, ...]:
+    return tuple(own.laid(call) for own in listed_constraints(constraints))
 
 
 def gather_limits(constraints: object, table: Observations) -> list[Limits]:

@@ -9,21 +9,17 @@ from whfast.engine import Runner, prescan_series, series_units
 from whfast.errors import InputError
 from whfast.graduation.model.least_squares import LeastSquares
 from whfast.hints import Array
+from whfast.inputs import Call, Edf, Period
 from whfast.kernels.smoother.prescan import Prescan
-from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import (
-    TARGETS,
-    Edf,
-    Period,
+    FEWEST_TRIALS,
     Range,
     SearchOptions,
     Subject,
-    Target,
-    aim,
     block_of,
     check_edf,
-    choose,
+    lam_for,
     lams_with_edf,
     search_range,
     select,
@@ -57,34 +53,28 @@ def _with_edf(squares: LeastSquares, target: Edf, lower: float, upper: float) ->
     def edfs(lams: Array) -> Array:
         return np.array([[squares.factorisation(lam).edf() for lam in lams[0]]])
 
-    return float(lams_with_edf(edfs, k, np.array([lower]), np.array([upper]))[0])
+    return lams_with_edf(edfs, k, 0.5 * (lower + upper), (lower, upper), FEWEST_TRIALS).item()
 
 
-def choose_lam(
-    squares: LeastSquares, criterion: Criterion | Target, scale: float | None = None
-) -> tuple[float, Selection | None]:
-    """By the fit without its constraints."""
-    problem, penalty, runner = squares.problem, squares.penalty, Runner()
-    if isinstance(criterion, Period) and (penalty.growth is None):
-        raise InputError("a Period has no meaning for a general penalty; give an order, or an Edf")
-    if squares.on_engine and isinstance(criterion, TARGETS):
-        return float(aim(criterion, problem, squares.table.positions, runner)), None
-    if squares.on_engine and isinstance(criterion, str):
-        lam, selection = choose(
-            SearchOptions(criterion, None, scale), problem, squares.repeats, runner
-        )
+def choose_lam(squares: LeastSquares, call: Call) -> tuple[float, Selection | None]:
+    """What the call's lam means for the fit without its constraints."""
+    problem, penalty, runner, criterion = squares.problem, squares.penalty, Runner(), call.lam
+    if squares.on_engine or call.numeric:
+        lam, selection = lam_for(call, problem, squares.repeats, runner)
         return float(lam), selection
+    if isinstance(criterion, Period):
+        raise InputError("a Period has no meaning for a general penalty; give an order, or an Edf")
     totals = prescan_series(problem, runner)
-    plain = search_range(problem._replace(order=max(penalty.order, 1)), totals, None)
-    shift = math.log(4**penalty.order / penalty.stiffness())
-    spread = max(c for c, _ in penalty.terms) / min(c for c, _ in penalty.terms)
-    lower = float(plain.lower) + shift
-    upper = min(float(plain.upper) + shift + math.log(spread), math.log(squares.flattest) - 9)
-    span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
+    span = search_range(problem._replace(order=max(penalty.order, 1)), totals, call.bounds)
+    if call.bounds is None:
+        shift = math.log(4**penalty.order / penalty.stiffness())
+        spread = max(c for c, _ in penalty.terms) / min(c for c, _ in penalty.terms)
+        lower = float(span.lower) + shift
+        upper = min(float(span.upper) + shift + math.log(spread), math.log(squares.flattest) - 9)
+        span = Range(lower, upper, max(math.ceil((upper - lower) * 1.5), 6))
     if not isinstance(criterion, str):
-        return _with_edf(squares, cast(Edf, criterion), lower, upper), None
+        return _with_edf(squares, cast(Edf, criterion), float(span.lower), float(span.upper)), None
     block = block_of(problem._replace(order=min(max(penalty.order, 1), 3)), totals, squares.repeats)
-    lam, selection = select(
-        SearchOptions(criterion, None, scale), _subject(squares, totals), span, (block, runner)
-    )
+    options = SearchOptions(criterion, call.bounds, call.scale)
+    lam, selection = select(options, _subject(squares, totals), span, (block, runner))
     return float(lam), selection

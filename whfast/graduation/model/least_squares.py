@@ -32,8 +32,8 @@ class LeastSquares:
 
     def __init__(self, table: Observations, penalty: Penalty) -> None:
         self.table, self.penalty = table, penalty
-        problem, self.repeats = merge(Problem(*table.blend, None, penalty.order), table.positions)
-        self.problem = problem._replace(growth=penalty.growth or 0.0)
+        problem, self.repeats = merge(Problem.of(*table.blend, penalty.order), table.positions)
+        self.problem = problem._replace(growth=penalty.growth) if penalty.growth else problem
         self.y, self.weights = problem.y, np.asarray(problem.weights)
         self.on_engine = penalty.growth is not None
         self.free = penalty.order if self.on_engine else penalty.freedom(table.n)
@@ -69,6 +69,8 @@ class LeastSquares:
     @cached_property
     def usual_weight(self) -> float:
         """The mean weight, unless a few heavy ones make up most of that."""
+        if self.mean_weight <= 1e3 * self.weights.min():
+            return self.mean_weight
         return min(self.mean_weight, 1e3 * float(usual_weight(self.weights)))
 
     @cached_property
@@ -126,7 +128,7 @@ class LeastSquares:
 
     def solve(self, lam: float, rough: bool = False) -> Array:
         """The values. If they are only a `rough` start, a gap may be too long without a warning."""
-        runner = Runner(quiet=rough)
+        runner = Runner(None, False, rough)
         u = solved(self.problem, lam, runner) if self.on_engine else self._banded(lam).real.copy()
         return np.where(self.weights > 0, self.y, u) if lam == 0 else u
 

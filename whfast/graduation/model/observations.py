@@ -5,20 +5,20 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from whfast.engine import Problem, Runner, doubles, prescan_series
+from whfast.engine import Problem, Runner, prescan_series
 from whfast.errors import InputError
 from whfast.forking import cached_property
 from whfast.graduation.model.options import Standard
 from whfast.hints import Array, PerSeries, Saved
 from whfast.inputs import (
+    Call,
     Layout,
     Positions,
-    Validated,
     naming_faults,
     restored_layout,
     restored_positions,
     result_type,
-    take_weights,
+    take_beside,
 )
 
 
@@ -30,22 +30,18 @@ class Source(NamedTuple):
     share: float
 
 
-def _source(
-    name: str, values: Array, weights: Array | None, share: float, fresh: bool = True
-) -> Source:
-    try:
-        with naming_faults(values, weights):
-            totals = prescan_series(Problem(values, weights, None, 1), Runner(1))
-    except InputError as error:
-        renamed = str(error).replace("y[", f"{name}[", 1)
-        raise InputError(renamed if name == "y" else f"in the standard, {renamed}") from None
-    weights = np.ones(len(values)) if weights is None else weights
-    if totals.observed == len(values):
-        return Source(np.array(values, float), np.array(weights, float, copy=fresh or None), share)
-    seen = (weights > 0) & ~np.isnan(values)
-    return Source(
-        np.where(seen, doubles(values), 0.0), np.where(seen, doubles(weights), 0.0), share
-    )
+def _source(values: Array, weights: Array | None, share: float) -> Source:
+    """It has its own arrays."""
+    values, n = np.array(values, float), len(values)
+    given = None if weights is None else np.array(weights, float)
+    totals = prescan_series(Problem.of(values, given, 1), Runner(1))
+    if given is None:
+        given = np.empty(n)
+        given.fill(1.0)
+    if totals.observed < n:
+        unseen = ~((given > 0) & (values == values))
+        values[unseen] = given[unseen] = 0.0
+    return Source(values, given, share)
 
 
 def _logarithms(name: str, source: Source) -> Source:
@@ -145,25 +141,33 @@ class Observations:
 
 def size_in_norm(residuals: Array, weights: PerSeries, p: float) -> float:
     """The sum of w |r|^p, or for an infinite p the largest w |r|."""
-    sizes = np.where(np.greater(weights, 0), np.abs(residuals), 0.0)
+    sizes = np.abs(residuals)
+    if isinstance(weights, np.ndarray):
+        sizes[~(weights > 0)] = 0.0
+    if p == np.inf:
+        return float((weights * sizes).max(initial=0.0))
     with np.errstate(over="ignore"):
-        return float(
-            (weights * sizes).max(initial=0.0) if p == np.inf else np.sum(weights * sizes**p)
-        )
+        return float((weights * (sizes if p == 1 else sizes**p)).sum())
 
 
-def _with_standard(
-    data: Source, standard: object, weights: Array | None, layout: Layout
-) -> list[Source]:
+def take_standard(standard: object, call: Call) -> tuple[Array | None, ...]:
+    """Its values and any weights, to lie beside the call's own."""
     if not isinstance(standard, Standard):
         raise InputError("standard must be a whfast.Standard(values, share)")
-    shape, share = data.values.shape, float(standard.share)
-    values = np.asarray(take_weights("standard", standard.values, layout, shape))
-    if standard.weights is not None:
-        weights = np.asarray(
-            take_weights("the standard's weights", standard.weights, layout, shape)
-        )
-    source = _source("values", values, weights, share, standard.weights is not None)
+    own = standard.weights
+    weights = None if own is None else take_beside("the standard's weights", own, call)
+    return take_beside("standard", standard.values, call), weights
+
+
+def _with_standard(data: Source, standard: Standard, call: Call) -> list[Source]:
+    (values, own), share = call.beside, float(standard.share)
+    assert values is not None
+    weights = call.weights if own is None else own
+    try:
+        with naming_faults(values, weights):
+            source = _source(values, weights, share)
+    except InputError as error:
+        raise InputError(f"in the standard, {str(error).replace('y[', 'values[', 1)}") from None
     if standard.rescale:
         common = np.isfinite(values)
         y, w = data.values[common], data.weights[common]
@@ -171,16 +175,15 @@ def _with_standard(
         if expected == 0:
             raise InputError("rescale needs a standard whose weighted total is not zero")
         source = source._replace(values=source.values * (w @ y / expected))
-    if standard.weights is None and np.array_equal(source.weights, data.weights):
+    if own is None and np.array_equal(source.weights, data.weights):
         source = source._replace(weights=data.weights)
     return [data._replace(share=1.0 - share), source]
 
 
-def observe(taken: Validated, standard: object, log: bool) -> Observations:
-    """Check the entries of the data and of the standard."""
-    y, weights, positions, layout = taken
-    data = _source("y", y, weights, 1.0)
-    sources = [data] if standard is None else _with_standard(data, standard, weights, layout)
+def observe(call: Call, standard: Standard | None, log: bool) -> Observations:
+    """For one series. A standard's arrays lie `beside` it."""
+    data = _source(call.y, call.weights, 1.0)
+    sources = [data] if standard is None else _with_standard(data, standard, call)
     if log:
         sources = [_logarithms(*pair) for pair in zip(("y", "standard"), sources, strict=False)]
-    return Observations(data, sources, positions, layout, result_type(y), log)
+    return Observations(data, sources, call.positions, call.layout, result_type(call.y), log)

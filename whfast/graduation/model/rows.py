@@ -10,9 +10,10 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.forking import cached_property
-from whfast.hints import Array, MixedVector, PerSeries, Vector
+from whfast.hints import Array, Matrix, MixedVector, PerSeries, Vector
 from whfast.kernels.banded.divided import divided_rows
 from whfast.kernels.banded.givens import ShortRows, multiply, multiply_transposed
+from whfast.kernels.banded.twisted import TwistedRows
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -31,10 +32,11 @@ class Band(NamedTuple):
     entries: Array
 
     def dot(self, u: Array) -> Array:
-        terms = (
-            self.entries.real[..., k] * u[self.start + k] for k in range(self.entries.shape[-1])
-        )
-        return np.asarray(sum(terms))
+        entries = self.entries.real
+        total = entries[..., 0] * u[self.start]
+        for k in range(1, entries.shape[-1]):
+            total += entries[..., k] * u[k:][self.start]
+        return np.asarray(total)
 
     def slides(self) -> bool:
         """Whether there are many rows, each the one before moved on by a column."""
@@ -141,6 +143,14 @@ class Rows:
     @cached_property
     def sequence(self) -> Array:
         return np.argsort(self.short[0] + self.short[1], kind="stable").astype(np.uint32)
+
+    def twisted(self) -> tuple[TwistedRows, Matrix]:
+        """What `kernels.banded.twisted` takes, and room for its factor."""
+        start, length, *_ = self.short
+        middle = self.n - self.width + 1 - (self.n - self.width + 1) // 2
+        reached = np.where(start >= middle, self.n - start, start + length)
+        sequence = reached.argsort(kind="stable").astype(np.uint32)
+        return (self.short, sequence), np.empty((self.n + 2 * self.width, self.width))
 
     @cached_property
     def sizes(self) -> Vector:

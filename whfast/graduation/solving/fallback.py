@@ -10,8 +10,9 @@ from whfast.errors import InfeasibleError
 from whfast.graduation.solving.certificate import certify
 from whfast.graduation.solving.interior_point import interior_point, least_violation
 from whfast.graduation.solving.newton_bfgs import newton, quasi_newton
-from whfast.graduation.solving.programme import LIMITS, Programme, Solution, Term
+from whfast.graduation.solving.programme import Programme, Solution, Term
 from whfast.hints import MixedVector, Vector
+from whfast.kernels.optimise.costs import LIMITS
 from whfast.kinds import Solver
 
 _MOST_DENSE_ROWS = 200  # beyond this, "auto" lets a sparse solver try first

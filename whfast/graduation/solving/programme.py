@@ -6,6 +6,7 @@ double-double, and so a programme can be posed again from a solution without los
 """
 
 import copy
+import itertools
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -17,11 +18,18 @@ from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
 from whfast.graduation.model.rows import Band, Rows, count_of
 from whfast.hints import Array, MixedVector, Vector
+from whfast.kernels.optimise import costs
+from whfast.kernels.optimise.costs import LIMITS, Costs
 from whfast.kernels.vectors import add_multiple
 
-LIMITS = 0.0  # the "power" of a constraint
-
 Role: TypeAlias = Literal["data", "standard", "roughness", "limits", "tie"]
+_ROLES = {
+    "data": costs.FITTING,
+    "standard": costs.FITTING,
+    "roughness": costs.ROUGHNESS,
+    "limits": costs.LIMITING,
+    "tie": costs.TIE,
+}
 
 
 class Term(NamedTuple):
@@ -39,11 +47,6 @@ class Term(NamedTuple):
     @property
     def is_smooth(self) -> bool:
         return 1 < self.power < math.inf
-
-    @property
-    def degree(self) -> float:
-        """The cost grows as this power of the rows."""
-        return 1.0 if self.power == math.inf else self.power
 
 
 class Solution(NamedTuple):
@@ -104,11 +107,11 @@ class Programme:
     ) -> None:
         self.terms = sorted(terms, key=lambda t: (not t.is_smooth, not isinstance(t.rows, Band)))
         counts = [count_of(term.rows) for term in self.terms]
-        ends = np.cumsum(counts).tolist()
+        ends = itertools.accumulate(counts)
         self.parts = [slice(end - count, end) for end, count in zip(ends, counts, strict=True)]
         self.rows = Rows([term.rows for term in self.terms], len(start))
         self.start, self.double_double = start.astype(complex), double_double
-        self.power = np.repeat([float(term.power) for term in self.terms], counts)
+        self.power = np.array([term.power for term in self.terms], float).repeat(counts)
         self.smooth = sum(n for n, term in zip(counts, self.terms, strict=True) if term.is_smooth)
         values = self.rows.double_double_dot(self.start)
         self.lower, self.upper = (
@@ -118,38 +121,20 @@ class Programme:
         self.scale = np.concatenate([term.scale for term in self.terms])
         self.groups = [part for term, part in self.located() if term.power == math.inf]
         self.size = float(np.abs(start.real).max())
-        self._normalise(violation)
+        self._tabulate()
+        self.unit, self.log_worth = costs.normalise(self.costs, self.size, violation, len(start))
 
-    def _normalise(self, violation: float) -> None:
-        off = np.maximum(np.maximum(self.lower, -self.upper), 0.0)
-        fits = [(term, part) for term, part in self.located() if term.role in ("data", "standard")]
-        reach = max(
-            *(float(off[part].max()) for _, part in fits), violation, 1e-14 * self.size, 1e-300
+    @property
+    def costs(self) -> Costs:
+        return self._table, self.lower, self.upper, self.scale
+
+    def _tabulate(self) -> None:
+        self._table = np.array(
+            [
+                (part.start, part.stop, term.power, _ROLES[term.role], term.lever, term.share, 0.0)
+                for term, part in self.located()
+            ]
         )
-        self.unit = 2.0 ** math.frexp(reach)[1]
-        self.lower /= self.unit
-        self.upper /= self.unit
-        costly = [(term, part) for term, part in self.located() if term.power != LIMITS]
-        logs = []
-        for term, part in costly:
-            # A value at rounding level still counts for a little, so that an exact fit has a worth.
-            least = 1e-16 if term.role in ("data", "standard") else 1e-31
-            x = self.scale[part] * np.maximum(off[part], least * (self.size or self.unit))
-            top = max(float(x.max()), 1e-300)
-            total = (
-                1.0 if term.power == math.inf else max(float(np.sum((x / top) ** term.power)), 1)
-            )
-            logs.append(term.degree * math.log(top) + math.log(total))
-        counted = [log for log, (term, _) in zip(logs, costly, strict=True) if term.role != "tie"]
-        if violation > 0:  # mending the constraints will cost about this, at least
-            counted.append(fits[0][0].degree * math.log(violation * self.scale[fits[0][1]].mean()))
-        self.log_worth = float(np.logaddexp.reduce(counted)) - math.log(self.rows.n)
-        for log, (term, part) in zip(logs, costly, strict=True):
-            worth = self.log_worth
-            if term.role == "tie":
-                heaviest = 2 * math.log(self.unit * self.scale[part].max())
-                worth = max(log, heaviest) - math.log(term.share * self.rows.n)
-            self.scale[part] *= math.exp(math.log(self.unit) - worth / term.degree)
 
     def located(self) -> list[tuple[Term, slice]]:
         return list(zip(self.terms, self.parts, strict=True))
@@ -162,6 +147,7 @@ class Programme:
         levers = np.concatenate([np.full(p.stop - p.start, t.lever) for t, p in self.located()])
         result.scale = np.where(limits, levers, math.sqrt(proximal_weight))
         result.groups = [slice(self.smooth, self.rows.count)]
+        result._tabulate()
         return result
 
     def factor(self, h: Vector) -> Factor:
@@ -178,16 +164,7 @@ class Programme:
 
     def cost(self, v: Array, smooth: bool = True) -> float:
         """The objective where the rows have changed by `v`, with or without its smooth terms."""
-        total = 0.0
-        for term, part in self.located():
-            if term.power != LIMITS and (smooth or not term.is_smooth):
-                x = np.abs(self.scale[part] * (v[part] - self.lower[part]))
-                total += (
-                    x.max()
-                    if term.power == math.inf
-                    else (x if term.power == 1 else x**term.power).sum()
-                )
-        return float(total)
+        return costs.cost(self.costs, v, smooth)
 
     def excess(self, v: Array) -> float:
         """The largest violation of a row's limits."""

@@ -14,6 +14,7 @@ from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.limits import Limits
 from whfast.graduation.model.rows import Band
 from whfast.graduation.model.side_conditions import SideConditions, impose, independent_conditions
+from whfast.graduation.solving.bounds import within_bounds
 from whfast.graduation.solving.fallback import CertifiedSolution, Job, is_acceptable, solve_job
 from whfast.graduation.solving.programme import Term, terms_of
 from whfast.graduation.solving.total_variation import least_variation
@@ -53,6 +54,8 @@ def is_corner(power: float) -> bool:
 
 
 def check_solver(solver: str, norms: tuple[float, float], constrained: bool) -> None:
+    if solver == "auto":
+        return
     corners = [is_corner(power) for power in norms]
     quadratic = all(power == 2 or is_corner(power) for power in norms)
     able = {
@@ -179,6 +182,11 @@ class Task:
         conditioned = conditions and impose(squares, lam, u, conditions)
         if conditioned is not None and self._meets(values := conditioned.imposed(u)):
             return Outcome(lam, values, method, conditions=conditions)
+        if self.solver == "auto":
+            found = within_bounds(squares, self.limits, lam, u, self._span(u))
+            if found and self._meets(found[0]):
+                roughness = self.penalty.roughness(self.table, found[0], 2)
+                return Outcome(lam, found[0], "multipliers", found[1], None, roughness)
         return self._iterate(lam, lam, u, None)
 
     def _other_norms(self, lam: float, untie: Regularisation | None) -> Outcome:

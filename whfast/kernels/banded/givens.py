@@ -17,10 +17,12 @@ empty, and one compilation serves every width.
 With complex `entries`, factor and results, the arithmetic is double-double (see `codegen.mixed`).
 """
 
-from whfast.codegen import inlined, kernel, plus, plus_times, reciprocal, times
+from whfast.codegen import inlined, kernel, on_stack, plus, plus_times, reciprocal, times
 from whfast.hints import Integers, MixedVector, Vector
 
 _LEAST_PIVOT = 1e-290
+_MOST_CELLS = 48  # a periodic row of order 10, in double-double
+_in_registers = on_stack(_MOST_CELLS)
 
 ShortRows = tuple[Integers, Integers, Integers, MixedVector, Integers]
 
@@ -69,6 +71,40 @@ def multiply_transposed(
         first = ends[stretch]
 
 
+@inlined
+def row_scratch(narrow: tuple[int, ...], room: MixedVector) -> MixedVector:
+    """Where the row that is being rotated waits: in registers, if the loops are unrolled."""
+    return _in_registers((_MOST_CELLS,)).view(room.dtype) if len(narrow) else room
+
+
+@inlined
+def clear_factor(narrow: tuple[int, ...], factor: MixedVector) -> None:
+    for t in range(len(factor)):
+        for k in range(len(narrow) or factor.shape[1]):
+            factor[t, k] = 0.0 if k else _LEAST_PIVOT
+
+
+@inlined
+def rotate_row(
+    narrow: tuple[int, ...], row: MixedVector, at: int, last: int, h: float, factor: MixedVector
+) -> None:
+    """Without square roots (Gentleman 1973). The row has the columns `at` to `at + last`."""
+    reach, weight = len(narrow) or last + 1, h
+    for j in range(reach):
+        lead, before = row[j], factor[at + j, 0]
+        moment = times(weight, lead)
+        total = factor[at + j, 0] = plus_times(before, moment, lead)
+        if j >= last or j == reach - 1:
+            break
+        inverse = reciprocal(total)
+        keep, take = times(before, inverse), times(moment, inverse)
+        for k in range(1, reach - j):
+            entry, old = row[j + k], factor[at + j, k]
+            row[j + k] = plus_times(entry, -lead, old)
+            factor[at + j, k] = plus_times(times(keep, old), take, entry)
+        weight = times(weight, keep)
+
+
 @kernel
 def factor_rows(
     narrow: tuple[int, ...],
@@ -78,36 +114,13 @@ def factor_rows(
     scratch: MixedVector,
     factor: MixedVector,
 ) -> None:
-    """Rotate the rows in, without square roots (Gentleman 1973).
-
-    `sequence` orders them by their last column, so that none fills in beyond its own end.
-    """
-    start, length, source, entries, _ = rows
-    width = len(narrow) or factor.shape[1]
-    for t in range(len(factor)):
-        for k in range(width):
-            factor[t, k] = 0.0 if k else _LEAST_PIVOT
+    """`sequence` orders the rows by their last column, so that none fills in beyond its own end."""
+    (start, length, source, entries, _), row = rows, row_scratch(narrow, scratch)
+    clear_factor(narrow, factor)
     for i in sequence:
-        at, last, weight = max(start[i], 0), length[i] - 1, h[i]
-        reach = len(narrow) or last + 1
-        for k in range(reach):
-            scratch[k] = entries[max(source[i], 0), k]
-        for j in range(reach - 1):
-            if j >= last:
-                break
-            lead, before = scratch[j], factor[at + j, 0]
-            moment = times(weight, lead)
-            total = plus_times(before, moment, lead)
-            inverse = reciprocal(total)
-            keep, take = times(before, inverse), times(moment, inverse)
-            factor[at + j, 0] = total
-            for k in range(1, reach - j):
-                entry, old = scratch[j + k], factor[at + j, k]
-                scratch[j + k] = plus_times(entry, -lead, old)
-                factor[at + j, k] = plus_times(times(keep, old), take, entry)
-            weight = times(weight, keep)
-        lead = scratch[last]
-        factor[at + last, 0] = plus_times(factor[at + last, 0], times(weight, lead), lead)
+        for k in range(len(narrow) or length[i]):
+            row[k] = entries[max(source[i], 0), k]
+        rotate_row(narrow, row, max(start[i], 0), length[i] - 1, h[i], factor)
 
 
 @inlined

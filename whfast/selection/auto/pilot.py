@@ -8,14 +8,11 @@ from typing import TypeAlias
 import numpy as np
 
 from whfast.engine import (
-    LONGEST_SHORT,
     NOTHING,
     Block,
     Problem,
     Runner,
-    doubles,
     score,
-    solve_short,
     solved,
 )
 from whfast.hints import Array, Matrix, Vector
@@ -66,13 +63,7 @@ def _pilot(block: Block, ready: Scorer | None, runner: Runner) -> tuple[Vector, 
 def _pilot_fit(problem: Problem, lam: Vector, runner: Runner) -> Matrix:
     if len(lam) > 1:
         return solved(problem, lam, runner)
-    one, u = problem.pick(0), np.empty(problem.y.shape)
-    short = one.steps is None and one.n <= LONGEST_SHORT and one.order > 0
-    if not (
-        short and solve_short(doubles(one.y), doubles(one.weights), lam.item(), one.order, u[0])
-    ):
-        u[0] = solved(one, lam[0], runner)
-    return u
+    return solved(problem.pick(0), lam.item(), runner)[None]
 
 
 def even_rows(

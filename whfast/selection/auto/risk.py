@@ -6,6 +6,7 @@ trace is edf times the mean of the noise's spectrum over the waves that the fit 
 
 import dataclasses
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from whfast.selection.criteria import Subject
 FEWEST_POINTS = 30  # with fewer, correlated noise cannot be told from signal
 FALLBACK: Criterion = "reml"
 _FIRST = np.zeros(1, np.int64)
+Conclusion: TypeAlias = Callable[[PerSeries, Selection], tuple[PerSeries, Selection]]
 
 
 def _read(known: Matrix, values: Matrix, at: Matrix) -> Matrix:
@@ -54,15 +56,11 @@ def _keeping_seasons(
     )
 
 
-def choose_by_risk(
-    search: Callable[[Subject], tuple[PerSeries, Selection]],
-    subject: Subject,
-    block: Block,
-    largest: float,
-    scale: float | None,
-    runner: Runner,
-) -> tuple[PerSeries, Selection]:
-    """Have `search` minimise the risk for a subject with the data of `block`, up to `largest`."""
+def risk_of(
+    subject: Subject, block: Block, largest: float, scale: float | None, runner: Runner
+) -> tuple[Subject, Conclusion]:
+    """The subject whose risk is to be minimised, with the data of `block`; and what concludes that
+    search, with a lam of up to `largest` and a record of the noise."""
     y_units, weight_units = _column(subject.y_unit)[:, 0], _column(subject.weight_unit)[:, 0]
 
     def ready(lams: Matrix) -> Array:
@@ -91,32 +89,37 @@ def choose_by_risk(
             scan.extend((np.log(lams), at))
         return found
 
-    chosen, record = search(subject._replace(measure=measure))
-    if np.count_nonzero(record.passed_over):
-        chosen, record = _keeping_seasons(
-            chosen, record, noise.traits[:, LINE] > classifiers.SEASON
+    def conclude(chosen: PerSeries, record: Selection) -> tuple[PerSeries, Selection]:
+        if np.count_nonzero(record.passed_over):
+            chosen, record = _keeping_seasons(
+                chosen, record, noise.traits[:, LINE] > classifiers.SEASON
+            )
+        lam, spectrum, at_bound, kept = _column(chosen), noise.spectrum, record.at_bound, kept_noise
+        log_edf, observed = _read(scan[0], scan[1], np.log(lam)), block.totals.observed
+        if (most := classifiers.most_edf(noise.traits, observed, log_edf[:, 0])) is not None:
+            least = np.minimum(np.exp(_read(-scan[1], scan[0], -np.log(most)[:, None])), largest)
+            held = (lam < least) & (most < np.inf)[:, None]
+            # All about the trend then counts as noise, up to the power of the slowest such waves.
+            about = np.minimum(noise.wandering, noise.wandering[:, known.corner, None])
+            spectrum, lam = np.maximum(spectrum, held * about), np.where(held, least, lam)
+            at_bound, kept = np.greater(at_bound, held[:, 0]), spectrum.dot(shares)
+            log_edf = _read(scan[0], scan[1], np.log(lam))
+        variance = _read(log_edfs, kept, log_edf + shift)[:, 0]
+        counts = known.bands[:, COUNT]
+        correlation = spectrum.dot(counts * known.lag_one) / spectrum.dot(counts)
+        deviation = np.sqrt(variance / weight_units) / y_units
+        if isinstance(chosen, np.ndarray):
+            return lam[:, 0], dataclasses.replace(
+                record, at_bound=at_bound, correlation=correlation, deviation=deviation
+            )
+        return lam.item(), dataclasses.replace(
+            record,
+            at_bound=bool(at_bound),
+            correlation=correlation.item(),
+            deviation=deviation.item(),
         )
-    lam, spectrum, at_bound = _column(chosen), noise.spectrum, record.at_bound
-    log_edf, observed = _read(scan[0], scan[1], np.log(lam)), block.totals.observed
-    if (most := classifiers.most_edf(noise.traits, observed, log_edf[:, 0])) is not None:
-        least = np.minimum(np.exp(_read(-scan[1], scan[0], -np.log(most)[:, None])), largest)
-        held = (lam < least) & (most < np.inf)[:, None]
-        # All about the trend then counts as noise, up to the power of the slowest such waves.
-        about = np.minimum(noise.wandering, noise.wandering[:, known.corner, None])
-        spectrum, lam = np.maximum(spectrum, held * about), np.where(held, least, lam)
-        at_bound, kept_noise = np.greater(at_bound, held[:, 0]), spectrum.dot(shares)
-        log_edf = _read(scan[0], scan[1], np.log(lam))
-    variance = _read(log_edfs, kept_noise, log_edf + shift)[:, 0]
-    counts = known.bands[:, COUNT]
-    correlation = spectrum.dot(counts * known.lag_one) / spectrum.dot(counts)
-    deviation = np.sqrt(variance / weight_units) / y_units
-    if isinstance(chosen, np.ndarray):
-        return lam[:, 0], dataclasses.replace(
-            record, at_bound=at_bound, correlation=correlation, deviation=deviation
-        )
-    return lam.item(), dataclasses.replace(
-        record, at_bound=bool(at_bound), correlation=correlation.item(), deviation=deviation.item()
-    )
+
+    return subject._replace(measure=measure), conclude
 
 
 def fallen_back(record: Selection) -> Selection:

@@ -1,23 +1,21 @@
 """The Hodrick-Prescott filter: order 2, with the economists' names."""
 
-from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, overload
+from __future__ import annotations
 
-import numpy as np
+from typing import Any, Literal, TypedDict, Unpack, overload
 
-from whfast.engine import Runner, merge
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import (
     FIRST_AXIS,
     PLAIN,
-    Groups,
-    Layout,
-    Validated,
-    check_entries,
+    Call,
+    Scheme,
+    fitted,
     one_of,
-    result_type,
-    spaced,
-    take_grouped,
+    refuse_unknown,
+    spelt_out,
+    take_call,
     warn_of_reversal,
     whole_number,
 )
@@ -25,7 +23,6 @@ from whfast.kinds import (
     AnyValues,
     Axis,
     By,
-    Criterion,
     DaskLike,
     Data,
     DataArray,
@@ -33,97 +30,86 @@ from whfast.kinds import (
     Floats,
     Frame,
     FrameLike,
+    LamBounds,
     Lazy,
+    MaxGap,
+    Missing,
     Places,
     Scalar,
     Series,
     SeriesLike,
     Spacing,
     Unlabelled,
-    Values,
     Whole,
 )
-from whfast.names import public
-from whfast.selection import Target
-from whfast.smoothing.api import fit_call
-from whfast.smoothing.arguments import Call, check_call
-from whfast.smoothing.by_group import batches, ordered
-from whfast.smoothing.hodrick_prescott.boosting import boosted, rounds_by_bic
-from whfast.smoothing.hodrick_prescott.one_sided import one_sided_trend
-from whfast.smoothing.in_memory import run
-from whfast.smoothing.quick import NUMBERS, quick_split
+from whfast.smoothing.api import Lam
+from whfast.smoothing.arguments import take_options
+from whfast.smoothing.by_group import warn_of_outages
+from whfast.smoothing.dispatch import fit_call
+from whfast.smoothing.hodrick_prescott.fit import CycleAndTrend
+from whfast.smoothing.hodrick_prescott.variants import variant_trend
 
 _QUARTERLY = 1600
-
-_Lam: TypeAlias = Scalar | Criterion | Target | Data
-
-
-class _Pair(NamedTuple, Generic[Values]):
-    cycle: Values
-    trend: Values
-
-
-@public
-class CycleAndTrend(_Pair[Values]):
-    """The two parts that add up to the data: `cycle` and `trend`.
-
-    Attributes
-    ----------
-    iterations
-        The rounds of the filter; with `boost="bic"`, for each series.
-    """
-
-    cycle: Values
-    trend: Values
-    iterations: "int | AnyValues" = 1
 
 
 class _Keywords(TypedDict, total=False):
     one_sided: bool
-    lamb: _Lam | None
+    lamb: Lam | None
     boost: Whole | Literal["bic"]
     axis: Axis
     by: By | None
     spacing: Spacing | None
     workers: Whole | None
+    weights: Data | str | None
+    missing: Missing | None
+    max_gap: MaxGap | None
+    reweight: Scheme | None
+    scale: Scalar | None
+    lam_bounds: LamBounds | None
 
 
 @overload
 def hpfilter(
-    y: DataArrayLike, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
+    y: DataArrayLike, lam: Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[DataArray]: ...
 @overload
 def hpfilter(
-    y: FrameLike, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
+    y: FrameLike, lam: Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[Frame | Series]: ...
 @overload
 def hpfilter(
-    y: SeriesLike, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
+    y: SeriesLike, lam: Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[Series]: ...
 @overload
 def hpfilter(
-    y: DaskLike, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
+    y: DaskLike, lam: Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[Lazy]: ...
 @overload
 def hpfilter(
-    y: Unlabelled, lam: _Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
+    y: Unlabelled, lam: Lam = ..., *, x: Places | str | None = ..., **more: Unpack[_Keywords]
 ) -> CycleAndTrend[Floats]: ...
 @overload
-def hpfilter(
-    *, x: Data, lam: _Lam = ..., **more: Unpack[_Keywords]
-) -> CycleAndTrend[AnyValues]: ...
+def hpfilter(*, x: Data, lam: Lam = ..., **more: Unpack[_Keywords]) -> CycleAndTrend[AnyValues]: ...
+@spelt_out
 def hpfilter(
     y: Data | None = None,
-    lam: _Lam = _QUARTERLY,
+    lam: Lam = _QUARTERLY,
     *,
     one_sided: bool = False,
     x: Data | Places | str | None = None,
-    lamb: _Lam | None = None,
+    lamb: Lam | None = None,
     boost: Whole | Literal["bic"] = 1,
     axis: Axis = FIRST_AXIS,
     by: By | None = None,
     spacing: Spacing | None = None,
     workers: Whole | None = None,
+    weights: Data | str | None = None,
+    missing: Missing | None = None,
+    max_gap: MaxGap | None = None,
+    reweight: Scheme | None = None,
+    scale: Scalar | None = None,
+    lam_bounds: LamBounds | None = None,
+    **unknown: object,
 ) -> CycleAndTrend:
     """Split a series into a cycle and a smooth trend.
 
@@ -140,15 +126,17 @@ def hpfilter(
     boost : int or "bic"
         Filter the cycle again, up to this many rounds in all, and move what is found to the trend
         (Phillips and Shi, 2021). "bic" stops by their criterion.
-    x, axis, by, spacing, workers
-        As for `smooth`, but the first axis is the default. Without `y`, `x` is the series.
+    x, axis, by, spacing, workers, weights, missing, max_gap, reweight, scale, lam_bounds
+        As for `smooth`, but the first axis is the default. Without `y`, `x` is the series. Boosting
+        keeps the final weights of the first round.
     lamb
         statsmodels' name for `lam`.
 
     Returns
     -------
     cycle, trend
-        In the kind of `y`. A Series named "gdp" gives "gdp_cycle" and "gdp_trend".
+        In the kind of `y`. A Series named "gdp" gives "gdp_cycle" and "gdp_trend". The pair also
+        has the trend's `se`, `interval`, `predict` and so on.
 
     Examples
     --------
@@ -156,107 +144,61 @@ def hpfilter(
     >>> trend.round(3)
     array([1.3, 2.1, 2.9, 3.7])
     """
+    if unknown:
+        refuse_unknown("hpfilter", unknown)
     if y is x is None or (lamb is not None and lam is not _QUARTERLY):
         raise InputError("give the series as y or as x, and lam or lamb, but not both of that pair")
     series, places = (x, None) if y is None else (y, x)
     lam = lam if lamb is None else lamb
-    plain = (
-        places is by is spacing is workers is None
-        and type(boost) is int
-        and boost == 1
-        and axis == 0
-    )
-    if plain and isinstance(lam, NUMBERS) and 0 < lam < 1e300 and not one_sided:
-        parts = quick_split(series, float(lam))
-        if parts is not None:
-            return _labelled(*parts)
-    rounds = (
-        one_of("boost, if not a count,", boost, ("bic",))
-        if isinstance(boost, str)
-        else whole_number("boost", boost, 1)
-    )
-    if one_sided and rounds != 1:
+    rounds: int | str = 1
+    if type(boost) is not int or boost != 1:
+        named = isinstance(boost, str) and one_of("boost, if not a count,", boost, ("bic",))
+        rounds = named or whole_number("boost", boost, 1)
+    if one_sided and (rounds != 1 or reweight is not None):
         raise InputError(
-            "boost has no meaning with one_sided=True: it filters the whole cycle again"
+            f"{'boost' if reweight is None else 'reweight'} has no meaning with one_sided=True: it "
+            "goes by the whole series"
         )
-    taken, groups = take_grouped(series, None, places, axis, by)
-    if taken.y.ndim == 2 and 1 in taken.y.shape and taken.y.size > 1 and axis is FIRST_AXIS:
-        taken = _squeezed(series, taken, places, groups)
-    call = check_call(taken, lam, 2, "auto", None, None, workers, groups=groups)
-    if one_sided and places is None and groups is None:
-        warn_of_reversal(call.layout)
-    counts: int | AnyValues = 1
+    call = take_call(
+        series, lam, 2, weights, places, axis, by, spacing, missing, max_gap, scale, lam_bounds
+    )
+    if call.y.ndim == 2 and axis is FIRST_AXIS and places is by is None:
+        shape = call.y.shape
+        if 1 in shape and call.y.size > 1 and (own := _squeezed(series, call)) is not None:
+            weights = call.weights if call.weights is None else call.weights.reshape(-1)
+            call = take_call(
+                own, lam, 2, weights, None, 0, by, spacing, missing, max_gap, scale, lam_bounds
+            )
+    if workers is not None or reweight is not None:
+        take_options(call, workers, reweight)
     if one_sided or rounds != 1:
-        trend, counts = _by_parts(call, groups, spacing, None if one_sided else rounds)
-    else:
-        trend = fit_call(call._replace(layout=Layout()), groups, spacing).values
-    pair = _labelled((call.y - trend).astype(trend.dtype, copy=False), trend, call.layout)
-    pair.iterations = counts
+        if one_sided and places is None and by is None and call.layout is not PLAIN:
+            warn_of_reversal(call.layout)
+        trend, counts = variant_trend(call, None if one_sided else rounds)
+        pair = _pair(call, trend)
+        pair.iterations, pair._fit = counts, "it is one-sided" if one_sided else "it is boosted"
+        return pair
+    if places is not None:
+        warn_of_outages(call)
+    fit = fitted(fit_call, call)
+    pair = _pair(call, fit._model.values)
+    pair._fit = fit
     return pair
 
 
-def _squeezed(y: Any, taken: Validated, x: object, groups: Groups | None) -> Validated:
+def _squeezed(y: Any, call: Call) -> object:
     """A table of one column or one row counts as that series."""
-    if (
-        x is not None
-        or groups is not None
-        or not (hasattr(y, "squeeze") or isinstance(y, list | tuple))
-    ):
-        return taken
-    series = (
-        y.squeeze().rename(None)
-        if hasattr(y, "iloc")
-        else y.squeeze()
-        if hasattr(y, "squeeze")
-        else taken.y.ravel()
-    )
-    return take_grouped(series, None, None, 0)[0]
+    if hasattr(y, "squeeze"):
+        return y.squeeze().rename(None) if hasattr(y, "iloc") else y.squeeze()
+    return call.y.ravel() if isinstance(y, list | tuple) else None
 
 
-def _by_parts(
-    call: Call, groups: Groups | None, spacing: object, rounds: int | str | None
-) -> tuple[Array, "int | AnyValues"]:
-    """The trend and its rounds; without any, the one-sided trend."""
-    call = call._replace(y=np.asarray(call.y))
-    check_entries(call.y, None, call.layout.axis)
-    if groups is None:
-        trend, counts = _trend(call, spacing, rounds)
-        each = call.layout.series(counts) if counts.ndim else int(counts)
-    else:
-        trend = np.empty(call.y.shape, result_type(call.y))
-        counts = np.empty((*trend.shape[:-1], len(groups.keys.values)), int)
-        for numbers, rows, positions in batches(ordered(groups, call.positions), call.positions):
-            lam = call.lam[..., numbers] if isinstance(call.lam, np.ndarray) else call.lam
-            own = call._replace(y=call.y[..., rows], positions=positions, lam=lam)
-            trend[..., rows], counts[..., numbers] = _trend(own, spacing, rounds)
-        each = call.layout.groups(counts, groups.keys)
-    return trend, each if rounds == "bic" else int(rounds or 1)
-
-
-def _trend(call: Call, spacing: object, rounds: int | str | None) -> tuple[Array, Array]:
-    positions = spaced(call.positions, spacing, call.y.shape[-1])
-    call, ones = (
-        call._replace(positions=positions, layout=Layout()),
-        np.ones(call.y.shape[:-1], int),
-    )
-    problem, runner = merge(call.points(call.y, None), positions)[0], Runner(call.workers)
-    if rounds is None:
-        trend, counts = one_sided_trend(call, problem, spacing), ones
-    else:
-        first = run(call._replace(y=call.y.astype(float)), None, False)
-        counts = (
-            rounds_by_bic(problem, first.lam, runner) if isinstance(rounds, str) else ones * rounds
-        )
-        values = first.values if positions is None else positions.at_nodes(first.values)
-        trend = boosted(problem, values, first.lam, np.asarray(counts), runner)
-    return (trend if positions is None else positions.spread(trend)).astype(
-        result_type(call.y)
-    ), np.asarray(counts)
-
-
-def _labelled(cycle: Array, trend: Array, layout: Layout) -> CycleAndTrend:
+def _pair(call: Call, trend: Array) -> CycleAndTrend:
+    cycle, layout = call.y - trend, call.layout
+    if cycle.dtype is not trend.dtype:
+        cycle = cycle.astype(trend.dtype)
     if layout is PLAIN:
-        return CycleAndTrend(cycle, trend)
+        return tuple.__new__(CycleAndTrend, (cycle, trend))
     return CycleAndTrend(
         layout.suffixed("cycle").of_quantity("difference").points(cycle),
         layout.suffixed("trend").points(trend),

@@ -12,11 +12,11 @@ from typing import cast
 
 import numpy as np
 
-from whfast.engine import FixedLag, Piece, Problem, checked_piece
+from whfast.engine import FixedLag, Piece, Problem, checked_piece, filter_series
 from whfast.errors import InputError
 from whfast.hints import Array, Matrix, Vector
-from whfast.selection import Edf, Period, period_lam, period_points, period_reach
-from whfast.smoothing.arguments import Call
+from whfast.inputs import Call, Edf, Period, difference
+from whfast.selection import period_lam, period_points, period_reach
 
 _NODES = np.cos(np.pi * (np.arange(16) + 0.5) / 16)  # these leave an error of 1e-13
 
@@ -58,7 +58,16 @@ def _lams_for_a_period(call: Call, period: Period, problem: Problem, medians: Ve
     return plain[index] * np.maximum(weight, 1.0) / np.maximum(covered, 1.0)
 
 
-def _lams(call: Call, problem: Problem, spacing: object) -> Matrix:
+def _is_fixed(call: Call) -> bool:
+    """Whether the unit of the steps is the same at all times."""
+    if call.positions is None or call.positions.steps is None:
+        return True
+    return not (
+        call.spacing is None or (isinstance(call.spacing, str) and call.spacing == "median")
+    )
+
+
+def _lams(call: Call, problem: Problem) -> Matrix:
     """For each series, one lam or one for each point, in the unit of the problem's steps."""
     if isinstance(call.lam, str | Edf):
         raise InputError(
@@ -70,26 +79,54 @@ def _lams(call: Call, problem: Problem, spacing: object) -> Matrix:
         return _lams_for_a_period(call, call.lam, problem, medians)
     lams = np.broadcast_to(np.ravel(call.lam), len(problem.y))[:, None]
     lams = np.nan_to_num(lams, nan=1.0, posinf=np.inf)
-    if steps is None or not (spacing is None or isinstance(spacing, str)):
+    if steps is None or _is_fixed(call):
         return lams
-    units = steps.cumsum() / np.arange(1, n) if spacing is None else _running_medians(steps)
+    units = steps.cumsum() / np.arange(1, n) if call.spacing is None else _running_medians(steps)
     return lams * _at_each_point(units) ** 4
+
+
+def _filtered_series(problem: Problem, lam: float) -> Vector:
+    steps = None if problem.steps is None else problem.steps[: problem.n + 1]
+    return filter_series(Piece(*checked_piece(problem.y, problem.weights, False), steps), lam, 2)
 
 
 def _filtered(problem: Problem, lams: Vector) -> Matrix:
     """The Kalman filter of each row."""
+    if len(lams) == 1:
+        return _filtered_series(problem.pick(0), lams.item())[None]
     steps = None if problem.steps is None else problem.steps[: problem.n + 1]
-    y, weights = (a if a is None else a[0] if len(lams) == 1 else a.T for a in problem[:2])
-    engine = FixedLag(lams.item() if len(lams) == 1 else lams, 2, 0, steps is not None)
-    return np.atleast_2d(engine.take(Piece(*checked_piece(cast(Array, y), weights), steps)).T)
+    weights = None if problem.weights is None else problem.weights.T
+    piece = Piece(*checked_piece(problem.y.T, weights, False), steps)
+    return FixedLag(lams, 2, 0, steps is not None).take(piece).T
 
 
-def one_sided_trend(call: Call, problem: Problem, spacing: object) -> Array:
+def _hide_long_gaps(call: Call, problem: Problem, trend: Array) -> None:
+    """A gap is long once it has lasted for more than `max_gap`."""
+    places, seen = np.arange(problem.n), problem.seen()
+    latest = np.maximum.accumulate(np.where(seen, places, -1), axis=-1)
+    lasted = places - latest
+    if isinstance(call.max_gap, float) and call.positions is not None:
+        nodes = call.positions.nodes
+        lasted = difference(np.broadcast_to(nodes, latest.shape), nodes[np.maximum(latest, 0)])
+    trend[lasted > (call.max_gap or 0)] = np.nan
+
+
+def one_sided_trend(call: Call, problem: Problem) -> Array:
     """At the problem's points."""
+    if problem.y.ndim == 1 and isinstance(call.lam, float) and _is_fixed(call):
+        trend = _filtered_series(problem, call.lam)
+    else:
+        trend = _at_own_lams(call, problem)
+    if call.max_gap is not None:
+        _hide_long_gaps(call, problem, trend)
+    return trend
+
+
+def _at_own_lams(call: Call, problem: Problem) -> Array:
     shape = problem.y.shape
     y, weights = (a if a is None else a.reshape(-1, problem.n) for a in problem[:2])
     problem = problem._replace(y=cast(Array, y), weights=weights)
-    lams = _lams(call, problem, spacing)
+    lams = _lams(call, problem)
     varying = (lams != lams[:, :1]).any(axis=1)
     if not varying.any():
         return _filtered(problem, lams[:, 0]).reshape(shape)

@@ -8,58 +8,30 @@ from typing import cast
 
 import numpy as np
 
-from whfast.engine import Runner, prescan_batch
-from whfast.errors import InputError, warn
+from whfast.engine import Runner
+from whfast.errors import TooFewPointsError, warn
 from whfast.hints import Array, Mask, PerSeries, Vector
-from whfast.inputs import is_dask, naming_faults
-from whfast.kinds import Criterion, Each, Values
-from whfast.names import public
-from whfast.results import Fit, Selection
-from whfast.selection import Edf, gathered, with_diagnostics
-from whfast.smoothing.arguments import Call, check_unknown_lams
+from whfast.inputs import Baseline, Call, Edf, Envelope, Robust, Scheme
+from whfast.kinds import Criterion
+from whfast.results import Reweighting, Selection, warn_unless_converged
+from whfast.selection import gathered, with_diagnostics
+from whfast.smoothing.arguments import check_unknown_lams
 from whfast.smoothing.fit import SmoothModel
-from whfast.smoothing.in_memory import labelled, run
+from whfast.smoothing.in_memory import run
 from whfast.smoothing.irls.iteration import Rows
-from whfast.smoothing.irls.lam_fixed_point import Job, Reweighted, with_edf, without_outliers
+from whfast.smoothing.irls.lam_fixed_point import (
+    Job,
+    Reweighted,
+    plain_fit,
+    with_edf,
+    without_outliers,
+)
 from whfast.smoothing.irls.lam_scan import Scan, scan_baselines, scan_envelopes
-from whfast.smoothing.irls.schemes import Baseline, Envelope, Robust, Scheme
+
+_MOST_SAMPLED = 1 << 15  # points, by which to tell which way the peaks point
 
 
-@public
-class ReweightedFit(Fit[Values, Each]):
-    """A `Fit` from `smooth(..., reweight=...)`. Its diagnostics take the final weights as given.
-
-    Under a `Baseline`, `residuals` is the corrected spectrum. An outlier that `Robust` has set
-    aside has no weight, and so no residual.
-
-    Attributes
-    ----------
-    weights
-        The final weights, the caller's own included; zero where nothing was observed.
-    iterations, converged
-        For each series, the number of fits, and whether the weights and lam had settled.
-    """
-
-    weights: Values
-    iterations: Each
-    converged: Each
-
-    def __init__(
-        self, model: SmoothModel, out: Array | None, weights: Array, counts: Array, converged: Mask
-    ) -> None:
-        super().__init__(*labelled(model, out), model.degree, model.method, model)
-        self.weights = cast(Values, model.layout.of_quantity("other").points(weights))
-        self.iterations, self.converged = (
-            cast(Each, model.layout.series(each) if each.ndim else each.item())
-            for each in (counts, converged)
-        )
-
-    def _shown_weights(self) -> Array:
-        """The final ones would hide just the points that were set aside."""
-        return np.ones(self._model.values.shape)
-
-
-def _scanned(
+def scanned(
     job: Job, criterion: Criterion, scan: Callable[[Rows], Scan]
 ) -> tuple[Vector, Selection]:
     lam, records = np.full(job.size, np.nan), list[tuple[Array, Selection]]()
@@ -74,59 +46,93 @@ def _scanned(
     return lam, with_diagnostics(record, clear, clear, job.call.scale)
 
 
-def _for_an_envelope(job: Job, scheme: Envelope) -> tuple[Vector, Selection | None]:
-    """lam="auto". An envelope keeps the detail of the ordinary fit, unless it is a baseline.
+def _skews(residuals: Array) -> Vector:
+    """Of each row."""
+    sizes = residuals / (np.maximum.reduce(np.abs(residuals), -1, keepdims=True) + 1e-300)
+    squares = sizes * sizes
+    second, third = np.add.reduce(squares, -1), np.add.reduce(squares * sizes, -1)
+    return third * math.sqrt(sizes.shape[-1]) / (second + 1e-100) ** 1.5
 
-    An extreme upper one is a spectrum's with dips, unless the dips are spikes, such as clouds.
+
+def are_spectra(scheme: Envelope | Baseline, job: Job) -> Mask:
+    """For lam="auto": which series want a baseline, not the detail of their ordinary fit.
+
+    An extreme upper envelope is a spectrum's with dips, unless the dips are spikes, such as clouds.
     """
-    p, as_baselines = scheme.p, partial(scan_baselines, scheme=scheme)
-    if p <= 0.1:
-        return _scanned(job, "auto", as_baselines)
-    plain = job.plain()
-    # The weights average about this much, for the curve has most points on its light side.
-    lam, record = np.ravel(plain.lam) * math.sqrt(p * (1 - p)), plain.selection()
-    lam = lam if job.call.bounds is None else np.clip(lam, *job.call.bounds)
-    if p > 0.95 and record is not None:
-        sizes = np.nan_to_num(plain.residuals()).reshape(job.size, -1)
-        sizes /= np.abs(sizes).max(axis=-1, keepdims=True) + 1e-300
-        skews = (sizes**3).mean(axis=-1) / ((sizes**2).mean(axis=-1) + 1e-100) ** 1.5
-        if len(spectra := np.flatnonzero(skews > -0.7)) == job.size:
-            return _scanned(job, "auto", as_baselines)
-        if len(spectra):
-            lam[spectra], own = _scanned(job.among(spectra), "auto", as_baselines)
-            parts = [(np.arange(job.size).reshape(job.shape), record), (spectra, own)]
-            record = dataclasses.replace(
-                gathered("auto", job.shape, parts, True), warning=record.warning
-            )
+    if isinstance(scheme, Baseline) or scheme.p <= 0.95:
+        return np.full(job.size, isinstance(scheme, Baseline) or scheme.p <= 0.1)
+    residuals = np.nan_to_num(plain_fit(job.ordinary()).residuals())
+    return _skews(residuals.reshape(job.size, -1)) > -0.7
+
+
+def for_an_envelope(lam: PerSeries, scheme: Envelope, bounds: tuple[float, float] | None) -> Vector:
+    """From the ordinary fit's. The weights average about this much, for the curve has most points
+    on its light side."""
+    own = np.ravel(lam) * math.sqrt(scheme.p * (1 - scheme.p))
+    return own if bounds is None else np.clip(own, *bounds)
+
+
+def _automatic(job: Job, scheme: Envelope | Baseline) -> tuple[Vector, Selection | None]:
+    spectra, scan = np.flatnonzero(are_spectra(scheme, job)), partial(scan_baselines, scheme=scheme)
+    if len(spectra) == job.size or isinstance(scheme, Baseline):
+        return scanned(job, "auto", scan)
+    plain = plain_fit(job.ordinary())
+    lam, record = for_an_envelope(plain.lam, scheme, job.call.bounds), plain.selection()
+    if len(spectra) and record is not None:
+        lam[spectra], own = scanned(job.among(spectra), "auto", scan)
+        parts = [(np.arange(job.size).reshape(job.shape), record), (spectra, own)]
+        record = dataclasses.replace(
+            gathered("auto", job.shape, parts, True), warning=record.warning
+        )
     return lam, record
 
 
-def _lam_for_asymmetric(
-    job: Job, scheme: Envelope | Baseline
-) -> tuple[PerSeries, Selection | None]:
-    lam = job.call.lam
-    if lam == "auto" and isinstance(scheme, Envelope):
-        return _for_an_envelope(job, scheme)
-    if lam == "auto":
-        return _scanned(job, "auto", partial(scan_baselines, scheme=scheme))
+def warn_of_criterion(lam: object, scheme: Scheme) -> None:
     if isinstance(lam, str) and isinstance(scheme, Baseline):
         warn(
             f"lam={lam!r} suits a curve through the peaks, not a baseline under them; give "
             'lam="auto" or a number'
         )
-    elif isinstance(lam, str) and isinstance(scheme, Envelope) and scheme.rechoose:
-        return _scanned(job, lam, partial(scan_envelopes, scheme=scheme, criterion=lam))
-    plain = job.plain()
+
+
+def _lam_for_asymmetric(
+    job: Job, scheme: Envelope | Baseline
+) -> tuple[PerSeries, Selection | None]:
+    if (lam := job.call.lam) == "auto":
+        return _automatic(job, scheme)
+    if isinstance(lam, str) and isinstance(scheme, Envelope) and scheme.rechoose:
+        return scanned(job, lam, partial(scan_envelopes, scheme=scheme, criterion=lam))
+    warn_of_criterion(lam, scheme)
+    plain = plain_fit(job.ordinary())
     return plain.lam, plain.selection()
 
 
-def _reweighted(job: Job, scheme: Scheme) -> Reweighted:
+def _warn_of_direction(job: Job, scheme: Baseline, lams: Vector) -> None:
+    """Peaks skew the residuals of an ordinary fit their own way, and far more than chance does."""
+    count = min(job.size, max(_MOST_SAMPLED // job.points.n, 1), 5)
+    numbers, skews = np.arange(count) * (job.size // count), list[float]()
+
+    def task(own: Array, rows: Rows) -> None:
+        stiff = lams[numbers[own]]
+        if isinstance(job.call.lam, str):  # its choice may follow peaks that point the wrong way
+            tenth = job.merged.length() / (20 * math.pi)
+            stiff = np.fmax(
+                stiff, rows.totals.weight / job.merged.n * tenth ** (2 * job.call.order)
+            )
+        residuals = (rows.y - rows.fit(rows.y, rows.base, stiff)) * (rows.base > 0)
+        skews.extend(_skews(residuals).tolist())
+
+    job.among(numbers).each(task)
+    if 2 * sum(skew < -max(0.7, 10 / math.sqrt(job.points.n)) for skew in skews) > count:
+        other = "down" if scheme.peaks == "up" else "up"
+        warn(f"the peaks seem to point {other}; give Baseline(peaks={other!r})")
+
+
+def _reweighted(job: Job, scheme: Scheme, chosen: Selection | None) -> Reweighted:
     call = job.call
-    if isinstance(scheme, Envelope) and scheme.rechoose and not isinstance(call.lam, str):
-        raise InputError("rechoose has a criterion score the envelopes, so lam must be one")
     if call.numeric:
         check_unknown_lams(call, job.merged, job.runner)
-        return job.at(scheme, cast(PerSeries, call.lam))
+        return job.at(scheme, cast(PerSeries, call.lam), chosen)
     if isinstance(call.lam, Edf):
         return with_edf(job, scheme, call.lam)
     if isinstance(scheme, Robust):
@@ -136,49 +142,31 @@ def _reweighted(job: Job, scheme: Scheme) -> Reweighted:
     return job.at(scheme, lam, chosen and dataclasses.replace(chosen, deviation=None))
 
 
-def reweighted_fit(
-    call: Call, scheme: object, out: Array | None, progress: bool, quiet: bool = False
-) -> ReweightedFit:
-    if not isinstance(scheme, Robust | Envelope | Baseline):
-        raise InputError(
-            "reweight must be whfast.Robust(), whfast.Envelope(p) or whfast.Baseline(), not "
-            f"{scheme!r:.40}"
-        )
-    if is_dask(call.y) or is_dask(call.weights) or call.method == "steady":
-        raise InputError(
-            "reweight takes neither a Dask array (use its map_blocks) nor method='steady'"
-        )
-    points = call.points(np.asarray(call.y), call.weights)
-    with Runner(call.workers, progress) as runner:
-        with naming_faults(points.y, points.weights, call.layout.axis):
-            prescan_batch(points, runner)
-        job = Job(call, points, runner)
-        if not job.shape and job.totals.observed[0] < points.free:
-            run(call, None, False)  # raises, in the usual words
-        found = _reweighted(job, scheme)
-    weights, counts = found.weights.reshape(points.y.shape), found.counts.reshape(job.shape)
-    lam = call.lam if call.numeric else found.lam.reshape(job.shape) if job.shape else found.lam[0]
-    aside = points.seen() & (weights == 0)
-    own = call._replace(weights=weights, lam=float(lam) if isinstance(lam, float) else lam)
-    peaks = isinstance(scheme, Baseline)
-    model = run(own, out, False, quiet, found.selection, aside if aside.any() else None, peaks)
-    converged = np.asarray((counts >= 0) & found.converged.reshape(job.shape))
+def reweighted_model(
+    call: Call, scheme: Scheme, quiet: bool, chosen: Selection | None
+) -> SmoothModel:
+    """As `run`, under the final weights."""
+    with Runner(call.workers, call.progress) as runner:
+        job = Job(call, runner)
+        if not job.shape and job.totals.observed[0] < job.points.free:
+            raise TooFewPointsError.of(job.totals.observed[0], job.points.free)
+        found = _reweighted(job, scheme, chosen)
+        if isinstance(scheme, Baseline) and not quiet:
+            _warn_of_direction(job, scheme, found.lam)
+    weights, counts = found.weights.reshape(call.y.shape), found.counts.reshape(job.shape)
+    lam = (
+        call.lam
+        if call.numeric
+        else found.lam.reshape(job.shape)
+        if job.shape
+        else found.lam.item()
+    )
+    aside = job.points.seen() & (weights == 0) if np.count_nonzero(weights) < weights.size else None
+    converged = ((found.counts >= 0) & found.converged).reshape(job.shape)
+    own = Reweighting(
+        weights, aside, isinstance(scheme, Baseline), np.asarray(abs(counts)), converged
+    )
+    model = run(call.but(weights=weights, lam=lam, progress=False), quiet, found.selection, own)
     if not quiet:
-        warn_unless_converged(converged, np.abs(counts), scheme)
-    return ReweightedFit(model, out, weights.copy(), np.asarray(np.abs(counts)), converged)
-
-
-def warn_unless_converged(converged: Mask, counts: Array, scheme: Scheme) -> None:
-    def which(failed: Mask) -> str:
-        return f" in {failed.sum()} of {failed.size} series" * bool(failed.ndim)
-
-    if (stopped := ~converged & (counts == scheme.max_iterations)).any():
-        warn(
-            f"the weights had not converged after {scheme.max_iterations} iterations"
-            f"{which(stopped)}; raise max_iterations"
-        )
-    if (cycling := ~converged & ~stopped).any():
-        warn(
-            f"lam did not settle{which(cycling)}: the weights that one lam leads to ask for "
-            "another, by the criterion or for the edf; give lam as a number"
-        )
+        warn_unless_converged(converged, own.iterations, scheme.max_iterations)
+    return model

@@ -3,26 +3,24 @@
 Each series goes its own way and stops by itself, so none depends on the others in its batch.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from whfast.engine import Block, Problem, Runner, each_block, merge, prescan_batch
+from whfast.engine import Block, Problem, Runner, each_block, merge, prescan_batch, spans
 from whfast.hints import Array, Integers, Mask, Matrix, PerSeries, Vector
-from whfast.inputs import PLAIN
+from whfast.inputs import PLAIN, Call, Edf, Envelope, Robust, Scheme
 from whfast.results import Selection
-from whfast.selection import Edf, aim
-from whfast.smoothing.arguments import Call
+from whfast.selection import aim, gathered, with_diagnostics
 from whfast.smoothing.fit import SmoothModel
 from whfast.smoothing.in_memory import run
 from whfast.smoothing.irls.iteration import Rows
-from whfast.smoothing.irls.schemes import Envelope, Robust, Scheme
 
-_MOST_CHOICES, _MOST_AIMS = 9, 40
+MOST_CHOICES, _MOST_AIMS = 9, 40
+_MOST_STARTED = 4096  # points at a time, so that their state stays in the cache
 # In log lam. Rounds end at the first, and lam has settled if one more would move it by the second.
-_CLOSE, _CONVERGED = 1e-4, 0.02
+_CLOSE, CONVERGED = 1e-4, 0.02
 
 
 class Reweighted(NamedTuple):
@@ -38,54 +36,70 @@ class Reweighted(NamedTuple):
 class Job:
     """The series of a call, a block at a time. Arrays for each series are flat."""
 
-    def __init__(self, call: Call, points: Problem, runner: Runner) -> None:
-        self.call, self.points, self.runner = call, points, runner
-        self.shape, self.size = points.y.shape[:-1], math.prod(points.y.shape[:-1])
-        self.merged = merge(points, call.positions)[0]
+    def __init__(self, call: Call, runner: Runner) -> None:
+        self.call, self.runner, y = call, runner, np.asarray(call.y)
+        self.points = Problem.of(y, call.weights, call.order, call.periodic)
+        self.shape, self.size = y.shape[:-1], y.size // y.shape[-1]
+        self.merged = merge(self.points, call.positions)[0]
         self.totals = prescan_batch(self.merged, runner)
+        self._sorted = call.positions.in_order() if call.positions else (None, None)
 
     def among(self, numbers: Integers) -> "Job":
         """That of some of the series."""
         if len(numbers) == self.size:
             return self
         points = self.points.pick(np.unravel_index(numbers, self.shape))
-        call = self.call._replace(y=points.y, weights=points.weights, layout=PLAIN)
-        return Job(call, points, self.runner)
+        return Job(self.call.but(y=points.y, weights=points.weights, layout=PLAIN), self.runner)
 
     def each(self, task: Callable[[Array, Rows], None]) -> None:
+        positions, sorting = self._sorted
+
         def visit(numbers: Array, block: Block, inner: Runner) -> None:
-            task(numbers, Rows.of(self.call, block, inner))
+            own = block.problem if sorting is None else block.problem.pick((..., sorting))
+            task(numbers, Rows.of(self.call, positions, own, block.totals, inner.inner(None)))
 
         self.runner.stage("reweighting", self.points.y.size)
         each_block(self.points, self.totals, None, visit, self.runner)
 
-    def plain(self, kept: Mask | None = None) -> SmoothModel:
-        """The ordinary fit, of the `kept` points if they are given."""
+    def _unsorted(self, rows: Array) -> Array:
+        return rows if self._sorted[1] is None else rows[:, self._sorted[1].argsort()]
+
+    def ordinary(self, weights: Array | None = None) -> Call:
+        """The call without its reweighting, under other weights if they are given."""
+        weights = self.points.weights if weights is None else weights.reshape(self.points.y.shape)
+        plain = {"max_gap": None, "reweight": None, "out": None, "progress": False}
+        return self.call.but(weights=weights, **plain)
+
+    def keeping(self, kept: Mask) -> Call:
+        """The ordinary call on those points."""
         weights = self.points.weights
-        if kept is not None:
-            kept = kept.reshape(self.points.y.shape)
-            weights = kept if weights is None else weights * kept
-        return run(self.call._replace(weights=weights, max_gap=None), None, False, quiet=True)
+        return self.ordinary(kept if weights is None else weights * kept.reshape(weights.shape))
 
     def at(self, scheme: Scheme, lam: PerSeries, chosen: Selection | None = None) -> Reweighted:
         """The weights at one lam for all, or one for each series."""
         weights, counts = np.zeros((self.size, self.points.n)), np.zeros(self.size, int)
-        lams = np.broadcast_to(np.ravel(lam), self.size).astype(float)
+        lams = np.empty(self.size)
+        lams[:] = lam if isinstance(lam, float) else np.ravel(lam)
 
         def task(numbers: Array, rows: Rows) -> None:
             weights[numbers], counts[numbers] = rows.converge(scheme, lams[numbers])
 
         self.each(task)
-        return Reweighted(lams, weights, counts, np.ones(self.size, bool), chosen)
+        return Reweighted(lams, self._unsorted(weights), counts, np.ones(self.size, bool), chosen)
 
     def unsuspected(self, scheme: Robust) -> Mask:
         kept = np.zeros((self.size, self.points.n), bool)
 
         def task(numbers: Array, rows: Rows) -> None:
-            kept[numbers] = rows.bisquare(scheme).start > 0
+            for ends in spans(0, len(numbers), 1 + _MOST_STARTED // self.points.n):
+                kept[numbers[slice(*ends)]] = rows.reweigher(scheme, slice(*ends)).weights > 0
 
         self.each(task)
-        return kept
+        return self._unsorted(kept)
+
+
+def plain_fit(call: Call) -> SmoothModel:
+    return run(call, True)
 
 
 def _log_ratio(new: Vector, old: Vector) -> Vector:
@@ -94,31 +108,44 @@ def _log_ratio(new: Vector, old: Vector) -> Vector:
         return np.nan_to_num(np.log(new / old), nan=0.0, posinf=np.inf, neginf=-np.inf)
 
 
+def _latest(job: Job, records: list[tuple[Integers, Selection]]) -> Selection | None:
+    """For each series, the record of its last search."""
+    if not records or len(records[-1][0]) == job.size:
+        return records[-1][1] if records else None
+    first = records[0][1]
+    whole = gathered(first.criterion, job.shape, records, first.correlation is not None)
+    findings = np.asarray(whole.nearly_interpolates), np.asarray(whole.correlated)
+    return with_diagnostics(whole, *findings, job.call.scale)
+
+
 def without_outliers(job: Job, scheme: Robust) -> Reweighted:
     """lam is chosen on the points that are kept, until they stay the same."""
     kept, rows = job.unsuspected(scheme), np.arange(job.size)
-    chooser = job.plain(kept)
-    found = job.at(scheme, chooser.lam)
-    for count in range(1, _MOST_CHOICES + 1):
+    chooser = plain_fit(job.keeping(kept))
+    found, records = job.at(scheme, chooser.lam), [(rows, chooser.selection())]
+    for count in range(1, MOST_CHOICES + 1):
         rows = rows[((found.weights[rows] > 0) != kept[rows]).any(axis=1)]
         if not len(rows):
             break
         part, fresh = job.among(rows), found.weights[rows] > 0
-        rival = part.plain(fresh)
+        rival = plain_fit(part.keeping(fresh))
         lams = np.ravel(rival.lam)
-        if count == _MOST_CHOICES:  # they cycle, which is harmless if lam hardly feels it
-            found.converged[rows] = np.abs(_log_ratio(lams, found.lam[rows])) < _CONVERGED
+        if count == MOST_CHOICES:  # they cycle, which is harmless if lam hardly feels it
+            found.converged[rows] = np.abs(_log_ratio(lams, found.lam[rows])) < CONVERGED
             break
-        kept[rows], chooser = fresh, rival
+        kept[rows] = fresh
+        records.append((rows, rival.selection()))
         found.lam[rows], found.weights[rows], found.counts[rows] = part.at(scheme, lams)[:3]
-    whole = chooser.values.shape == job.points.y.shape
-    return found._replace(selection=(chooser if whole else job.plain(kept)).selection())
+    return found._replace(selection=_latest(job, [(at, own) for at, own in records if own]))
 
 
 def _lams_for(job: Job, weights: Matrix, target: Edf) -> Vector:
     """Those that give the edf under some weights; 0 where too few points have one."""
     y = job.points.y.reshape(weights.shape)
-    problem, lams = merge(job.call.points(y, weights), job.call.positions)[0], np.zeros(len(y))
+    problem, lams = (
+        merge(job.points._replace(y=y, weights=weights), job.call.positions)[0],
+        np.zeros(len(y)),
+    )
     if (enough := np.count_nonzero(problem.seen(), axis=1) > target.k).any():
         lams[enough] = aim(target, problem.pick(enough), job.call.positions, job.runner)
     return lams
@@ -130,7 +157,7 @@ def with_edf(job: Job, scheme: Scheme, target: Edf) -> Reweighted:
     An envelope's edf jumps where a point crosses the curve. That point then lies on the curve, and
     may have any weight between its two.
     """
-    found = job.at(scheme, job.plain().lam)
+    found = job.at(scheme, plain_fit(job.ordinary()).lam)
     rows = np.flatnonzero((found.lam > 0) & (found.lam < np.inf))
     # The ends of each bracket in log lam, the change that each asks for, and their weights.
     ends, changes = np.full((2, job.size), [[-np.inf], [np.inf]]), np.zeros((2, job.size))
@@ -159,5 +186,5 @@ def with_edf(job: Job, scheme: Scheme, target: Edf) -> Reweighted:
             found.weights[rows] = light + share[:, None] * (heavy - light)
             wanted[rows] = _lams_for(job.among(rows), found.weights[rows], target)
             bracket[(wanted[rows] < found.lam[rows]).astype(int), np.arange(len(rows))] = share
-    converged = np.abs(_log_ratio(wanted, found.lam)) < _CONVERGED
+    converged = np.abs(_log_ratio(wanted, found.lam)) < CONVERGED
     return found._replace(lam=wanted, converged=converged)

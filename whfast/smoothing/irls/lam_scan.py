@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.engine import Block, measure, merge, prescan_batch, spans
+from whfast.engine import Block, measure, prescan_batch, spans
 from whfast.hints import Array, Mask, Matrix, Vector
+from whfast.inputs import Baseline, Envelope
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import scores_at, search_range
 from whfast.smoothing.irls.iteration import Rows
-from whfast.smoothing.irls.schemes import Baseline, Envelope
 
 _MOST_POINTS = 1 << 18  # in the trials that are made together
 _V_STEP = 0.2 * math.log(10.0)
@@ -58,7 +58,7 @@ def _scan(
 
 def _noise(rows: Rows) -> Vector:
     """From any given scale, or else from the median second difference, which peaks hardly move."""
-    y = np.where(rows.base > 0, rows.y, np.nan)[:, rows.sequence]
+    y = np.where(rows.base > 0, rows.y, np.nan)
     y = np.take_along_axis(y, np.argsort(np.isnan(y), axis=1, kind="stable"), axis=1)
     bends = np.sort(np.abs(np.diff(y, 2, append=np.full((len(y), 3), np.nan))))
     middle = bends[np.arange(len(y)), np.count_nonzero(bends >= 0, axis=1) // 2]
@@ -102,10 +102,15 @@ def _local_minima(scores: Matrix) -> Mask:
 
 def _v_point(trials: Rows, weights: Matrix, lams: Vector) -> Matrix:
     """log F under the caller's own weights, and log S."""
-    size = trials.totals.peak[:, None] + 1e-300
-    y = trials.y / size
-    misfit = (trials.base * np.square(y - trials.fit(y, weights, lams))).sum(axis=1)
-    roughness = measure(trials.merged(y, weights), None, lams, trials.runner)[2]
+    y = trials.y * (1.0 / (trials.totals.peak[:, None] + 1e-300))
+    residuals = y - (u := trials.fit(y, weights, lams))
+    misfit = np.einsum("ij,ij,ij->i", trials.base, residuals, residuals)
+    # lam S = u'W(y - u), by the normal equations. Where that has cancelled, a sweep must find it.
+    penalty = np.einsum("ij,ij,ij->i", weights, residuals, u)
+    roughness, lost = penalty / lams, penalty < 1e-7 * trials.totals.weight
+    if np.count_nonzero(lost):
+        problem = trials.merged(y[lost], weights[lost])[0]
+        roughness[lost] = measure(problem, None, lams[lost], trials.runner)[2]
     return np.log(np.array([misfit, roughness]) + 1e-300)
 
 
@@ -113,7 +118,7 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
     """The criterion at steps of a fifth of a decade."""
     call = rows.call
     lower, upper, _ = map(
-        np.asarray, search_range(rows.merged(rows.y, rows.base), rows.totals, call.bounds)
+        np.asarray, search_range(rows.merged(rows.y, rows.base)[0], rows.totals, call.bounds)
     )
     counts = np.maximum(np.ceil((upper - lower) / _V_STEP - 1e-6), 4).astype(int)
     steps, ticks = (upper - lower) / counts, np.arange(counts.max() + 1)
@@ -127,7 +132,7 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
             mean = np.exp(np.log(shares).sum(axis=1) / seen.sum(axis=1))
         else:
             mean = (shares * seen).sum(axis=1) / seen.sum(axis=1)
-        problem, repeats = merge(call.points(trials.y, weights / mean[:, None]), call.positions)
+        problem, repeats = trials.merged(trials.y, weights / mean[:, None])
         block = Block(problem, prescan_batch(problem, trials.runner), repeats)
         return scores_at(criterion, block, lams / mean, call.scale, trials.runner)
 
@@ -137,9 +142,16 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
         counts = counts - 1
     else:
         scores = _scan(rows, scheme, np.exp(grid), scored)
-    ticks = ticks[: grid.shape[1]]
-    scores, lams = np.where(ticks > counts[:, None], np.nan, [scores, np.exp(grid)])
-    allowed = _local_minima(scores) & (call.bounds is None)
-    allowed |= (ticks == counts[:, None]) & (criterion != "vcurve" and call.bounds is None)
+    scores, lams = np.where(
+        ticks[: grid.shape[1]] > counts[:, None], np.nan, [scores, np.exp(grid)]
+    )
+    return best_envelopes(lams, scores, criterion, call.bounds is not None)
+
+
+def best_envelopes(lams: Matrix, scores: Matrix, criterion: Criterion, bounded: bool) -> Scan:
+    """The lowest of the interior minima and the smooth end; within given bounds, of them all."""
+    allowed = _local_minima(scores) & (not bounded)
+    if criterion != "vcurve" and not bounded:
+        allowed[np.arange(len(lams)), np.count_nonzero(lams > 0, axis=1) - 1] = True
     allowed |= ~allowed.any(axis=1, keepdims=True)
     return Scan(lams, scores, np.where(allowed & (scores == scores), scores, np.inf).argmin(1))

@@ -1,7 +1,5 @@
 """Series of many lengths, laid end to end, to the rows of a matrix and back."""
 
-import math
-
 from whfast.codegen import kernel
 from whfast.hints import Integers, Matrix, Vector
 
@@ -41,17 +39,3 @@ def from_rows(rows: Matrix, own: tuple[Integers, Integers], picks: Integers, fla
             flat[places[t]] = row[t]
         for t in range(length - len(places)):
             plain[t] = row[t]
-
-
-@kernel
-def measure_steps(places: Vector, starts: Integers, steps: Vector, notes: Matrix) -> None:
-    """Each series' steps over their mean; and in `notes` the mean, the least and the most."""
-    for r in range(len(starts) - 1):
-        own, out = places[starts[r] : starts[r + 1]], steps[starts[r] : starts[r + 1]]
-        least, most, count = math.inf, -math.inf, len(own) - 1
-        mean = (own[count] - own[0]) / count if count else 1.0
-        for t in range(count):
-            step = own[t + 1] - own[t]
-            out[t], least, most = step / mean, min(least, step), max(most, step)
-        out[count], notes[0, r] = 1.0, mean
-        notes[1, r], notes[2, r] = (least, most) if count else (1.0, 1.0)

@@ -5,6 +5,8 @@ has many, whose stored gains would outgrow the cache. They are summarised and jo
 is filtered again from its known start, which is less work. Blocks are independent in both passes.
 """
 
+import math
+
 from whfast.codegen import (
     BLOCK,
     LANES,
@@ -20,6 +22,7 @@ from whfast.kernels.smoother.series.partition_filter import (
     finish,
     finish_unknown,
     record_size,
+    segment_length,
     summarise,
     summary_cells,
     summary_size,
@@ -27,14 +30,17 @@ from whfast.kernels.smoother.series.partition_filter import (
 from whfast.kernels.smoother.series.partition_merge import merge_segments
 from whfast.kernels.smoother.tiles import upcoming
 
-SHORTEST_PARTITIONED = LANES * LANES
+SHORTEST_PARTITIONED = 64  # with fewer points, the merge takes longer than a sweep
+SHORTEST_UNPADDED = LANES * LANES  # a shorter series would leave more than its last segment short
+_PADDED = SHORTEST_UNPADDED + LANES
 # A block's points. The last block also takes any remainder that is less than half of this.
 BLOCK_POINTS = 4096 + LANES * BLOCK
 
 
 def partition_work_size(n: int, order: int) -> int:
     """The scratch for one block of n points."""
-    return BLOCK + summary_size(order) * LANES + record_size(order, True) * (n + 2 * LANES)
+    gains = record_size(order, True) * (n + 2 * LANES)
+    return BLOCK + summary_size(order) * LANES + gains + 3 * _PADDED * (n < SHORTEST_UNPADDED)
 
 
 def block_count(n: int) -> int:
@@ -42,6 +48,15 @@ def block_count(n: int) -> int:
 
 
 _block_count = inlined(block_count)
+
+
+@inlined
+def _padded(vector: Vector, size: int, fill: float, room: Vector) -> Vector:
+    for t in range(len(vector)):
+        room[t] = vector[t]
+    for t in range(len(vector), size):
+        room[t] = fill
+    return room[: size * (len(vector) > 0)]
 
 
 @kernel
@@ -58,10 +73,19 @@ def smooth_partitioned(
     """Smooth a short series into `out`, which may be `y`, unless it would lose more than `most`."""
     mode, start = flush_subnormals(y), to_next_line(work)
     summary, stored_gains = work[start:], work[start + summary_cells(order) :]
-    summarise(order, (y, weights, steps, 0), 1.0 / lam, stored_gains, summary, ())
+    n, values, spacing = len(y), out, steps
+    if n < SHORTEST_UNPADDED:  # gaps at the end change nothing
+        size, room = segment_length(n) * LANES, work[len(work) - 3 * _PADDED :]
+        y = values = _padded(y, size, math.nan, room)
+        weights = _padded(weights, size, 0.0, room[_PADDED:])
+        if steps is not None:
+            spacing = _padded(steps, size + 2 * len(order), 1.0, room[2 * _PADDED :])
+    summarise(order, (y, weights, spacing, 0), 1.0 / lam, stored_gains, summary, ())
     sound = merge_segments(order, summary, 1) <= most
     if sound:
-        finish_unknown(order, (y, weights, steps, 0), summary, stored_gains, out)
+        finish_unknown(order, (y, weights, spacing, 0), summary, stored_gains, values)
+        for t in range(n * (n < SHORTEST_UNPADDED)):
+            out[t] = values[t]
     restore_mode(mode)
     return sound
 

@@ -14,8 +14,8 @@ from zero; here it is measured from its least value, so that an offset changes n
 import math
 from typing import NamedTuple, TypeAlias
 
-from whfast.codegen import LANES, Cells, Symbol, helper, kernel, quick_exp, smaller, staged, where
-from whfast.hints import Integers, Line, Mask, Matrix, Tile, Vector
+from whfast.codegen import LANES, Cells, Symbol, inlined, kernel, quick_exp, smaller, staged, where
+from whfast.hints import Integers, Line, Matrix, Tile, Vector
 from whfast.kernels.orders import Order
 from whfast.kernels.smoother.prescan import Prescan, Units, prescan_totals, units_for
 from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
@@ -31,35 +31,58 @@ Lines: TypeAlias = tuple[Cells, Cells, Cells, Cells]  # y, the base weights, u a
 
 
 class Sums(NamedTuple):
-    """The number, sum and sum of squares of the negative d; y's number, sum and least."""
+    """The number, sum and sum of squares of the negative d."""
 
     below: Symbol
     total: Symbol
     squares: Symbol
-    observed: Symbol
-    size: Symbol
-    least: Symbol
 
 
 @staged
 def _no_sums(like: Cells) -> Sums:
-    return Sums(*(like.cast(0.0),) * 5, like.cast(math.inf))
+    return Sums(*(like.cast(0.0),) * 3)
 
 
 @staged
 def _add_point(sums: Sums, lines: Lines, units: Units[Symbol], t: Symbol) -> Sums:
     y, base, u, _ = lines
-    d, seen, height = (y[t] - u[t]) * units.y, base[t] > 0.0, y[t] * units.y
-    below = (d < -_ROUNDING) & seen
+    d = (y[t] - u[t]) * units.y
+    below = (d < -_ROUNDING) & (base[t] > 0.0)
     d = where(below, d, 0.0)
-    return Sums(
-        sums.below + where(below, 1.0, 0.0),
-        sums.total + d,
-        sums.squares + d * d,
-        sums.observed + where(seen, 1.0, 0.0),
-        sums.size + height,
-        where(seen, smaller(height, sums.least), sums.least),
-    )
+    return Sums(sums.below + where(below, 1.0, 0.0), sums.total + d, sums.squares + d * d)
+
+
+@staged
+def _joined(sums: Sums | tuple[Symbol, ...], as_one: tuple[Symbol, ...]) -> tuple[Symbol, ...]:
+    """Where the lanes hold one series, their totals."""
+    totals = tuple(own.total() for own in sums) if as_one else sums
+    return Sums(*totals) if isinstance(sums, Sums) else totals
+
+
+@staged
+def _no_heights(like: Cells) -> tuple[Symbol, ...]:
+    return like.cast(0.0), like.cast(0.0), like.cast(math.inf)
+
+
+@staged
+def _add_height(sums: tuple[Symbol, ...], y: Cells, base: Cells, t: Symbol) -> tuple[Symbol, ...]:
+    seen = base[t] > 0.0
+    least = where(seen, smaller(y[t], sums[2]), sums[2])
+    return sums[0] + where(seen, 1.0, 0.0), sums[1] + y[t], least
+
+
+@staged
+def _above_least(sums: tuple[Symbol, ...], units: Units[Symbol]) -> Symbol:
+    return sums[1] * units.y - sums[0] * (sums[2] * units.y)
+
+
+@inlined
+def height_of(rule: Rule, y: Line, base: Line, units: Units[float]) -> float:
+    """For airPLS, the sum of y from its least value."""
+    sums = _no_heights(y)
+    for t in range(len(y) if len(rule) == len(AIRPLS) else 0):
+        sums = _add_height(sums, y, base, t)
+    return _above_least(sums, units)
 
 
 @staged
@@ -100,15 +123,15 @@ def _is_moving(
     rule: tuple[Symbol, ...],
     change: tuple[Symbol, Symbol],
     sums: Sums,
-    limits: tuple[Symbol, Symbol],
+    limits: tuple[Symbol, Symbol, Symbol],
 ) -> Symbol:
-    tolerance, fewest = limits
+    tolerance, fewest, height = limits
     if len(rule) == len(SIDES):
         return change[0]
     if len(rule) == len(ARPLS):
         going = change[0] >= tolerance * tolerance * change[1]
     else:
-        going = -sums.total >= tolerance * (sums.size - sums.observed * sums.least)
+        going = -sums.total >= tolerance * height
     return where(going & (sums.below >= fewest), 1.0, 0.0)
 
 
@@ -117,42 +140,28 @@ def _adopt(moving: Symbol, fresh: Cells, weights: Cells, t: Symbol) -> None:
     weights[t] = where(moving > 0.0, fresh[t], weights[t])
 
 
-@helper
-def _reweigh(
+@inlined
+def reweigh(
     rule: Rule,
-    lines: tuple[Line, Line, Line, Line],
+    lines: tuple[Tile, Tile, Tile, Tile],
+    as_one: tuple[int, ...],
     units: Units[float],
-    scheme: tuple[float, float, float],
+    scheme: tuple[float, float, float, float],
 ) -> float:
-    """Renew the weights and give 1, or leave them and give 0 if they have settled. u is lost.
+    """Put new weights in the place of u, and give 1; or 0 if the old ones have settled.
 
-    `scheme` is p or the tolerance, the step, and the fewest points below that allow another.
+    Each lane is a series, unless `as_one` has an entry. `scheme` is p or the tolerance, the step,
+    the fewest points below that allow another, and the `height_of` y.
     """
     n, sums = len(lines[0]), _no_sums(lines[0])
     change = sums.below, sums.total
     for t in range(n if len(rule) > 1 else 0):
         sums = _add_point(sums, lines, units, t)
-    shape = _shape(rule, sums, scheme[1])
+    totals = _joined(sums, as_one)
+    shape = _shape(rule, totals, scheme[1])
     for t in range(n):
         change = _weigh(rule, change, lines, shape, (scheme[0], units), t)
-    moving = _is_moving(rule, change, sums, (scheme[0], scheme[2]))
-    for t in range(n):
-        _adopt(moving, lines[2], lines[3], t)
-    return moving
-
-
-@kernel
-def reweigh_rows(
-    rule: Rule,
-    rows: tuple[Line, Line, Line, Line],
-    scheme: tuple[float, float, float],
-    moving: Mask,
-) -> None:
-    """One step for each row of y, the base weights, u and the weights."""
-    y, base, u, weights = rows
-    for i in range(len(y)):
-        units = units_for(prescan_totals(y[i], base[i]), 1.0)
-        moving[i] = _reweigh(rule, (y[i], base[i], u[i], weights[i]), units, scheme) > 0.0
+    return _is_moving(rule, _joined(change, as_one), totals, (scheme[0], scheme[2], scheme[3]))
 
 
 @staged
@@ -211,5 +220,13 @@ def iterate_rows(
             clear_state(order, state)
             filter_forward(order, y, weights, None, units, state, stored_gains, False, ())
             sweep_backward(order, None, units, state, stored_gains, False, True, u)
-            setting = scheme[0], _next_step(notes), max(len(order), 2.0)
-            _note(notes, _reweigh(rule, (y, base, u, weights), units, setting))
+            setting = (
+                scheme[0],
+                _next_step(notes),
+                max(len(order), 2.0),
+                height_of(rule, y, base, units),
+            )
+            moving = reweigh(rule, (y, base, u, weights), (), units, setting)
+            _note(notes, moving)
+            for t in range(len(y)):
+                _adopt(moving, u, weights, t)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias
 
 from whfast.errors import InputError
-from whfast.inputs import flag, one_number, one_of, whole_number
+from whfast.inputs.checks import flag, one_number, one_of, whole_number
 from whfast.names import public
 
 
@@ -17,12 +17,23 @@ class Robust:
     A residual beyond `cutoff` standard deviations gets no weight. The deviation comes from the
     median residual, or from that of the thirty nearest points where they are much larger. With a
     criterion, lam is chosen again without the outliers, until they stay the same.
+
+    With `max_width`, a run of more outliers than that on one side of the curve is signal, and keeps
+    its weight. So `max_width=2` takes cosmic rays out of a spectrum, and spares its narrow bands.
     """
 
     cutoff: float = 4.685
     max_iterations: int = 500
+    _: KW_ONLY
+    max_width: int | None = None
+
+    def __repr__(self) -> str:
+        more = f", max_width={self.max_width!r}" * (self.max_width is not None)
+        return f"Robust(cutoff={self.cutoff!r}, max_iterations={self.max_iterations!r}{more})"
 
     def __post_init__(self) -> None:
+        if self.max_width is not None:
+            whole_number("max_width", self.max_width, 1)
         whole_number("max_iterations", self.max_iterations, 1)
         if not 1 <= one_number("cutoff", self.cutoff) < math.inf:
             raise InputError(f"cutoff must be finite and at least 1, not {self.cutoff!r}")
@@ -69,13 +80,23 @@ class Baseline:
         the curve is less than this share of the data, measured from their lowest point.
     max_iterations : int
         The default is that of pybaselines. Beyond it, a few arPLS baselines go on drifting.
+    peaks : {"up", "down"}
+        With "down" the baseline passes above the peaks, as in a spectrum of transmittance.
     """
 
     rule: Literal["arpls", "airpls"] = "arpls"
     tolerance: float = 1e-3
     max_iterations: int = 50
+    _: KW_ONLY
+    peaks: Literal["up", "down"] = "up"
+
+    def __repr__(self) -> str:
+        own = f"rule={self.rule!r}, tolerance={self.tolerance!r}"
+        more = ", peaks='down'" * (self.peaks == "down")
+        return f"Baseline({own}, max_iterations={self.max_iterations!r}{more})"
 
     def __post_init__(self) -> None:
+        one_of("peaks", self.peaks, ("up", "down"))
         one_of("rule", self.rule, ("arpls", "airpls"))
         whole_number("max_iterations", self.max_iterations, 1)
         if not 0 < one_number("tolerance", self.tolerance) < 1:
@@ -83,3 +104,14 @@ class Baseline:
 
 
 Scheme: TypeAlias = Robust | Envelope | Baseline
+
+
+def check_scheme(scheme: object, lam: object) -> Scheme:
+    if not isinstance(scheme, (Robust, Envelope, Baseline)):
+        raise InputError(
+            "reweight must be whfast.Robust(), whfast.Envelope(p) or whfast.Baseline(), not "
+            f"{scheme!r:.40}"
+        )
+    if isinstance(scheme, Envelope) and scheme.rechoose and not isinstance(lam, str):
+        raise InputError("rechoose has a criterion score the envelopes, so lam must be one")
+    return scheme

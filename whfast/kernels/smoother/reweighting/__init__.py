@@ -1,0 +1,1 @@
+"""The rules of iteratively reweighted least squares."""
