@@ -205,12 +205,13 @@ class Model:
 
     def variances(self) -> Array:
         self.check_linear()
-        if self.max_gap is not None:
-            self._variances[np.isnan(self.values)] = np.nan
-        return self._variances
+        if self.max_gap is None:
+            return self._variances
+        return np.where(np.isnan(self.values), np.nan, self._variances)
 
     def leverage(self) -> Array:
-        weights, variances = self.weights(), self.variances()
+        self.check_linear()
+        weights, variances = self.weights(), self._variances
         known = (weights > 0) | np.isnan(variances).all(-1, keepdims=True)
         return np.where(known, weights * variances, 0.0)
 

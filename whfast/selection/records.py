@@ -28,15 +28,13 @@ def gathered(
         for numbers, record in parts:
             own = getattr(record, name)
             curves[numbers] = np.nan
-            curves[numbers, : own.shape[-1]] = own.reshape(
-                math.prod(own.shape[:-1]), -1 if own.size else 0
-            )
+            curves[numbers, : own.shape[-1]] = own
         curves = curves[:, ~np.isnan(curves).all(axis=0)] if name == "minima" else curves
         fields[name] = curves.reshape(*shape, curves.shape[1])
     for name in _FLAGS + _NOISE * noise:
         each = np.full(size, np.nan if name in _NOISE else False)
         for numbers, record in parts:
             if (own := getattr(record, name)) is not None:
-                each[numbers] = np.ravel(own)
+                each[numbers] = own
         fields[name] = each.reshape(shape) if shape else each.item()
     return Selection(criterion, **fields)

@@ -110,7 +110,7 @@ def _log_ratio(new: Vector, old: Vector) -> Vector:
 
 def _latest(job: Job, records: list[tuple[Integers, Selection]]) -> Selection | None:
     """For each series, the record of its last search."""
-    if not records or len(records[-1][0]) == job.size:
+    if not records or records[-1][0].size == job.size:
         return records[-1][1] if records else None
     first = records[0][1]
     whole = gathered(first.criterion, job.shape, records, first.correlation is not None)
@@ -122,7 +122,7 @@ def without_outliers(job: Job, scheme: Robust) -> Reweighted:
     """lam is chosen on the points that are kept, until they stay the same."""
     kept, rows = job.unsuspected(scheme), np.arange(job.size)
     chooser = plain_fit(job.keeping(kept))
-    found, records = job.at(scheme, chooser.lam), [(rows, chooser.selection())]
+    found, records = job.at(scheme, chooser.lam), [(rows.reshape(job.shape), chooser.selection())]
     for count in range(1, MOST_CHOICES + 1):
         rows = rows[((found.weights[rows] > 0) != kept[rows]).any(axis=1)]
         if not len(rows):
