@@ -106,9 +106,10 @@ def test_every_flag_that_is_named_exists(page):
 @pytest.mark.parametrize("name", ["Fit", "Stream"])
 def test_the_examples_of_a_public_class_run(name):
     """Its module is given as `whfast`, so that pytest does not find them."""
-    (test,) = filter(lambda t: t.examples, doctest.DocTestFinder().find(getattr(whfast, name)))
-    test.globs[name] = getattr(whfast, name)
-    assert doctest.DocTestRunner().run(test) == (0, len(test.examples))
+    own = getattr(whfast, name)
+    texts = [member.__doc__ or "" for member in (own, *filter(callable, vars(own).values()))]
+    test = doctest.DocTestParser().get_doctest("\n\n".join(texts), {name: own}, name, None, 0)
+    assert test.examples and doctest.DocTestRunner().run(test) == (0, len(test.examples))
 
 
 @every_page

@@ -260,10 +260,12 @@ class Fit(Generic[Values, Each]):
         of that order. It is for the curve, not for a new observation. Beyond the ends it widens
         as that of `extend` does.
 
+        Examples
+        --------
         >>> import whfast
         >>> fit = whfast.smooth([1.0, 3.0, 2.0, 5.0, 4.0, 7.0], 10)
         >>> [round(end, 2) for end in fit.interval(x=2.5, derivative=1)]
-        [0.31, 1.74]
+        [0.36, 1.7]
         """
         share, count = _check_level(level), whole_number("derivative", derivative, 0)
         if x is None and not count:

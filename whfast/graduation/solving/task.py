@@ -226,6 +226,8 @@ class Task:
             return False
         if self.limits and math.log(lam) - self.log_balance < math.log(1e18):
             return False  # their duals have no such bound
+        if not is_corner(p) and math.log(lam) - self.log_balance < math.log(table.n):
+            return False  # it is far from that, as can be told without another solve
         total = np.max if p == math.inf else np.sum
         dual = sum(float(total(weights)) for _, weights, _ in table.sources)
         if not is_corner(p):  # by Hölder's inequality
