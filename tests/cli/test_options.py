@@ -93,3 +93,11 @@ def test_a_flag_is_its_option(command, whfast):
 def test_a_flag_without_a_meaning_is_refused(command, words, whfast):
     name, *flags = command.split()
     assert words in whfast(f"{name} in.csv {' '.join(flags)}", FRAME).error
+
+
+def test_a_standard_is_carried_across_an_absent_row(whfast):
+    ages = np.delete(np.arange(40, 80), 30)
+    rates = 1e-3 * np.exp(0.1 * (ages - 40))
+    frame = pd.DataFrame({"age": ages, "d": np.round(1e8 * rates), "lives": 1e8, "table": rates})
+    flags = "--column d --exposure lives --x age --standard table --lam 100 --derivative"
+    assert_allclose(whfast(f"graduate in.csv {flags}", frame).frame.d_derivative, 0.1 * rates, 1e-3)

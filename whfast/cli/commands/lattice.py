@@ -75,8 +75,15 @@ class Lattice:
         return table
 
     def bridged(self, values: Array) -> Array:
-        """The same for a standard table. A cell with no row needs some rate, and shows none."""
-        return self.spread(values, float(np.nanmedian(values)))
+        """The same for a standard table. Where no row has it, it is log-linear along `--x`."""
+        table = self.spread(values, float(np.nanmedian(values)))
+        given, cells = self.spread(np.ones(len(values)), 0.0) > 0, np.arange(len(table))
+        for rates, known in zip(np.atleast_2d(table.T), np.atleast_2d(given.T), strict=True):
+            if (usable := known & (rates > 0)).any():
+                rates[~known] = np.exp(
+                    np.interp(cells[~known], cells[usable], np.log(rates[usable]))
+                )
+        return table
 
     def spacing(self, unit: Spacing | None) -> Spacing | tuple[Spacing | None, None] | None:
         """`--spacing` is that of `--x`, the first axis."""
