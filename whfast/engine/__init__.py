@@ -4,8 +4,8 @@ from whfast.engine.batch.ragged import solve_ragged
 from whfast.engine.blocks import Block, Repeats, each_block, merge
 from whfast.engine.factorisation import SeriesFactorisation
 from whfast.engine.fit_statistics import measure, sums_leverages, total, uniform_edf
-from whfast.engine.memory import NOTHING, doubles, spans, tiles
-from whfast.engine.planning import AUTO, Facts, Options, are_few, fits_lanes, is_short, plan
+from whfast.engine.memory import DOUBLE, NOTHING, doubles, spans, tiles
+from whfast.engine.planning import AUTO, Facts, Options, fits_lanes, is_short, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.prescan import prescan_batch, prescan_series, series_units, usual_weight
 from whfast.engine.problem import PIECE, Problem
@@ -40,6 +40,7 @@ __all__ = [
     "BAD_ORDER",
     "BAD_VALUES",
     "BAD_WEIGHTS",
+    "DOUBLE",
     "LAST_PARTITIONED_ORDER",
     "LONGEST_SHORT",
     "MOST_LOSS",
@@ -60,7 +61,6 @@ __all__ = [
     "Reweigher",
     "Runner",
     "SeriesFactorisation",
-    "are_few",
     "block_units",
     "checked_piece",
     "converge_by",

@@ -5,6 +5,7 @@ from numpy import empty, ndarray
 
 from whfast.engine import (
     AUTO,
+    DOUBLE,
     PIECE,
     Options,
     Problem,
@@ -25,7 +26,7 @@ from whfast.smoothing.aliasing import file_of, overlap
 from whfast.smoothing.arguments import check_unknown_lams
 from whfast.smoothing.fit import MOST_COPIED, SmoothModel, fingerprint
 
-DOUBLE, SINGLE = np.dtype(float), np.dtype(np.float32)
+SINGLE = np.dtype(np.float32)
 
 
 def _keep_observed(problem: Problem, lam: PerSeries, out: Array) -> None:
