@@ -167,6 +167,12 @@ def _bounded() -> Race:
     return Race(fit, lambda: partial(fit, solver="interior"))
 
 
+def _circulant() -> Race:
+    """One weight that differs makes the rival factor the band."""
+    fit = partial(smooth, data.noisy_sine(2000), "gcv", periodic=True)
+    return Race(fit, lambda: partial(fit, weights=np.r_[1.001, np.ones(1999)]))
+
+
 def _envelopes() -> Race:
     """Slightly uneven positions make the rival take the compiled loop of one series."""
     y, scheme = data.pixels()[:400], Envelope(0.9)
@@ -177,6 +183,7 @@ def _envelopes() -> Race:
 CASES = {
     "a band from both ends": Case("from one", 1.3, _twisted),
     "bounds by multipliers": Case("interior point", 1.3, _bounded),
+    "a periodic search by Fourier sums": Case("Givens rotations", 1.3, _circulant),
     "envelopes side by side": Case("one after another", 1.3, _envelopes),
     "a table by Cholesky": Case("Givens rotations", 1.3, _table),
     "a series by L D L'": Case("Givens rotations", 1.3, _series),

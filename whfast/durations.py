@@ -1,6 +1,7 @@
 """Lengths of time, as the command and the library both spell them. Nothing here imports Numba."""
 
 import datetime
+import functools
 import re
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 SPELLINGS = "24h, 30d, 6mo or 8y"
 
 
+@functools.lru_cache(maxsize=64)
 def parse_length(text: str) -> "float | Duration":
     """A number or a duration, or else a ValueError. Months and years are those of the calendar."""
     found = re.fullmatch(rf"([\d.]+) ?({'|'.join(_SECONDS | _MONTHS)})", text.strip().lower())

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEW = 2000  # for so many values, a kernel is not worth its compilation
+_SHORT = 200  # nor are so many worth a search for runs
 _SAMPLE = 30_000
 
 
@@ -153,9 +154,11 @@ def _heads(columns: list[Any]) -> Integers | None:
     def changes(start: int, stop: int) -> Array:
         return functools.reduce(operator.or_, (_runs(column[start:stop]) for column in columns))
 
+    if n <= _SHORT:
+        return None
     if n > _FEW and all(changes(at, at + 200).mean() > 0.6 for at in (0, n // 2, n - 200)):
         return None
-    return np.r_[0, np.flatnonzero(changes(0, n)) + 1]
+    return np.concatenate(([True], changes(0, n))).nonzero()[0]
 
 
 def _listed(column: Any) -> list[Hashable]:
@@ -193,7 +196,7 @@ def take_groups(given: list[object], names: list[Hashable], n: int) -> Groups:
         for k in (k for k, key in enumerate(part) if _is_null(key)):
             raise InputError(f"by[{firsts[k]}] is {part[k]}; every position needs a key")
     keys = Keys(parts[0] if len(parts) == 1 else list(zip(*parts, strict=True)), names)
-    if len(firsts) == len(own):
-        return Groups(keys, None, np.append(firsts, n))
-    each = own if heads is None else np.repeat(own, np.diff(heads, append=n))
+    if len(firsts) == len(own) or (heads is None and n <= _SHORT and (own[1:] >= own[:-1]).all()):
+        return Groups(keys, None, np.concatenate((firsts, [n])))
+    each = own if heads is None else own.repeat(np.concatenate((heads[1:], [n])) - heads)
     return Groups(keys, *sorted_by(each, len(firsts)))

@@ -66,13 +66,15 @@ def placed(
             pads.append((0, 0))
             wider.append(own)
             continue
+        labels[axis] = given
+        if isinstance(given, range):  # which NumPy would read number by number
+            given = np.arange(given.start, given.stop, given.step)
         if np.ndim(given) != 1:  # type: ignore[arg-type]
             raise InputError(f"{name} must list the wider fit's labels, such as range(50, 121)")
         start, count = _start_among(name, ticks, given), len(given)  # type: ignore[arg-type]
         pads.append((start, count - start - len(getattr(ticks, "given", ticks))))
         counted = own is not None or layout.labels(shape)[axis] is None
         wider.append(Positions.read(given, count) if counted else None)
-        labels[axis] = given
     return pads, layout.relabelled(labels), wider
 
 

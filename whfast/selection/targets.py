@@ -57,7 +57,8 @@ def period_points(period: Period, positions: Positions | None, usual: float) -> 
 
 def period_reach(points: PerSeries) -> PerSeries:
     """The longest gap, in points, that counts as thinning the data rather than parting them."""
-    return np.maximum(np.round(points / 2 + 1e-9), 4)
+    half = (points / 2 + 0.5 + 1e-9) // 1
+    return max(half, 4.0) if isinstance(half, float) else np.maximum(half, 4.0)
 
 
 def period_lam(period: Period, order: int, points: float, usual: float) -> float:

@@ -3,6 +3,7 @@
 Those that are alike in length and spacing are smoothed as one batch.
 """
 
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -148,7 +149,7 @@ def _all_at_once(call: Call, known: Ordered, lams: Array) -> Array:
         nodes[sorting] = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(nodes)))
     values = np.empty(y.shape)
     with Runner(call.workers, call.progress) as runner:
-        for index in np.ndindex(y.shape[:-1]):
+        for index in itertools.product(*map(range, y.shape[:-1])):
             own = None if weights is None else doubles(weights[index])
             flat = Problem(doubles(y[index]), own, steps, call.order)
             solve_ragged(flat, rows, starts, np.array(lams[index]), values[index], runner)
@@ -187,8 +188,8 @@ def _grouped(call: Call, groups: Groups, fits: BatchFits, name: str) -> tuple[Gr
     if call.numeric and call.spacing is None:
         _warn_of_groups(known)
     if call.numeric and known.simple and call.uses_only("periodic", "scale"):
-        lams = np.broadcast_to(call.lam, (*call.y.shape[:-1], len(groups.starts) - 1)).copy()  # type: ignore[arg-type]
-        longest, options = int(np.diff(groups.starts).max()), Options(call.method)
+        lams = np.full((*call.y.shape[:-1], len(groups.starts) - 1), call.lam)
+        longest, options = int((groups.starts[1:] - groups.starts[:-1]).max()), Options(call.method)
         facts = Facts("ragged", longest, call.order, lams, options, periodic=call.periodic)
         if plan(facts).route == "lanes":
             found = _all_at_once(call, known, lams), lams

@@ -6,12 +6,14 @@ import numpy as np
 
 from whfast.codegen import LANES
 from whfast.engine.memory import NO_GRID, grid
-from whfast.engine.planning import Facts, longest_plain_gap, plan
+from whfast.engine.planning import Facts, are_few, longest_plain_gap, plan
 from whfast.engine.prescan import checked
 from whfast.engine.problem import Problem
+from whfast.engine.running import solved
 from whfast.engine.scratch import Lanes
 from whfast.engine.series.sequential import solve_exact
 from whfast.engine.threads import Runner
+from whfast.errors import TooFewPointsError
 from whfast.hints import Integers, Matrix, Vector
 from whfast.kernels.smoother.batch.ragged import from_rows, to_rows
 from whfast.kernels.smoother.prescan import Prescan
@@ -46,6 +48,28 @@ def _rows(
     return laid
 
 
+def _one_by_one(
+    flat: Problem,
+    rows: Integers | None,
+    starts: Integers,
+    lams: Vector,
+    out: Vector,
+    runner: Runner,
+) -> int:
+    empty, ones, edges = 0, np.ones(flat.order), starts.tolist()
+    for start, stop, lam in zip(edges, edges[1:], lams.tolist(), strict=False):
+        points = slice(start, stop) if rows is None else rows[start:stop]
+        weights = None if flat.weights is None else flat.weights[points]
+        steps = flat.steps
+        steps = None if steps is None else np.concatenate((ones, steps[start : stop - 1], ones))
+        try:
+            own = Problem(flat.y[points], weights, steps, flat.order)
+            out[points] = solved(own, lam if lam == lam else 1.0, runner)
+        except TooFewPointsError:
+            out[points], empty = np.nan, empty + 1
+    return empty
+
+
 def solve_ragged(
     flat: Problem,
     rows: Integers | None,
@@ -61,7 +85,9 @@ def solve_ragged(
     series may be too long for the lanes.
     """
     picks = _IN_ORDER if rows is None else rows
-    order, lengths, empty = flat.order, np.diff(starts), []
+    order, lengths, empty = flat.order, starts[1:] - starts[:-1], []
+    if are_few(len(lengths), len(out) // len(lengths), order):
+        return _one_by_one(flat, rows, starts, lams, out, runner)
 
     def work(queue: Iterator[Integers]) -> None:
         for numbers in queue:

@@ -6,17 +6,22 @@ equations if it agrees with itself a period later, and that is checked.
 Where the halos would be too long, it is factored as it is. Numbered from both ends by turns (0, n -
 1, 1, n - 2, ...), a periodic series is a band of twice the width, and `kernels.banded.givens`
 factors that in O(n). The step that closes the period is the unit one.
+
+With equal weights on an even grid the system is circulant, so its variance, and a search for lam,
+are sums over one Fourier transform.
 """
 
+import functools
 import math
 from contextlib import suppress
 
 import numpy as np
 
 from whfast.engine.batch.panels import each_series
+from whfast.engine.memory import spans
 from whfast.engine.planning import Plan
 from whfast.engine.prescan import choose_units, prescan_batch
-from whfast.engine.problem import Problem
+from whfast.engine.problem import PIECE, Problem
 from whfast.engine.threads import Runner
 from whfast.errors import InputError
 from whfast.factorisation import Factorisation
@@ -175,11 +180,33 @@ def _scaled(problem: Problem, y_unit: float, weight_unit: float) -> tuple[Vector
     return np.where(weights > 0, problem.y, 0.0).astype(float) * y_unit, weights * weight_unit
 
 
+def _is_circulant(problem: Problem, weights: Vector) -> bool:
+    return problem.steps is None and weights.min() == weights.max()
+
+
+def _circulant_sums(y: Vector, weight: float, order: int, lams: Vector) -> Matrix:
+    """F, lam S, the edf and the determinant, as sums over the waves that are not the mean."""
+    n, waves = len(y), np.fft.rfft(y)[1:]
+    counts = np.full(len(waves), 2.0)
+    counts[n // 2 - 1 :] = 1.0 + n % 2
+    powers = counts * (weight / n) * (waves.real**2 + waves.imag**2)
+    eigenvalues = (2.0 * np.sin(np.arange(1, len(waves) + 1) * (np.pi / n))) ** (2 * order)
+    found = np.empty((SUMS, len(lams)))
+    for start, stop in spans(0, len(lams), max(1, PIECE // n)):
+        ratios = np.clip(weight / np.maximum(lams[start:stop, None], 1e-280), 1e-280, 1e280)
+        totals = ratios + eigenvalues
+        kept, removed = ratios / totals, eigenvalues / totals
+        found[:3, start:stop] = removed**2 @ powers, removed * kept @ powers, 1.0 + kept @ counts
+        found[3, start:stop] = np.log(totals) @ counts + math.log(weight)
+    return found
+
+
 def solve_periodic(
     problem: Problem, lam: PerSeries, left: Array, out: Array, variances: bool, runner: Runner
 ) -> int:
     """Fill `out` for the series that are `left`, and count those that have no point."""
-    shape, totals, system = out.shape[:-1], prescan_batch(problem, runner), PeriodicSystem(problem)
+    shape, totals = out.shape[:-1], prescan_batch(problem, runner)
+    system = functools.cache(lambda: PeriodicSystem(problem))
     observed, lams = totals.observed.reshape(shape), np.broadcast_to(lam, shape)
     y_units, weight_units, _ = (unit.reshape(shape) for unit in choose_units(totals, 1.0))
 
@@ -191,7 +218,12 @@ def solve_periodic(
             out[index] = np.nan
             return
         y, weights = _scaled(problem.pick(index), y_unit, weight_unit)
-        own = PeriodicFactorisation(system, weights, float(lams[index]) * weight_unit)
+        scaled = float(lams[index]) * weight_unit
+        if variances and _is_circulant(problem, weights):
+            edf = _circulant_sums(y, weights[0], problem.order, np.array([scaled]))[2].item()
+            out[index] = edf / weights.sum() * weight_unit
+            return
+        own = PeriodicFactorisation(system(), weights, scaled)
         out[index] = own.inverse_diagonal() * weight_unit if variances else own.solve(y) / y_unit
 
     runner.stage("smoothing", out.size)
@@ -203,10 +235,14 @@ def score_periodic(
     problem: Problem, lams: Matrix, units: Units[Array], slopes: bool, runner: Runner
 ) -> Array:
     """The sums of `kernels.smoother.scores`, with NaN for a lam that is out of reach."""
-    system, found = PeriodicSystem(problem), np.full((SUMS + 1, *lams.shape), np.nan)
+    system, found = None, np.full((SUMS + 1, *lams.shape), np.nan)
     for r, (y_unit, weight_unit) in enumerate(zip(units.y.flat, units.weight.flat, strict=True)):
         y, weights = _scaled(problem.pick(r), y_unit, weight_unit)
         y -= weights @ y / weights.sum()
+        if _is_circulant(problem, weights):
+            found[:SUMS, r] = _circulant_sums(y, weights[0], problem.order, lams[r] * weight_unit)
+            continue
+        system = system or PeriodicSystem(problem)
         for k, lam in enumerate(lams[r].tolist()):
             own = PeriodicFactorisation(system, weights, lam * float(weight_unit))
             with suppress(InputError):
