@@ -59,6 +59,7 @@ nav:
       - reference.md
       - install.md
       - performance.md
+      - auto.md
       - methods.md
       - examples/README.md
   - Contributing:

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
-from whfast import Baseline, Envelope, Robust, Stream, hpfilter, jit, smooth
+from whfast import Baseline, Envelope, Robust, Stream, graduate, hpfilter, jit, smooth
 
 _REPEATS = 1000
 
@@ -129,6 +129,16 @@ def _repeated(call: Call) -> Call:
     return lambda: [call() for _ in range(_REPEATS)]
 
 
+def _adaptive(n: int) -> Race:
+    fit = partial(smooth, data.noisy_sine(n) + 5 * (np.arange(n) > n // 3), "auto")
+    return Race(partial(fit, penalty_weights="adaptive"), lambda: fit)
+
+
+def _trend_by_bic(n: int) -> Race:
+    fit = partial(graduate, data.noisy_sine(n), norm=(2, 1))
+    return Race(partial(fit, "bic"), lambda: partial(fit, fit("bic").lam))
+
+
 def _auto(n: int, missing: float = 0.0) -> Race:
     y = data.with_gaps(data.noisy_sine(n), missing)
     return Race(partial(smooth, y, "auto"), lambda: partial(smooth, y, "gcv"))
@@ -188,9 +198,13 @@ CASES = {
     "Robust with GCV, 2,000 series": Case("GCV alone", 1 / 8, _robust_batch, 1 / 4),
     "derivative of 4,000 groups": Case("the same as a batch", 1 / 3, _slopes_of_groups, 1 / 1.5),
     "1e6 points, fit and se": Case("the fit alone", 1 / 5, _standard_errors, 1 / 3),
-    "auto, 200 points, gaps": Case("GCV", 1 / 4, partial(_auto, 200, 0.1), 1 / 1.5),
-    "auto, 600 points": Case("GCV", 1 / 4, partial(_auto, 600), 1 / 1.5),
-    "auto, 1e5 points": Case("GCV", 1 / 4, partial(_auto, 10**5), 1 / 1.5),
+    "auto, 200 points, gaps": Case("GCV", 1 / 3, partial(_auto, 200, 0.1), 1 / 1.5),
+    "adaptive penalty, 1,000 points": Case("auto", 1 / 10, partial(_adaptive, 1000), 1 / 4),
+    "adaptive penalty, 1e6 points": Case("auto", 1 / 10, partial(_adaptive, 10**6), 1 / 4),
+    "trend filter by BIC, 300 points": Case("one solve", 1 / 10, partial(_trend_by_bic, 300)),
+    "trend filter by BIC, 20,000 points": Case("one solve", 1 / 10, partial(_trend_by_bic, 20_000)),
+    "auto, 600 points": Case("GCV", 1 / 3, partial(_auto, 600), 1 / 1.5),
+    "auto, 1e5 points": Case("GCV", 1 / 3, partial(_auto, 10**5), 1 / 1.5),
     "stream, 1000 single numbers": Case(
         "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None), 20
     ),

@@ -25,7 +25,6 @@ from benchmarks import (
 from benchmarks.speed import CASES
 from benchmarks.timing import best_times, shown_time
 from whfast import smooth
-from whfast.kinds import Criterion
 
 
 def _ratio(ratio: float) -> str:
@@ -79,13 +78,25 @@ def _option(case: str) -> list[str]:
         return [str(reason), *"-" * (len(option_map.LENGTHS) - 1)]
 
 
-def _regret(criterion: Criterion) -> list[str]:
+def _regret(criterion: str) -> list[str]:
     found = lam_choice.figures(criterion)
     missed = np.greater(found, lam_choice.REQUIRED) & (criterion == "auto")
     return [
         f"{figure:.2f}{' (missed)' * bad}"
         for figure, bad in zip(found, missed.tolist(), strict=True)
     ]
+
+
+def _detailed(criterion: str) -> list[str]:
+    return [f"{figure:.2f}" for figure in lam_choice.on_detailed(criterion)]
+
+
+def _uneven(criterion: str) -> list[str]:
+    return [f"{figure:.2f}" for figure in lam_choice.on_uneven(criterion)]
+
+
+def _broken_lines(_: str) -> list[str]:
+    return [f"{figure:.2f}" for figure in lam_choice.on_broken_lines()]
 
 
 def _random(case: str) -> list[str]:
@@ -133,6 +144,9 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
         _option,
     ),
     "regret": (lam_choice.COLUMNS, lam_choice.CRITERIA, _regret),
+    "regret on detailed signals": (list(lam_choice.DETAILED), lam_choice.CRITERIA[:3], _detailed),
+    "regret on uneven signals": (list(lam_choice.UNEVEN), lam_choice.CRITERIA[:2], _uneven),
+    "regret of the trend filter": (lam_choice.TREND_CRITERIA, ["broken lines"], _broken_lines),
     "auto on random series": (lam_choice.RANDOM_COLUMNS, lam_choice.LENGTHS, _random),
     "methods and solvers": (["time"], methods.CASES, _method),
     "memory": (["allocated, beside the output"], memory.CASES, _memory),

@@ -10,6 +10,7 @@ from whfast.errors import ConvergenceError, InfeasibleError, InputError, WhfastE
 __version__ = "0.1.0"
 
 __all__ = [
+    "Auto",
     "Baseline",
     "BatchFit",
     "Bounds",
@@ -72,7 +73,7 @@ _HOMES = {
     "grouping.fit": "BatchFit GroupedFit",
     "grouping.variables": "DatasetFit",
     "inputs.schemes": "Baseline Envelope Robust",
-    "inputs.smoothness": "Edf Period",
+    "inputs.smoothness": "Auto Edf Period",
     "results.fit": "Fit",
     "results.record": "Selection",
     "results.graduation_tests": "Verdict",
@@ -108,7 +109,7 @@ if TYPE_CHECKING:
     from whfast.grouping.fit import BatchFit, GroupedFit
     from whfast.grouping.variables import DatasetFit
     from whfast.inputs.schemes import Baseline, Envelope, Robust
-    from whfast.inputs.smoothness import Edf, Period
+    from whfast.inputs.smoothness import Auto, Edf, Period
     from whfast.results.fit import Fit
     from whfast.results.graduation_tests import Verdict
     from whfast.results.record import Selection

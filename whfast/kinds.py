@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Criterion: TypeAlias = Literal["auto", "gcv", "reml", "loocv", "aic", "bic", "vcurve"]
 Method: TypeAlias = Literal["auto", "ldl", "steady", "state_space"]
+NoiseKind: TypeAlias = Literal["independent", "correlated", "wandering"]
 Part: TypeAlias = Literal["trend", "cycle"]
 Solver: TypeAlias = Literal["auto", "newton", "bfgs", "highs", "interior", "osqp"]
 
@@ -83,6 +84,7 @@ Labels: TypeAlias = HasArray | Sequence[Hashable]
 Spacing: TypeAlias = Scalar | Duration | str  # "median", or a duration such as "1h"
 Missing: TypeAlias = Scalar | Listed | HasArray
 MaxGap: TypeAlias = Whole | Duration | str
+PenaltyWeights: TypeAlias = Data | str  # "adaptive", or the name of a column
 LamBounds: TypeAlias = Listed | HasArray
 By: TypeAlias = str | HasArray | Sequence[Hashable | HasArray | Sequence[Hashable]]
 Axis: TypeAlias = Hashable  # a number, or the name of a dimension

@@ -50,6 +50,11 @@ def _smooth_all(order: int) -> None:
             _ = fit.se, fit.selection, fit.roughness, fit.derivative()
             if y.ndim == 1 and n < _LONG:
                 fit.interval(x=[5.5, 7.0])
+        for x in (None, np.cumsum(weights)) if y.ndim == 1 and n < _LONG else ():
+            for penalty_weights in (weights, "adaptive"):
+                for criterion in ("gcv", "reml"):
+                    fit = smooth(y, criterion, order=order, x=x, penalty_weights=penalty_weights)  # type: ignore[arg-type]
+                    fit.interval(x=[5.5, 7.0])
         smooth(_holed(y), Edf(order + 3), order=order, max_gap=2)
         for scheme in (
             (Robust(), Envelope(0.05), Baseline(), Baseline("airpls")) if n < _LONG else ()
@@ -87,6 +92,8 @@ def _graduate_all(order: int) -> None:
             graduate(y, lam, order=order, norm=norm)
         graduate(y, lam, order=order, constraints=[Increasing()])
         graduate(y, lam, order=order, constraints=[Convex(), Moments(0)])
+    for x in (None, np.arange(60) ** 1.1):
+        graduate(y, "bic", order=order, norm=(2, 1), x=x)
     graduate(y, 10.0, order=order, constraints=[Bounds(-0.5, 0.5)])
     _ = graduate(y, order=order, growth=0.01).se
     graduate(y, "reml", order=order, growth=0.01)

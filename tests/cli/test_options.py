@@ -101,3 +101,17 @@ def test_a_standard_is_carried_across_an_absent_row(whfast):
     frame = pd.DataFrame({"age": ages, "d": np.round(1e8 * rates), "lives": 1e8, "table": rates})
     flags = "--column d --exposure lives --x age --standard table --lam 100 --derivative"
     assert_allclose(whfast(f"graduate in.csv {flags}", frame).frame.d_derivative, 0.1 * rates, 1e-3)
+
+
+def test_noise_and_penalty_weights(whfast, rng):
+    y, v = rng.normal(size=300).cumsum(), 1.0 * (np.arange(300) != 99)
+    said = whfast("smooth in.csv --column y --lam auto", pd.DataFrame({"y": y, "v": v})).err
+    assert "wandering noise" in said and "--noise independent" in said
+    for words, wanted in {
+        "smooth --noise independent": w.smooth(y, w.Auto("independent")),
+        "smooth --lam 99 --penalty-weights v": w.smooth(y, 99, penalty_weights=v),
+        "graduate --penalty-weights adaptive": w.smooth(y, penalty_weights="adaptive"),
+        "graduate --norm 2,1 --lam bic": w.graduate(y, "bic", norm=(2, 1)),
+    }.items():
+        assert_allclose(whfast(f"{words} in.csv --column y").frame["y_smooth"], wanted.values, 1e-7)
+    assert "--lam auto" in whfast("smooth in.csv --column y --lam 5 --noise wandering").error

@@ -38,8 +38,8 @@ CORRECTIONS = {
         SECOND, EVERYTHING, np.inf,
         lambda c: c.criterion in ("reml", "auto") and c.data[0].ndim == 1 and is_short(c),
     ),
-    "auto depended on the direction of time and the unit of x": (
-        SECOND, EVERYTHING, 1, lambda c: c.criterion == "auto" and c.n >= 30,
+    "auto held down the edf of a detailed signal, and depended on the direction of time": (
+        SECOND, EVERYTHING, np.inf, lambda c: c.criterion == "auto" and c.n >= 30,
     ),
     "GCV with a scale was AIC": (
         SECOND, EVERYTHING, np.inf, lambda c: c.criterion == "gcv" and c.has("scale", "0."),

@@ -11,6 +11,7 @@ from whfast.selection import CRITERIA
 
 FUNCTIONS = ("smooth", "hpfilter", "graduate")
 LAMS = (*CRITERIA, "number", "zero", "infinity", "edf", "period")
+ADAPTIVE = "adaptive"
 _DAY_ZERO = np.datetime64("2003-05-06")
 
 
@@ -57,8 +58,11 @@ class Case:
             table = np.log(standard.values) if options.get("log") else standard.values
             weights = weights * np.where(np.isnan(y), standard.share, 1)
             y = np.where(np.isnan(y), table, y + standard.share * (table - y))
-        names = "spacing", "periodic", "growth", "penalty", "scale"
+        names = "spacing", "periodic", "growth", "penalty", "scale", "penalty_weights"
         rest = {name: options[name] for name in names if name in options}
+        rest = {name: own for name, own in rest.items() if own is not ADAPTIVE}
+        if "penalty" in rest:  # the two are refused together
+            rest.pop("penalty_weights", None)
         return Model(y, options.get("order", 2), weights, self.x, **rest)
 
     def __str__(self):
@@ -134,6 +138,23 @@ def _standard(case, rng):
     case.options["standard"] = w.Standard(np.linspace(5, 7, len(case.y)), 0.3)
 
 
+def _penalty_weights(case, rng):
+    case.options["penalty_weights"] = 10 ** rng.uniform(-1, 1, len(case.y))
+
+
+def _breaks(case, rng):
+    """A kink, where there are points enough on each side."""
+    case.options["penalty_weights"] = weights = np.ones(len(case.y))
+    if len(weights) > 30:
+        weights[len(weights) // 2 if case.x is None else np.argsort(case.x)[len(weights) // 2]] = 0
+
+
+def _adaptive(case, rng):
+    x = np.arange(len(case.y)) if case.x is None else case.x
+    case.y += 9 * (x > np.median(x))
+    case.options["penalty_weights"] = ADAPTIVE
+
+
 ALL, SMOOTH, FILTER, GRADUATE = FUNCTIONS, ("smooth",), ("hpfilter",), ("graduate",)
 # Each option, the functions that take it, and what it does to a case. Later ones are applied later.
 OPTIONS = {
@@ -169,6 +190,9 @@ OPTIONS = {
     "penalty": (GRADUATE, _set(penalty=[(1.0, 3), (0.2, 2)])),
     "standard": (GRADUATE, _standard),
     "log": (GRADUATE, _set(log=True)),
+    "penalty_weights": (ALL, _penalty_weights),
+    "breaks": (ALL, _breaks),
+    "adaptive": (ALL, _adaptive),
     "float32": (ALL, _single),
 }
 # Arguments that do not change the numbers, or that have a reference of their own.
@@ -183,6 +207,7 @@ def clash(case):
     options, model = case.options, case.model()
     rechoose = getattr(options.get("reweight"), "rechoose", False)
     uneven = not np.allclose(np.diff(model.x), model.unit)
+    weighed = "penalty_weights" in options
     clashes = {
         ("periodic", "method"): "periodic" in options and "method" in options,
         ("ldl", "lam inf"): options.get("method") == "ldl" and case.lam == np.inf,
@@ -194,6 +219,10 @@ def clash(case):
         ("penalty", "growth"): "penalty" in options and "growth" in options,
         ("penalty", "order"): "penalty" in options and "order" in options,
         ("growth", "uneven"): "growth" in options and uneven,
+        ("penalty_weights", "periodic"): weighed and "periodic" in options,
+        ("penalty_weights", "ldl"): weighed and options.get("method") == "ldl",
+        ("penalty_weights", "one_sided"): weighed and "one_sided" in options,
+        ("penalty_weights", "a penalty"): weighed and "penalty" in options,
         ("Period", "penalty"): "penalty" in options and isinstance(case.lam, w.Period),
     }
     return [words for words, found in clashes.items() if found]

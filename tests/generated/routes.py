@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 
 import whfast as w
-from tests.generated.cases import series
+from tests.generated.cases import ADAPTIVE, series
 
 MANY = 12
 _MEMBERS = ("values", "residuals", "se", "leverage", "weights")
@@ -23,6 +23,18 @@ def probes(case):
     ]
 
 
+def _penalty_weights(case, fit, each):
+    """Those that were estimated. The series is the second of its batch, or of its groups."""
+    if case.options.get("penalty_weights") is not ADAPTIVE:
+        return None
+    found = (fit[1] if fit.groups else fit).penalty_weights
+    return (found if fit.groups else found[each])[: case.model().K.shape[0]]
+
+
+def _given_weights(case):
+    return case.options.get("penalty_weights", ADAPTIVE) is not ADAPTIVE
+
+
 def _answers(case, fit, points=..., each=...):
     """`points` and `each` pick the series from what is for each point, and for each series."""
     if case.function == "hpfilter":
@@ -35,6 +47,7 @@ def _answers(case, fit, points=..., each=...):
         "predict": (lambda: fit.predict(at), each),
         "slopes": (lambda: fit.derivative(1, at), each),
         "derivative": (fit.derivative, points),
+        "penalty_weights": (lambda: _penalty_weights(case, fit, each), ...),
     }
     found = {}
     for name, (ask, _) in questions.items():
@@ -73,13 +86,17 @@ def _with_mates(case, rng):
 def as_a_row(case, rng, lazy=False):
     """Among a few series, which go one by one, or among enough to fill the vector lanes."""
     y, weights = _with_mates(case, rng)
+    more = {}
     if case.function == "graduate":
         y[0] = 50 * series(rng, len(case.y))  # so that an Edf is within its reach
         y[2] = np.nan if "standard" not in case.options else y[0]
     elif not lazy and len(case.y) < 200 and rng.random() < 0.5:
         y, weights = (a if a is None else np.tile(a, (MANY, 1)) for a in (y, weights))
+    if _given_weights(case) and not case.options["penalty_weights"].all():
+        more["penalty_weights"] = np.ones(y.shape)  # a mate's gaps may not bear the zeros
+        more["penalty_weights"][1] = case.options["penalty_weights"]
     y = da.from_array(y, (2, max(len(case.y) // 2, 1))) if lazy else y
-    return _answers(case, case.call(y, weights, case.x, axis=1), 1, 1)
+    return _answers(case, case.call(y, weights, case.x, axis=1, **more), 1, 1)
 
 
 def with_its_own_x(case, rng):
@@ -92,6 +109,8 @@ def with_its_own_x(case, rng):
     more = {}
     if standard := case.options.get("standard"):
         more["standard"] = w.Standard(np.r_[standard.values, 1], standard.share)
+    if _given_weights(case):
+        more["penalty_weights"] = [np.ones(n + 1), np.r_[case.options["penalty_weights"], 1]]
     weights = None if weights is None else np.c_[weights[:2], [1, 1]]
     with np.errstate(invalid="ignore"):
         fit = case.call(y, weights, x, axis=1, **more)
@@ -115,6 +134,8 @@ def as_a_group(case, rng):
     more, steps = {}, np.arange(n + 9.0)
     if standard := case.options.get("standard"):
         more["standard"] = w.Standard(mixed(5, standard.values, 6), standard.share)
+    if _given_weights(case):
+        more["penalty_weights"] = mixed(2, case.options["penalty_weights"], 1)
     if isinstance(case.lam, w.Edf) and case.function == "graduate":  # which must be within reach
         y[0] = 50 * series(rng, n)
     weights = None if weights is None else mixed(*weights[:2], 1)

@@ -42,6 +42,7 @@ class Call:
         self.uneven = bool({"x", "own x"} & {*names})
         self.weights = rng.uniform(0.3, 2, shape) if "weights" in names else np.ones(shape)
         self.standard = np.broadcast_to(np.linspace(0.2, 0.4, n), shape)
+        self.bending = 1 + 0.8 * np.sin(np.arange(n) + np.arange(shape[0])[:, None])
         self.exposure = rng.uniform(300, 900, shape)
         level = 0.3 + 0.1 * np.sin(np.linspace(0, 7, n) + np.arange(shape[0])[:, None] / 2)
         noisy = level + 0.02 * rng.normal(size=shape)
@@ -79,6 +80,7 @@ class Call:
             "out": np.empty(table.shape),
             "workers": 2,
             "family": "binomial",
+            "penalty_weights": self.laid(self.bending),
         }.get(name, True)
 
     def run(self):
@@ -99,17 +101,21 @@ class Call:
             for key in np.unique(self.keys)
         ]
 
-    def line(self, y, weights, x):
+    def line(self, y, weights, x, **more):
         options = {name: self.given[name] for name in ("order", "periodic") if name in self.given}
         options |= {"spacing": 0.7} if "spacing" in self.given and x is not ... else {}
-        return Model(y, weights=weights, x=x if self.uneven and x is not ... else None, **options)
+        return Model(
+            y, weights=weights, x=x if self.uneven and x is not ... else None, **options, **more
+        )
 
     def reference(self, at):
         y, weights, standard = self.y[at], self.weights[at], self.standard[at]
         if "standard" in self.given and self.function != COUNTS:
             weights = weights * np.where(np.isnan(y), 0.25, 1)
             y = np.where(np.isnan(y), standard, y + 0.25 * (standard - y))
-        lines = [self.line(np.ones(y.shape[-1]), None, self.x[0] if self.table else self.x[at])]
+        more = {"penalty_weights": self.bending[at]} if "penalty_weights" in self.given else {}
+        x = self.x[0] if self.table else self.x[at]
+        lines = [self.line(np.ones(y.shape[-1]), None, x, **more)]
         lines = [self.line(np.ones(len(y)), None, ...)] * self.table + lines
         cells = np.nan_to_num(y).ravel(), (weights * ~np.isnan(y)).ravel()
         found = Likelihood(
@@ -156,10 +162,11 @@ class Call:
         clashes = {
             ("lam_bounds", "criterion"): "lam_bounds" in names and not searched,
             ("constraints", "periodic"): {"constraints", "periodic"} <= names,
+            ("penalty_weights", "periodic"): {"penalty_weights", "periodic"} <= names,
             ("by", "table"): self.table and "by" in names,
             ("max_gap", "table"): self.table and "max_gap" in names,
         }
-        return next((words for words, found in clashes.items() if found), None)
+        return [words for words, found in clashes.items() if found]
 
 
 def check_lams(call, lams):
@@ -196,7 +203,7 @@ def check(call):
     if words := call.clash():
         with pytest.raises(w.InputError) as refusal:
             call.run()
-        assert all(word in str(refusal.value) for word in words)
+        assert any(all(word in str(refusal.value) for word in pair) for pair in words)
         return
     fit = call.run()
 

@@ -15,9 +15,18 @@ from numpy.testing import assert_allclose
 
 import whfast as w
 from tests.generated import routes
-from tests.generated.cases import ELSEWHERE, FUNCTIONS, LAMS, OPTIONS, case_of, clash, series
+from tests.generated.cases import (
+    ADAPTIVE,
+    ELSEWHERE,
+    FUNCTIONS,
+    LAMS,
+    OPTIONS,
+    case_of,
+    clash,
+    series,
+)
 from tests.generated.thresholds import thresholds
-from tests.reference import Model, criteria, reweighting
+from tests.reference import Model, auto, criteria, reweighting
 from whfast.selection import CRITERIA
 
 LONG = "SEEDS" in os.environ
@@ -79,13 +88,21 @@ class Truth:
             short = np.count_nonzero(model.node_weights) < 30 and (robust or not self.scheme)
             if wanted != "auto" or short:
                 self._check_search(model, "reml" if wanted == "auto" else wanted, found, robust)
+            elif self.case.names[:-1] == () and model.n <= 5000:
+                auto.check(model, found["lam"], found["deviation"])
 
     def _check_search(self, model, criterion, found, robust):
         kept = np.flatnonzero(np.diff(found["lams"], prepend=0) > 0)  # a batch pads its rows
         lams, scores, options = found["lams"][kept], found["scores"][kept], self.case.options
         if "lam_bounds" in options:
             assert_allclose(lams[[0, -1]], options["lam_bounds"])
-        elif self.case.x is None and not {"periodic", "growth", "penalty", "spacing"} & {*options}:
+        elif self.case.x is None and not {
+            "periodic",
+            "growth",
+            "penalty",
+            "spacing",
+            "penalty_weights",
+        } & {*options}:
             assert_allclose(lams[[0, -1]], criteria.default_range(model), 1e-9)
         if (key := model.w.tobytes()) not in self._searched:
             self._searched[key] = criteria.best_lams(
@@ -166,6 +183,8 @@ class Truth:
         if "one_sided" not in case.options:
             shared = {k: v for k, v in case.options.items() if k != "boost"}
             fit = case.but(function="smooth", options=shared).call()
+            if "penalty_weights" in shared:
+                case = case.but(options=case.options | {"penalty_weights": fit.penalty_weights})
             trend = self._two_sided(case, fit.lam, fit.weights if self.scheme else None)
             shown = np.where(long_gaps(self.model, most), np.nan, 1) if most else 1
             assert_close(found["values"], shown * trend, 1e-6, "trend")
@@ -182,6 +201,12 @@ class Truth:
     def check(self, found):
         if self.case.function == "hpfilter":
             self.check_trend(found)
+        elif self.case.options.get("penalty_weights") is ADAPTIVE:
+            given = self.case.options | {"penalty_weights": found["penalty_weights"]}
+            adapted = Truth(self.case.but(options=given))
+            if not self.scheme or isinstance(self.case.lam, w.Edf | float):
+                (adapted if isinstance(self.case.lam, w.Edf) else self).check_lam(found)
+            adapted.check_fit(found)
         else:
             self.check_lam(found)
             self.check_fit(found)
@@ -228,6 +253,8 @@ def check_invariances(case, first, rng):
         assert_same_fit(found, first, case, "at another scale and offset", factor, offset)
     if not {"growth", "one_sided", "standard"} & {*options}:
         weights, x = (a if a is None else a[::-1] for a in (case.weights, case.x))
+        if options.get("penalty_weights", ADAPTIVE) is not ADAPTIVE:
+            case = case.but(options=options | {"penalty_weights": options["penalty_weights"][::-1]})
         found = routes.alone(case.but(y=case.y[::-1], weights=weights, x=x if x is None else -x))
         found = {name: own[::-1] for name, own in found.items() if name in ("values", "se")}
         assert_same_fit(found, {name: first[name] for name in found}, case, "in reverse")
@@ -242,6 +269,10 @@ def check(case, rng, others=True, invariances=True):
             assert any(all(word in said for word in pair) for pair in words) or "observed" in said
             return
         truth = Truth(case)
+        if not truth.model.determined and len(truth.model.breaks):
+            with pytest.raises(w.InputError, match="undetermined"):
+                case.call()
+            return
         if not truth.model.determined:
             if "one_sided" not in case.options:
                 with pytest.raises(w.InputError, match="observed point"):

@@ -158,6 +158,6 @@ def test_so_can_those_of_graduated_groups_but_no_other_nan():
 
 
 def test_identical_rows_are_pointed_out_to_a_criterion():
-    with pytest.warns(w.WhfastWarning, match="drop the duplicates"):
+    with pytest.warns(w.WhfastWarning, match="duplicates count once"):
         w.smooth(Y.repeat(2), x=np.arange(96) // 2)
     assert_allclose(w.smooth(Y.repeat(2), 8, x=np.arange(96) // 2).values[::2], Dense(Y, 4).values)

@@ -38,7 +38,7 @@ class Model:
 
     def __init__(
         self, y, order=2, weights=None, x=None, *, spacing=None, periodic=False, growth=0.0,
-        penalty=None, scale=None,
+        penalty=None, scale=None, penalty_weights=None,
     ):  # fmt: skip
         self.y, self.w = observed(y, weights)
         x = np.arange(len(self.y)) if x is None else np.asarray(x)
@@ -62,9 +62,25 @@ class Model:
             self.free = min(k for _, k in penalty)
         else:
             self.K = differences(places, order)
+        self.degree, self.breaks = self.free, []
+        if penalty_weights is not None:
+            self._weigh(np.asarray(penalty_weights, float))
+
+    def _weigh(self, given):
+        count, p = self.K.shape[0], self.order
+        if len(given) != count:
+            nodes = [given[self.node == k].min() for k in range(self.n)]
+            middles = np.arange(count) + p / 2
+            given = np.array([min(nodes[math.floor(k)], nodes[math.ceil(k)]) for k in middles])
+        self.K = (sparse.diags_array(np.sqrt(given), shape=(count, count)) @ self.K).tocsr()
+        self.K, self.breaks = self.K[np.flatnonzero(given)], np.flatnonzero(given == 0)
+        self.free += len(self.breaks)
 
     @property
     def determined(self):
+        if len(self.breaks):
+            rows = np.vstack((self.dense_rows, np.eye(self.n)[self.node_weights > 0]))
+            return np.linalg.matrix_rank(rows) == self.n
         return np.count_nonzero(self.node_weights) >= self.free
 
     @cached_property
@@ -205,7 +221,12 @@ class Fit:
     def predict(self, at, derivative=0):
         """The polynomial through the 2 order nearest nodes; beyond an end, through order."""
         model, x, u = self.model, self.model.x, self.u
-        order = model.order if model.periodic else model.free
+        order = model.order if model.periodic else model.degree
+        if len(model.breaks):  # only the nodes of the piece between two free differences count
+            middles = np.interp(model.breaks + order / 2, np.arange(model.n), x)
+            starts, stops = np.r_[0, model.breaks + 1], np.r_[model.breaks + order, model.n]
+            piece = np.searchsorted(middles, at)
+            x, u = x[starts[piece] : stops[piece]], u[starts[piece] : stops[piece]]
         if model.periodic:
             turns, index = np.divmod(np.arange(-order, model.n + order + 1), model.n)
             x, u, at = x[index] + turns * model.period, u[index], x[0] + (at - x[0]) % model.period

@@ -29,13 +29,20 @@ def _stencil(order, x, row):
 class Precise:
     """The normal equations, solved by banded elimination in 90-digit (or longer) decimals."""
 
-    def __init__(self, y, lam, order=2, weights=None, x=None, variances=False, digits=90):
+    def __init__(
+        self, y, lam, order=2, weights=None, x=None, variances=False, digits=90, penalty=None
+    ):
         y, w = observed(y, weights)
         with localcontext() as context:
             context.prec = digits
             y, w, lam = [Decimal(v) for v in y], [Decimal(v) for v in w], Decimal(float(lam))
             x = None if x is None else [Decimal(float(v)) for v in x]
             stencils = [_stencil(order, x, row) for row in range(len(y) - order)]
+            if penalty is not None:
+                roots = [Decimal(float(v)).sqrt() for v in penalty]
+                stencils = [
+                    [root * c for c in own] for root, own in zip(roots, stencils, strict=True)
+                ]
             band, u = self._solve(y, w, lam, order, stencils)
             self.values = np.array(u, float)
             misfit = sum(c * (a - b) ** 2 for a, b, c in zip(y, u, w, strict=True))

@@ -17,7 +17,7 @@ from whfast.cli.flag_values import (
     or_pair,
     or_word,
 )
-from whfast.kinds import Criterion
+from whfast.kinds import Criterion, NoiseKind
 
 
 class _Once(argparse.Action):
@@ -139,6 +139,12 @@ def _add_penalty_options(
         metavar="FROM:TO",
         help="add rows over this range of --x; a second is for --across",
     )
+    add(
+        "--noise",
+        choices=get_args(NoiseKind),
+        help="what --lam auto is to remove (default: it decides)",
+    )
+    add("--penalty-weights", metavar="NAME", help="a column whose zeros mark breaks; or adaptive")
     add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
     ways = parser.add_mutually_exclusive_group()
     ways.add_argument("--lam", type=LAM, help=f"a number (larger is smoother), or {criteria}")

@@ -93,7 +93,7 @@ def _as_table(call: Call) -> Table:
         wanted = AxisLams((math.nan,), None, [None], (lam,))
     else:
         assert isinstance(lam, str | Edf)
-        wanted = AxisLams((math.nan,), lam, [call.bounds])
+        wanted = AxisLams((math.nan,), lam, [call.bounds], (), call.noise)
     return Table(call.y, call.weights, positions, call.layout, wanted, (call.order,), call.scale)
 
 
@@ -169,7 +169,7 @@ def graduate_counts(
         Of the same shape; or one exposure for all. A cell with no events is ordinary. One with no
         exposure, or with NaN events, is filled in. Like `weights`, `standard`, `x` and `by`, the
         exposure may name a column of a frame, whose other columns are then series of events.
-    lam : float, str, Period or Edf
+    lam : float, str, Auto, Period or Edf
         The weights that a `Period` allows for are the variances of the counts.
     order, x, lam_bounds, spacing, missing, progress
         As in `smooth` for a series, and as in `smooth_grid` for a table, whose lam may be a pair.
@@ -238,7 +238,7 @@ def graduate_counts(
         options = LAST_AXIS if axis is None else axis, by, spacing, missing, max_gap, scale
         own_order = order if type(order) is int else axis_orders(order, 1)[0]
         bounds = lam_bounds if lam_bounds is None else axis_bounds(lam_bounds, 1)[0]
-        call = take_call(data, lam, own_order, weights, x, *options, bounds, "events")
+        call = take_call(data, lam, own_order, weights, x, *options, bounds, name="events")
         call = as_one_series(call) if in_columns else call
         call.beside = (
             take_beside("exposure", at_risk, call)

@@ -236,5 +236,5 @@ def choose_lams(
     call = Call(
         problem.y, lam="auto", bounds=wanted.bounds[0], scale=None if scale == 1.0 else scale
     )
-    lam, record = lam_for(call, problem, None, Runner())
+    lam, record = lam_for(call.but(noise=wanted.noise), problem, None, Runner())
     return (float(lam),), record

@@ -104,7 +104,7 @@ class CountsModel(GridModel):
             )
             found = diagnostics(residuals, seen, self.free_edf, self.degree, int(seen.sum()))
         given = None if self.scale == 1.0 else self.scale  # the family's own is the default
-        return with_diagnostics(self.chosen, *found, given, CURE)
+        return with_diagnostics(self.chosen, found, given, CURE)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         rare = self.link is not LOGIT or np.nanmax(self.values) < 0.5

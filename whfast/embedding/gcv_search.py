@@ -106,7 +106,7 @@ def _search(
     count = min(bracket(grid, trials, minima, more, outcome), _MOST // FRESH)
     fresh = _trials((3, count, FRESH))
     _evaluate(order, y, weights, units, sizes, more[:count], fresh)
-    conclude(grid, trials, minima, fresh, False, margins, _row((1, count)), outcome)
+    conclude(grid, trials, minima, fresh, False, False, margins, _row((1, count)), outcome)
     return (
         0,
         math.exp(outcome[BEST, 0]),

@@ -1,10 +1,12 @@
 """Plans one least-squares problem (`plan`), and runs the plan (`running`)."""
 
+from whfast.engine.batch.panels import each_series
 from whfast.engine.batch.ragged import solve_ragged
 from whfast.engine.blocks import Block, Repeats, each_block, merge
 from whfast.engine.factorisation import SeriesFactorisation
 from whfast.engine.fit_statistics import measure, sums_leverages, total, uniform_edf
 from whfast.engine.memory import DOUBLE, NOTHING, doubles, spans, tiles
+from whfast.engine.null_space import check_determined
 from whfast.engine.planning import AUTO, Facts, Options, fits_lanes, is_short, plan
 from whfast.engine.poles import lam_at_period
 from whfast.engine.prescan import prescan_batch, prescan_series, series_units, usual_weight
@@ -62,12 +64,14 @@ __all__ = [
     "Runner",
     "SeriesFactorisation",
     "block_units",
+    "check_determined",
     "checked_piece",
     "converge_by",
     "converge_compiled",
     "diagnose",
     "doubles",
     "each_block",
+    "each_series",
     "filter_series",
     "fits_lanes",
     "is_short",

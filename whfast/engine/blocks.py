@@ -38,7 +38,10 @@ def merge(points: Problem, positions: Positions | None) -> tuple[Problem, Repeat
     if positions is None:
         return points, None
     y, weights, within = positions.merge(points.y, points.weights)
-    problem = Problem._make((y, weights, positions.padded_steps(points.order), *points[3:]))
+    penalty = None if points.penalty is None else positions.at_nodes(points.penalty)
+    problem = Problem._make(
+        (y, weights, positions.padded_steps(points.order), *points[3:6], penalty)
+    )
     if positions.index is None or not positions.repeats:
         return problem, None
     observed = np.asarray(points.seen().sum(axis=-1))
@@ -89,7 +92,7 @@ def each_block(
             visit(numbers[start:stop], np.unravel_index(numbers[start:stop], shape), runner.inner())
             runner.advance((stop - start) * problem.n)
 
-    if not fits_lanes(problem.n):
+    if problem.penalty is not None or not fits_lanes(problem.n):
         each_series(problem, one, runner)
     else:
         numbers = np.flatnonzero(usable)

@@ -16,6 +16,7 @@ from whfast.engine.threads import Runner
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.hints import Array, Integers, Matrix, PerSeries
+from whfast.inputs import padded_penalty
 from whfast.kernels.selection.criteria import LOGDET
 
 
@@ -76,7 +77,7 @@ class SeriesFactorisation(Factorisation):
             np.full((1, 1), self._lam),
         )
         scaled = score(block, lams, runner, None)[LOGDET].item()
-        return float(scaled - problem.free * math.log(block_units(block, lams).weight.item()))
+        return float(scaled - problem.nullity * math.log(block_units(block, lams).weight.item()))
 
     def pick(self, index: tuple[int, ...]) -> Factorisation:
         lam = np.broadcast_to(self._lam, self._problem.y.shape[:-1])[index]
@@ -88,6 +89,6 @@ class SeriesFactorisation(Factorisation):
         y = np.pad(y.astype(float), pads, constant_values=np.nan)
         weights = None if weights is None else np.pad(weights, pads)
         steps = None if steps is None else np.full(y.shape[-1] + 2 * order - 1, steps[order])
-        return SeriesFactorisation(
-            Problem(y, weights, steps, order), self._lam, workers=self._workers
-        )
+        penalty = padded_penalty(self._problem.penalty, order, (before, after))
+        wider = Problem(y, weights, steps, order, penalty=penalty)
+        return SeriesFactorisation(wider, self._lam, workers=self._workers)

@@ -35,6 +35,8 @@ def measure(problem: Problem, repeats: Repeats | None, lam: PerSeries, runner: R
     each_block(problem, totals, repeats, task, runner)
     # Where the curve passes through every position, rounding is all that a sweep can find.
     spare = totals.observed - problem.free
+    if problem.penalty is not None:
+        spare -= np.ravel(np.count_nonzero(problem.penalty[..., problem.order :] == 0, axis=-1))
     exact = (spare == 0) | ((spare > 0) & (lams[:, 0] == 0))
     found[1, exact] = 0.0 if repeats is None else repeats.misfit.ravel()[exact]
     found[3, exact] = totals.observed[exact]

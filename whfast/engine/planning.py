@@ -66,10 +66,11 @@ class Facts(NamedTuple):
     chunk: int = 0  # the longest of a Dask array's chunks
     declined: tuple[Route, ...] = ()  # routes that were tried, and found that they did not apply
     periodic: bool = False
+    varying: bool = False  # whether there are penalty weights, which only the sweep takes
 
     @property
     def even(self) -> bool:
-        return not (self.longest_step or self.growth or self.periodic)
+        return not (self.longest_step or self.growth or self.periodic or self.varying)
 
     @property
     def uniform(self) -> bool:
@@ -199,6 +200,8 @@ def _optimistic(facts: Facts) -> Plan | None:
 
 def _for_a_series(facts: Facts) -> Plan:
     (method, _, in_place, _), totals, lam = facts.options, facts.totals, float(facts.lam)
+    if facts.varying:
+        return Plan("prescan" if totals is None else "sweep")
     values, short = facts.goal == "values", facts.n <= thresholds.LONGEST_SHORT
     if totals is None:
         return (values and _optimistic(facts)) or Plan("prescan")
@@ -234,7 +237,7 @@ def _for_a_period(facts: Facts) -> Plan:
 
 def _for_a_batch(facts: Facts) -> Plan:
     n, order, jump = facts.n, facts.order, facts.longest_step
-    if not (fits_lanes(n) and facts.options.method in ("auto", "state_space")):
+    if facts.varying or not (fits_lanes(n) and facts.options.method in ("auto", "state_space")):
         return Plan("each")
     alike = facts.weights != "own" and np.min(facts.lam) == np.max(facts.lam)
     shared = bool(alike and facts.goal == "values" and not facts.growth)

@@ -57,7 +57,8 @@ def most_loss(n: int, order: int, steps: Vector | None) -> float | None:
 
 def ways(problem: Problem, method: Method) -> list[tuple[float | None, bool | None]]:
     """The `most` and the `sweep` to try in `smooth_within`, in turn. There may be none."""
-    if problem.periodic or problem.growth or not is_short(problem.n, method):
+    general = problem.periodic or problem.growth or problem.penalty is not None
+    if general or not is_short(problem.n, method):
         return []
     most = most_loss(problem.n, problem.order, problem.steps) if method == "auto" else None
     return [(most, None), (None, True)][most is None :]
@@ -78,8 +79,8 @@ def solve_short(
 
 def _short(problem: Problem, lam: float, out: Array, method: Method, variances: bool) -> bool:
     """Check and solve in one compiled call, unless the series is long or needs a closer look."""
-    y, weights, steps, p, growth, _ = problem
-    if growth or not is_short(len(y), method):
+    y, weights, steps, p, growth, _, penalty = problem
+    if growth or penalty is not None or not is_short(len(y), method):
         return False
     y, weights = doubles(y), doubles(weights)
     values = out if out.dtype is DOUBLE and out.flags.carray else np.empty(len(y))

@@ -39,8 +39,10 @@ def series_scorer(
     n, p = problem.n, problem.order
     order = ORDERS[p]
     size = scoring_size(p)
-    steady = reaches_steady_state(n, totals, problem.pace is None)
+    steady = reaches_steady_state(n, totals, problem.pace is problem.penalty is None)
     whole = problem.read(0, n) if n <= PIECE else None
+
+    whole_units = problem.relative_units(units, 0, min(n, PIECE))
 
     def scorer(lams: Vector, slopes: Slopes) -> Array:
         count = len(lams)
@@ -49,7 +51,7 @@ def series_scorer(
         states, found = np.empty((groups, size, LANES)), np.empty((SUMS + 1, 1, count))
         if whole and n * count < _WORTH_THREADS:
             score_trials(
-                order, slopes, whole, units, lams, settled, (0, groups, 0, n), states, found
+                order, slopes, whole, whole_units, lams, settled, (0, groups, 0, n), states, found
             )
             return found
 
@@ -57,7 +59,8 @@ def series_scorer(
             for k in queue:
                 for start, stop in spans(0, n, PIECE):
                     series, place = whole or problem.read(start, stop), (k, k + 1, start, n)
-                    score_trials(order, slopes, series, units, lams, settled, place, states, found)
+                    own = problem.relative_units(units, start, stop)
+                    score_trials(order, slopes, series, own, lams, settled, place, states, found)
                     runner.advance(stop - start)
 
         runner.stage("scoring", n * groups)
@@ -76,10 +79,13 @@ def score(block: Block, lams: Array, runner: Runner, slopes: Slopes = True) -> A
     problem = block.problem
     if problem.periodic:
         found = score_periodic(problem, lams, block_units(block, np.ones(1)), bool(slopes), runner)
-    elif len(lams) == 1:
-        totals = Prescan(*(total.item() for total in block.totals))
-        own, trials = series_units(totals, 1.0), np.array(lams[0], float)
-        found = series_scorer(problem.pick(0), totals, own, runner)(trials, slopes)
+    elif len(lams) == 1 or problem.penalty is not None:
+        each = []
+        for row, trials in enumerate(np.array(lams, float)):
+            totals = Prescan(*(total.item(row) for total in block.totals))
+            scorer = series_scorer(problem.pick(row), totals, series_units(totals, 1.0), runner)
+            each.append(scorer(trials, slopes))
+        found = each[0] if len(each) == 1 else np.concatenate(each, 1)
     else:
         grids = (grid(problem.y), grid(problem.weights), steps_grid(problem), grid(lams))
         found = np.empty((SUMS + 1, *lams.shape))

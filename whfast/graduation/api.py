@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from whfast.engine import Runner
 from whfast.errors import InputError
 from whfast.graduation.fit import Graduation, GraduationModel
 from whfast.graduation.model.constraints import Constraints, gather_limits, take_constraints
@@ -16,13 +17,16 @@ from whfast.graduation.model.least_squares import LeastSquares
 from whfast.graduation.model.observations import observe, take_standard
 from whfast.graduation.model.options import Budget, MaxMisfit, MaxRoughness, Standard
 from whfast.graduation.model.penalty import Penalty, Stencils
+from whfast.graduation.model.trend_path import CRITERIA, trend_lam
 from whfast.graduation.solving.lowrie_growth import best_growth
 from whfast.graduation.solving.task import SOLVERS, Task, check_solver
 from whfast.graduation.solving.tie_breaking import tie_broken
 from whfast.grouping import GroupedFit, fit_each
 from whfast.inputs import (
     LAST_AXIS,
+    Auto,
     Call,
+    Edf,
     Target,
     as_one_series,
     one_lam,
@@ -45,6 +49,7 @@ from whfast.kinds import (
     Listed,
     MaxGap,
     Missing,
+    PenaltyWeights,
     Places,
     Scalar,
     Series,
@@ -55,10 +60,11 @@ from whfast.kinds import (
     Whole,
 )
 from whfast.results import Fit
+from whfast.selection import adapted
 
 _MOST_ROUNDS = 20
 
-Lam: TypeAlias = Scalar | Criterion | Target | MaxRoughness | MaxMisfit
+Lam: TypeAlias = Scalar | Criterion | Auto | Target | MaxRoughness | MaxMisfit
 Lams: TypeAlias = Data | Mapping[Any, float]  # one for each series or group
 
 
@@ -78,6 +84,7 @@ class _Keywords(TypedDict, total=False):
     missing: Missing | None
     max_gap: MaxGap | None
     lam_bounds: LamBounds | None
+    penalty_weights: PenaltyWeights | None
 
 
 def _check_norms(norm: object) -> tuple[float, float]:
@@ -88,6 +95,15 @@ def _check_norms(norm: object) -> tuple[float, float]:
         raise InputError(f"norm must be p or (p, q), each from 1 to math.inf, not {norm!r:.40}")
     p, q = np.broadcast_to(values, 2).tolist()
     return p, q
+
+
+def _check_choice(lam: object, norms: tuple[float, float]) -> None:
+    if norms != (2, 1) or not (isinstance(lam, Edf) or lam in CRITERIA):
+        others = f"an Edf, one of {', '.join(map(repr, CRITERIA))}, " * (norms == (2, 1))
+        raise InputError(
+            f"lam={lam!r} has no meaning unless norm is 2; give a number, {others}or a budget such "
+            "as MaxRoughness(c)"
+        )
 
 
 def _check_penalty(order: int, growth: object, penalty: Stencils | None, lam: object) -> Penalty:
@@ -110,7 +126,8 @@ def _with_best_growth(task: Task, call: Call) -> Task:
     """With a criterion, lam and the growth are chosen by turns until they agree."""
 
     def at(growth: float) -> Task:
-        squares = LeastSquares(task.table, Penalty.lowrie(task.penalty.order, growth))
+        penalty = Penalty.lowrie(task.penalty.order, growth, task.penalty.weights)
+        squares = LeastSquares(task.table, penalty)
         return Task(squares, task.limits, task.norms, task.solver)
 
     def roughness(growth: float) -> float:
@@ -162,18 +179,20 @@ def graduate(
     missing: Missing | None = None,
     max_gap: MaxGap | None = None,
     lam_bounds: LamBounds | None = None,
+    penalty_weights: PenaltyWeights | None = None,
     **unknown: object,
 ) -> Fit:
     """Graduate one series or many: `smooth`, with standard tables, other norms and constraints.
 
     Parameters
     ----------
-    y, order, weights, x, by, axis, scale, spacing, missing, max_gap, lam_bounds
+    y, order, weights, x, by, axis, scale, spacing, missing, max_gap, lam_bounds, penalty_weights
         As for `smooth`. A standard and bounds lie as weights do, and other constraints apply to
         each series or group. lam may have a number for each.
-    lam : float, str, Period, Edf, MaxRoughness or MaxMisfit
-        A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` need
-        `norm=2`, and go by the fit without its constraints.
+    lam : float, str, Auto, Period, Edf, MaxRoughness or MaxMisfit
+        A number, a criterion, a smoothness or a budget. A criterion, `Period` and `Edf` go by the
+        fit without its constraints, and need `norm=2`. The trend filter, `norm=(2, 1)`, also takes
+        "bic", "aic", "gcv", "auto" and `Edf`: its edf is the order plus the corners.
     growth : float or "auto"
         Lowrie's r. Differences of one order less are drawn towards growing by `1 + r` at each step,
         so an exponential costs nothing. "auto" takes the r that leaves the least roughness.
@@ -212,14 +231,23 @@ def graduate(
         refuse_unknown("graduate", unknown)
     norms, solver = _check_norms(norm), one_of("solver", solver, SOLVERS)
     budget = lam if isinstance(lam, Budget) else None
-    options = axis, by, spacing, missing, max_gap, scale, lam_bounds
+    options = axis, by, spacing, missing, max_gap, scale, lam_bounds, penalty_weights
     call = take_call(y, 1.0 if budget else lam, order, weights, x, *options)
     if norms != (2, 2) and not call.numeric:
-        raise InputError(
-            f"lam={lam!r} has no meaning unless norm is 2; give a number, or a budget such as "
-            "MaxRoughness(c)"
-        )
+        _check_choice(call.lam, norms)
     terms = _check_penalty(call.order, growth, penalty, budget or call.lam)
+    if terms.growth != 0 and norms != (2, 2) and not call.numeric:
+        name = "growth" if penalty is None else "penalty"
+        raise InputError(f"with norm=(2, 1) and a {name}, give lam as a number or a budget")
+    if penalty_weights is not None and penalty is not None:
+        raise InputError(
+            "penalty_weights weighs the differences of one order, and so not a penalty"
+        )
+    if call.adaptive and (budget or norms != (2, 2)):
+        raise InputError(
+            'penalty_weights="adaptive" needs norm=2, and a lam that is not a budget; estimate '
+            "them so, and give that fit's"
+        )
     call = as_one_series(call)
     if type(constraints) is not tuple or constraints:
         call.constraints = take_constraints(constraints, call)
@@ -231,13 +259,24 @@ def graduate(
         terms.check_spacing(table)
         limits = gather_limits(own.constraints, table) if own.constraints else []
         check_solver(solver, norms, bool(limits))
-        task, selection = Task(LeastSquares(table, terms), limits, norms, solver), None
+        weighed = terms
+        if own.penalty is not None:
+            at = table.positions
+            weighed = terms._replace(
+                weights=own.penalty if at is None else at.at_nodes(own.penalty)
+            )
+        task, selection = Task(LeastSquares(table, weighed), limits, norms, solver), None
         if isinstance(growth, str):
             task = _with_best_growth(task, own)
         if isinstance(number := own.lam, float):
             number = number if number == number else one_lam(number)
         else:
-            number, selection = choose_lam(task.squares, own)
+            number, selection = (choose_lam if norms == (2, 2) else trend_lam)(task.squares, own)
+        if own.adaptive:
+            squares, found = task.squares, (number, selection)
+            problem, each = adapted(own, squares.problem, squares.repeats, found, Runner())
+            weighed, number = task.penalty._replace(weights=problem.penalty), float(each)
+            task = Task(LeastSquares(table, weighed), limits, norms, solver)
         outcome, tie_break = tie_broken(task, budget or number)
         return Graduation(GraduationModel(task, outcome, selection, own.scale), tie_break)
 

@@ -12,6 +12,7 @@ from whfast.graduation.model.limits import Limits, shape_constraints
 from whfast.graduation.model.observations import Observations
 from whfast.graduation.model.penalty import Penalty
 from whfast.graduation.model.side_conditions import ConditionedFactorisation, SideConditions, impose
+from whfast.graduation.model.trend_path import trend_edf
 from whfast.graduation.solving.parametric_range import parametric_range
 from whfast.graduation.solving.task import Outcome, Task, is_corner
 from whfast.graduation.solving.tie_breaking import TieBreak
@@ -81,6 +82,13 @@ class GraduationModel(Model):
     def own_positions(self) -> list[Positions | None]:
         return [self.table.positions]
 
+    def node_penalty(self) -> Array | None:
+        return self.task.penalty.weights
+
+    def penalty_weights(self) -> Array | None:
+        penalty = self.task.penalty
+        return None if penalty.growth is None else self._of_differences(penalty.order)
+
     def factorisation(self) -> Factorisation:
         squares, (lam, u, _, _, conditions, *_) = self.task.squares, self.outcome
         return (conditions and impose(squares, lam, u, conditions)) or squares.factorisation(lam)
@@ -103,6 +111,21 @@ class GraduationModel(Model):
                 "are not a fixed linear function of the data"
             )
 
+    @cached_property
+    def _corners(self) -> int | None:
+        """The edf of a trend filter that no constraint touches."""
+        task = self.task
+        if task.norms != (2, 1) or task.penalty.growth != 0:
+            return None
+        if task.limits:
+            free = Task(task.squares, [], task.norms, "auto").solve(self.lam).values
+            if task.violation(free) > 1e-9 * task.scale:
+                return None
+        return trend_edf(task.squares, self.lam)
+
+    def edf(self) -> PerSeries:
+        return super().edf() if self._corners is None else self._corners
+
     def leverage(self) -> Array:
         self.check_linear()
         if not isinstance(own := self.factorisation(), ConditionedFactorisation):
@@ -116,11 +139,15 @@ class GraduationModel(Model):
         if self.chosen is None:
             return None
         squares = self.task.squares
-        weights, edf = squares.weights, squares.factorisation(self.lam).edf()
-        residuals = np.sqrt(weights / weights.max()) * (squares.y - squares.solve(self.lam))
+        if self.task.norms == (2, 2):
+            u, edf = squares.solve(self.lam), squares.factorisation(self.lam).edf()
+        else:
+            u, edf = self.outcome.values, self._corners or trend_edf(squares, self.lam)
+        weights = squares.weights
+        residuals = np.sqrt(weights / weights.max()) * (squares.y - u)
         residuals /= np.abs(squares.y).max() or 1.0
-        found = diagnostics(residuals, weights > 0, edf, squares.free, squares.observed)
-        return with_diagnostics(self.chosen, *found, self.scale)
+        found = diagnostics(residuals, weights > 0, edf, squares.nullity, squares.observed)
+        return with_diagnostics(self.chosen, found, self.scale)
 
     def linear(self, index: tuple[int, ...]) -> Linear:
         """The tests are of the data alone, without any standard."""
@@ -134,7 +161,7 @@ class GraduationModel(Model):
         penalty = self.task.penalty
         if penalty.growth == 0 and self.outcome.conditions is None:
             return None
-        return penalty.rows(self.table.n + sum(pads[0]), self.task.squares.finite(self.lam))
+        return penalty.rows(self.table.n, pads[0], self.task.squares.finite(self.lam))
 
     def check_linear_programme(self, name: str) -> None:
         if not all(map(is_corner, self.task.norms)):

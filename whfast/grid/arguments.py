@@ -9,6 +9,7 @@ from whfast.errors import InputError
 from whfast.hints import Array, Integers, Vector
 from whfast.inputs import (
     PLAIN,
+    Auto,
     Edf,
     Layout,
     Names,
@@ -24,9 +25,9 @@ from whfast.inputs import (
     take_cells,
     take_table,
 )
-from whfast.kinds import Criterion, HasArray, Listed, Places, Scalar, Spacing, Whole
+from whfast.kinds import Criterion, HasArray, Listed, NoiseKind, Places, Scalar, Spacing, Whole
 
-_Lam: TypeAlias = Scalar | Criterion | Target
+_Lam: TypeAlias = Scalar | Criterion | Auto | Target
 Lams: TypeAlias = _Lam | Listed | HasArray | Sequence[_Lam]
 Orders: TypeAlias = Whole | Sequence[Whole] | Integers
 AxisPlaces: TypeAlias = Sequence[Places | str | None]
@@ -53,6 +54,7 @@ class AxisLams(NamedTuple):
     choice: Criterion | Edf | None
     bounds: list[tuple[float, float] | None]
     periods: tuple[Period | None, ...] = ()
+    noise: NoiseKind | None = None  # as in `Auto`; only a line has one
 
 
 def axis_bounds(bounds: Any, ndim: int) -> list[tuple[float, float] | None]:
@@ -70,6 +72,11 @@ def axis_lams(lam: Any, bounds: object, ndim: int) -> AxisLams:
     if len(listed) != ndim or any(map(dimensions, listed)):
         raise InputError(f"lam must be one number, {_each(ndim)}, or a criterion, not {lam!r:.40}")
     each = [check_lam(own, PLAIN, ()) for own in listed]
+    if any(isinstance(own, Auto) and own.noise not in (None, "independent") for own in listed):
+        raise InputError(
+            "lam=Auto(noise=) is for a series; on a table the noise is taken to be independent, "
+            "so give a Period for a trend"
+        )
     choices = {own for own in each if isinstance(own, str | Edf)}
     if len(choices) > 1:
         raise InputError(

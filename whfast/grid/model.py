@@ -12,7 +12,7 @@ from whfast.grid.solvers import GridSolver, grid_solver
 from whfast.hints import Array, Index, PerSeries, Saved
 from whfast.inputs import Layout, Positions, restored_layout, restored_positions
 from whfast.results import Model, Pads, Selection, restored_selection, saved_selection
-from whfast.selection import table_diagnostics, with_diagnostics
+from whfast.selection import Findings, table_diagnostics, with_diagnostics
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -90,7 +90,7 @@ class GridModel(Model):
         self.check_linear()
         return self.free_edf
 
-    def examined(self, size: float) -> tuple[Array, Array]:
+    def examined(self, size: float) -> Findings:
         """The residual diagnostics, for residuals in a unit of that `size`."""
         weights, free = self.cell_weights, int(np.prod(np.minimum(self.order, self.y.shape)))
         residuals = np.sqrt(weights) * self.working_residuals() / size
@@ -100,7 +100,7 @@ class GridModel(Model):
         if self.chosen is None:
             return None
         size = np.sqrt(self.cell_weights.max()) * (np.nanmax(np.abs(self.y)) or 1.0)
-        return with_diagnostics(self.chosen, *self.examined(size), self.scale, CURE)
+        return with_diagnostics(self.chosen, self.examined(size), self.scale, CURE)
 
     def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
         shape = tuple(n + sum(pad) for n, pad in zip(self.y.shape, pads, strict=True))

@@ -80,6 +80,19 @@ class BatchModel(Composite):
             raise WhfastError("extend has no meaning with an x for each series; see predict")
         return [self._positions]
 
+    def penalty_weights(self) -> Array | None:
+        """A series with fewer positions than another ends in NaN."""
+        if (each := self.flat.each_penalty_weights()) is None:
+            return None
+        n = self.shape[-1] if self.positions is None else len(self.positions.nodes)
+        periodic = self.flat.parts[0].fit._model.periodic
+        found = np.full(
+            (len(each), max(n - self.flat.parts[0].fit.order * (not periodic), 0)), np.nan
+        )
+        for row, own in zip(found, each, strict=True):
+            row[: len(own)] = own[: len(row)]
+        return found.reshape(*self.shape[:-1], -1)
+
     def selection(self) -> Selection | None:
         return picked_selection(self.flat.selection(), self._numbers())
 

@@ -21,7 +21,7 @@ from whfast.inputs import (
 )
 from whfast.kinds import Places
 from whfast.results import Composite, Fit, Linear, Model, Selection
-from whfast.selection import gathered, with_diagnostics
+from whfast.selection import Findings, gathered, with_diagnostics
 
 
 class Part(NamedTuple):
@@ -106,6 +106,25 @@ class GroupedModel(Composite):
     def ticks(self) -> Array | None:
         return None if self._positions is None else self._positions.given
 
+    def each_penalty_weights(self) -> list[Array] | None:
+        """Those of each group. One without a fit has NaN."""
+        found = [fit._model.penalty_weights() for *_, fit in self.parts]
+        if found[0] is None:
+            return None
+        spare = np.maximum(np.diff(self.groups.starts) - self.parts[0].fit.order, 0)
+        each = [np.full((*self.lam.shape[:-1], count), np.nan) for count in spare]
+        for (numbers, *_), own in zip(self.parts, found, strict=True):
+            for row, number in enumerate(numbers.flat):
+                each[number] = own[..., row, :] if numbers.ndim else own  # type: ignore[index, assignment]
+        return each
+
+    def penalty_weights(self) -> Array | None:
+        each = self.each_penalty_weights()
+        return None if each is None else np.concatenate(each, -1)
+
+    def local_penalty(self) -> Array:
+        return self.curve("local_penalty")
+
     def selection(self) -> Selection | None:
         if not self.searched:
             return None
@@ -116,8 +135,7 @@ class GroupedModel(Composite):
         first = records[0][1]
         automatic = first.correlation is not None
         whole = gathered("auto" if automatic else first.criterion, places.shape, records, automatic)
-        found = np.asarray(whole.nearly_interpolates), np.asarray(whole.correlated)
-        return with_diagnostics(whole, *found, self.scale)
+        return with_diagnostics(whole, Findings.of(whole), self.scale)
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         return self._along("predict", x, derivative)

@@ -129,7 +129,8 @@ def each_variable(
         raise InputError("out has no meaning with a Dataset, which is several arrays")
     roles, by = [options["weights"], options["x"]], options["by"]
     roles += list(by) if isinstance(by, list | tuple) and len(by) < 9 else [by]
-    named = [name for name in roles if isinstance(name, str) and name in data.variables]
+    names = (*roles, options["penalty_weights"])
+    named = [name for name in names if isinstance(name, str) and name in data.variables]
     free = [k for k, own in data.data_vars.items() if k not in named and own.dtype.kind in "fiu"]
     hints = [data[own] if isinstance(own, str) and own in named else own for own in roles[1:]]
     dim, fits = _dimension(data, options["axis"], hints, free), {}

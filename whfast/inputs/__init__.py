@@ -31,6 +31,7 @@ from whfast.inputs.input_warnings import (
 from whfast.inputs.invalid_entries import check_entries, naming_faults
 from whfast.inputs.labels import PLAIN, Layout
 from whfast.inputs.options import refuse_unknown, spelt_out
+from whfast.inputs.penalty_weights import ADAPTIVE, padded_penalty
 from whfast.inputs.positions import (
     Positions,
     difference,
@@ -42,7 +43,7 @@ from whfast.inputs.positions import (
 )
 from whfast.inputs.samples import channel_labels, take_piece, take_samples
 from whfast.inputs.schemes import Baseline, Envelope, Robust, Scheme, check_scheme
-from whfast.inputs.smoothness import TARGETS, Edf, Period, Smoothness, Target, check_lam
+from whfast.inputs.smoothness import TARGETS, Auto, Edf, Period, Smoothness, Target, check_lam
 from whfast.inputs.times import NO_CLOCK, Clock, later_reading
 from whfast.inputs.timestamps import Stamps
 from whfast.inputs.unpacking import Names, restored_layout
@@ -60,11 +61,13 @@ from whfast.inputs.validation import (
 )
 
 __all__ = [
+    "ADAPTIVE",
     "FIRST_AXIS",
     "LAST_AXIS",
     "NO_CLOCK",
     "PLAIN",
     "TARGETS",
+    "Auto",
     "Baseline",
     "Call",
     "Clock",
@@ -109,6 +112,7 @@ __all__ = [
     "one_lam",
     "one_number",
     "one_of",
+    "padded_penalty",
     "place",
     "real_array",
     "refuse_unknown",

@@ -13,7 +13,7 @@ from whfast.inputs.labels import PLAIN, Layout
 from whfast.inputs.positions import Positions, spaced
 from whfast.inputs.schemes import Scheme
 from whfast.inputs.smoothness import TARGETS, Smoothness
-from whfast.kinds import Method
+from whfast.kinds import Method, NoiseKind
 
 Pick: TypeAlias = Callable[[Array], Array]
 
@@ -54,6 +54,9 @@ class Call:
     out: Array | None = None  # with its series along the last axis
     progress: bool = False
     lazy: bool = False  # whether y or the weights are Dask's
+    noise: NoiseKind | None = None  # as in `Auto`
+    penalty: Array | None = None  # see `penalty_weights`
+    adaptive: bool = False  # whether those are to be estimated
 
     @property
     def numeric(self) -> bool:
@@ -67,7 +70,8 @@ class Call:
 
     def uses_only(self, *options: str) -> bool:
         """A route names the options that it honours, so that a new one goes the general way."""
-        return all(getattr(self, name) == plain for name, plain in _OPTIONS if name not in options)
+        others = ((getattr(self, name), plain) for name, plain in _OPTIONS if name not in options)
+        return all(own is plain or (plain is not None and own == plain) for own, plain in others)
 
     def but(self, **changes: object) -> Self:
         other = type(self)(*_values(self))
@@ -79,6 +83,7 @@ class Call:
         """The call on what `pick` takes from each array of points, without labels or groups."""
         own = self.but(lam=lam, positions=positions, layout=PLAIN, groups=None, out=None)
         own.y, own.weights = pick(self.y), None if self.weights is None else pick(self.weights)
+        own.penalty = None if self.penalty is None else pick(self.penalty)
         own.beside = tuple(None if array is None else pick(array) for array in self.beside)
         own.constraints, own.progress = tuple(c.divided(pick) for c in self.constraints), False
         return own

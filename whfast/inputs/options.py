@@ -28,6 +28,7 @@ TAKERS: dict[str, tuple[str, ...]] = {
     "max_gap": _all_but("smooth_grid"),
     "scale": _all_but("sprague"),
     "lam_bounds": _all_but("sprague"),
+    "penalty_weights": ("smooth", "hpfilter", "graduate"),
     "reweight": ("smooth", "hpfilter", "smooth_grid"),
     "constraints": ("smooth", "graduate", "graduate_counts"),
     "standard": ("graduate", "graduate_counts"),

@@ -404,6 +404,12 @@ class Positions:
         """From a value for each of the caller's points to one for each node."""
         return array if self.index is None else array[..., self._sorting[self._firsts]]
 
+    def least_at_nodes(self, array: Array) -> Array:
+        """The same, where the points of a node may differ."""
+        if self.index is None:
+            return array
+        return np.minimum.reduceat(array[..., self._sorting], self._firsts, -1)
+
     def spread(self, array: Array) -> Array:
         """The reverse of `at_nodes`."""
         return array if self.index is None else array[..., self.index]

@@ -1,4 +1,4 @@
-"""The forms of `lam=`: numbers, a criterion, a `Period` or an `Edf`."""
+"""The forms of `lam=`: numbers, a criterion, `Auto`, a `Period` or an `Edf`."""
 
 import datetime
 import math
@@ -13,7 +13,7 @@ from whfast.inputs.checks import lam_values, length_of, one_number, one_of
 from whfast.inputs.group_keys import Groups
 from whfast.inputs.labels import Layout
 from whfast.inputs.positions import seconds_in
-from whfast.kinds import Criterion, Duration, Part, Scalar
+from whfast.kinds import Criterion, Duration, NoiseKind, Part, Scalar
 from whfast.names import public
 
 _CRITERIA: dict[str, Criterion] = {name: name for name in get_args(Criterion)}
@@ -75,6 +75,35 @@ class Edf:
             raise InputError(f"Edf needs a positive number of degrees of freedom, not {self.k!r}")
 
 
+@public
+@dataclass(frozen=True)
+class Auto:
+    """In place of lam: the curve that is expected to come closest to the truth. "auto" is `Auto()`.
+
+    Parameters
+    ----------
+    noise : {"independent", "correlated", "wandering"}, optional
+        What is to be removed: independent errors; stationary errors of an unknown spectrum; or the
+        drift of a random walk too, which leaves a trend. By default the data decide, and the fit's
+        `selection.noise` tells.
+
+    Examples
+    --------
+    >>> import numpy as np, whfast
+    >>> walk = np.random.default_rng(0).normal(size=400).cumsum()
+    >>> whfast.smooth(walk, "auto").selection.noise
+    'wandering'
+    >>> whfast.smooth(walk, Auto(noise="independent")).edf > 100
+    True
+    """
+
+    noise: NoiseKind | None = None
+
+    def __post_init__(self) -> None:
+        if self.noise is not None:
+            one_of("noise", self.noise, get_args(NoiseKind))
+
+
 Target: TypeAlias = Period | Edf
 TARGETS = (Period, Edf)
 Smoothness: TypeAlias = Criterion | Target | PerSeries
@@ -93,6 +122,8 @@ def check_lam(
         return _CRITERIA[lam]
     if isinstance(lam, TARGETS):
         return lam
+    if isinstance(lam, Auto):
+        return "auto"
     if lam is None:
         raise InputError("lam must be a number or a criterion such as 'gcv', not None")
     batch = shape[:-1]

@@ -28,8 +28,9 @@ from whfast.inputs.group_keys import take_groups
 from whfast.inputs.input_warnings import DefaultAxis, warn_of_axis, warn_of_stacking
 from whfast.inputs.invalid_entries import check_entries
 from whfast.inputs.labels import PLAIN, Layout
+from whfast.inputs.penalty_weights import ADAPTIVE, take_penalty_weights
 from whfast.inputs.positions import Positions, seconds_in, spaced
-from whfast.inputs.smoothness import check_lam
+from whfast.inputs.smoothness import Auto, check_lam
 from whfast.inputs.unpacking import Names, adapter, take_apart
 from whfast.kinds import Axis
 
@@ -89,6 +90,10 @@ def _check_max_gap(max_gap: object, positions: Positions | None) -> int | float:
     return seconds_in(max_gap)
 
 
+def _is_name(penalty_weights: object) -> bool:
+    return isinstance(penalty_weights, str) and penalty_weights != ADAPTIVE
+
+
 def take_call(
     y: object,
     lam: object,
@@ -102,13 +107,24 @@ def take_call(
     max_gap: object,
     scale: object = None,
     lam_bounds: object = None,
+    penalty_weights: object = None,
     name: str = "y",
 ) -> Call:
     """The options that all the smoothers of series share. Nothing is copied that need not be."""
-    if not (by is weights is x is None) and (
-        by is not None or isinstance(weights, str) or isinstance(x, str)
+    if not (by is weights is x is penalty_weights is None) and (
+        by is not None
+        or isinstance(weights, str)
+        or isinstance(x, str)
+        or _is_name(penalty_weights)
     ):
         names = Names(y)
+        if _is_name(penalty_weights):
+            if not names.has(penalty_weights):
+                raise InputError(
+                    f'penalty_weights must be numbers, a column of y or "{ADAPTIVE}", not '
+                    f"{penalty_weights!r:.40}"
+                )
+            penalty_weights = names.take("penalty_weights", penalty_weights)
         weights, x = names.take("weights", weights), names.take("x", x)
         keys, titles = ([], []) if by is None else _keys_given(by, names)
         y = names.rest
@@ -149,19 +165,24 @@ def take_call(
         if len(shape) > 1 and isinstance(axis, DefaultAxis):
             warn_of_axis(layout, shape)
     call.lam = check_lam(lam, layout, shape if layout is PLAIN else call.y.shape, call.groups)
+    if type(lam) is Auto:
+        call.noise = lam.noise
     if order != 2 or type(order) is not int:
         call.order = check_order(order)
     if spacing is not None:
         call.spacing = spacing
         if by is None and not call.own_positions:
             call.positions = spaced(call.positions, spacing, shape[layout.axis])
+    if penalty_weights is not None:
+        call.adaptive = isinstance(penalty_weights, str)
+        call.penalty = None if call.adaptive else take_penalty_weights(penalty_weights, call)
     if max_gap is not None:
         call.max_gap = _check_max_gap(max_gap, call.positions)
     if scale is not None:
         call.scale = check_scale(scale)
     if lam_bounds is not None:
         call.bounds = check_lam_bounds(lam_bounds)
-        if not isinstance(lam, str):
+        if not isinstance(call.lam, str):
             raise InputError("lam_bounds limits a search, so lam must be a criterion such as 'gcv'")
     return call
 
@@ -200,7 +221,8 @@ def as_one_series(call: Call) -> Call:
         return call
     weights = None if call.weights is None else call.weights.reshape(-1)
     lam = call.lam[0] if isinstance(call.lam, np.ndarray) else call.lam
-    return call.but(y=call.y[0], weights=weights, layout=alone, lam=lam)
+    penalty = None if call.penalty is None else call.penalty.reshape(-1)
+    return call.but(y=call.y[0], weights=weights, layout=alone, lam=lam, penalty=penalty)
 
 
 def take_table(name: str, data: object, missing: object) -> tuple[Array, Layout]:

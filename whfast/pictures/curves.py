@@ -49,6 +49,19 @@ class _Runs:
         return self._broken(least), self._broken(most)
 
 
+def _mark_penalty(ax: Axes, x: Array, runs: _Runs, penalty: Array) -> None:
+    """A line at each free difference, and a strip that is taller where the penalty is lighter."""
+    foot = ax.get_xaxis_transform()
+    if len(free := x[penalty == 0][:_MOST_POINTS]):
+        ax.vlines(free, 0, 1, color="C3", linestyle=":", lw=1, transform=foot, label="no penalty")
+    if len(held := penalty[penalty > 0]) and held.max() > held.min():
+        logs = np.log(np.where(penalty > 0, penalty, held.min()) / held.max())
+        height = 0.08 * runs.extremes(logs, logs)[0] / logs.min()
+        ax.fill_between(
+            runs.x, 0, height, color="C1", alpha=0.4, lw=0, transform=foot, label="less penalty"
+        )
+
+
 def _draw_one(ax: Axes, x: Array, scene: Scene, name: str | None) -> None:
     """A series in the order of x. One that has no `name` is alone, and its parts are named."""
     runs, y, u = _Runs(x), scene.y, scene.values
@@ -75,6 +88,8 @@ def _draw_one(ax: Axes, x: Array, scene: Scene, name: str | None) -> None:
     stretches = empty_stretches(x, np.isnan(y))
     for k, (first, last) in enumerate(stretches if name is None else ()):
         ax.axvspan(x[first], x[last], color="0.93", zorder=0, lw=0, label=None if k else "missing")
+    if scene.penalty is not None and name is None:
+        _mark_penalty(ax, x, runs, scene.penalty)
     if scene.band is not None:
         low, high = (np.array(limit, float) for limit in scene.band)
         for first, last in stretches if scene.knots is not None else ():
@@ -130,6 +145,7 @@ def _draw_each(ax: Axes, scene: Scene, group: str | None = None) -> None:
             y=scene.y[at].astype(float),
             aside=scene.aside[at],
             values=None if scene.values is None else scene.values[at].astype(float),
+            penalty=None if scene.penalty is None else scene.penalty[at],
             band=scene.band and (scene.band[0][at], scene.band[1][at]),
         )
         name = None if len(indices) == 1 else plain(index if names is None else names[k])

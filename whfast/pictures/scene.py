@@ -25,6 +25,7 @@ class Scene(NamedTuple):
     rates: bool = False  # whether the logarithms were smoothed
     knots: Integers | None = None  # points of a broken line, whose band knows nothing of gaps
     breaks: Integers | None = None
+    penalty: Array | None = None  # the weight of the difference around each point
 
     def among(self, points: Integers) -> "Scene":
         """Some of the points."""
@@ -36,6 +37,7 @@ class Scene(NamedTuple):
             aside=self.aside[..., points],
             values=None if self.values is None else self.values[..., points],
             ticks=None if ticks is None else ticks[points],
+            penalty=None if self.penalty is None else self.penalty[..., points],
             band=self.band and (self.band[0][..., points], self.band[1][..., points]),
         )
 

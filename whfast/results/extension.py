@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from whfast.errors import InputError
-from whfast.hints import Array, Integers, Matrix, PerSeries, Saved
-from whfast.inputs import Layout, Positions, restored_layout, restored_positions
+from whfast.hints import Array, Index, Integers, Matrix, PerSeries, Points, Saved
+from whfast.inputs import Layout, Positions, padded_penalty, restored_layout, restored_positions
 from whfast.kinds import Places
 from whfast.results.continuation import Pads, Widened
 from whfast.results.model import Composite, Linear, Model
@@ -115,6 +115,18 @@ class ExtendedModel(Composite):
 
     def process_variance(self) -> PerSeries:
         return self._inner.process_variance()
+
+    def node_penalty(self) -> Array | None:
+        return padded_penalty(self._inner.node_penalty(), self.degree, self._pads[0])
+
+    def penalty_weights(self) -> Array | None:
+        return None if self._inner.penalty_weights() is None else self._of_differences(self.degree)
+
+    def picked(
+        self, index: Index, positions: Positions | None, points: Points = slice(None)
+    ) -> Self:
+        inner = self._inner.picked(index, self._inner.positions)
+        return type(self)(inner, self._order, self._pads, self.layout, self._positions)
 
     def variances_of(self, points: Integers, shares: Matrix) -> Array:
         found = np.empty((*self.values.shape[:-1], len(points)))

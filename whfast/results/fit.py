@@ -171,7 +171,7 @@ class Fit(Generic[Values, Each]):
 
     @cached_property
     def roughness(self) -> Each:
-        """S, the sum of squared differences of the values."""
+        """S, the sum of squared differences of the values, times any penalty weights."""
         return self._series(self._model.roughness())
 
     @cached_property
@@ -196,6 +196,15 @@ class Fit(Generic[Values, Each]):
     def leverage(self) -> Values:
         """The diagonal of the hat matrix; zero where nothing was observed."""
         return self._points(self._model.leverage(), "other")
+
+    @cached_property
+    def penalty_weights(self) -> Floats | None:
+        """The weight of each difference, in the order of x; None for a method that takes none.
+
+        Groups follow each other along the axis. They may be given back as `penalty_weights`.
+        """
+        found = self._model.penalty_weights()
+        return None if found is None else self._model.layout.outwards(found)
 
     @cached_property
     def _se(self) -> Array:
@@ -489,8 +498,10 @@ class Fit(Generic[Values, Each]):
         if selection is not None:
             bound = " at a bound" if np.all(selection.at_bound) else ""
             parts[-1] += f" by {selection.criterion}{bound}"
+            parts += filter(None, [selection._noise_in_words()])
         parts += [f"order={self.order}", f"method={self.method!r}"]
         parts += self._remarks()
         if selection is not None and selection.warning:
-            parts.append(f"warning={selection.warning.partition(':')[0]!r}")
+            whole = "Auto(" in selection.warning
+            parts.append(f"warning={selection.warning.split(':', 0 if whole else 1)[0]!r}")
         return f"{type(self).__name__}({', '.join(parts)})"

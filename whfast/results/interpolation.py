@@ -43,9 +43,12 @@ class Sites(NamedTuple):
     numbers: Integers | None  # that of each among all the nodes, unless that is its own
     places: Vector
     step: float  # the mean one, which stands for the width of the pieces beyond the ends
+    breaks: Integers | None = None  # the last node of each difference that is free
 
     def weights(self, order: int, derivative: int) -> tuple[Integers, Array]:
         """The nodes for each place, and their weights in each Taylor coefficient there."""
+        if self.breaks is not None:
+            return self._by_pieces(self.breaks, order, derivative)
         shape = len(self.places), 4 * order if derivative else 2 * order
         chosen, weights = np.empty(shape, np.int64), np.empty((derivative + 1, *shape))
         widths = self.step, _MAGNIFICATION ** (-1.0 / max(order - 1, 1))
@@ -53,13 +56,43 @@ class Sites(NamedTuple):
         lagrange_weights(ORDERS[order], degrees, self.nodes, self.places, widths, chosen, weights)
         return chosen if self.numbers is None else self.numbers[chosen], weights
 
+    def _by_pieces(self, breaks: Integers, order: int, derivative: int) -> tuple[Integers, Array]:
+        """No polynomial spans a free difference. A place at its middle goes to the longer side."""
+        nodes, places, size = self.nodes, self.places, 4 * order if derivative else 2 * order
+        starts, stops = np.r_[0, breaks - order + 1], np.r_[breaks, len(nodes)]
+        middles = 0.5 * (nodes[breaks - order // 2] + nodes[breaks - (order + 1) // 2])
+        left, right = (middles.searchsorted(places, side) for side in ("left", "right"))
+        pieces = np.where((stops - starts)[left] >= (stops - starts)[right], left, right)
+        chosen = np.empty((len(places), size), np.int64)
+        weights, ranked = np.empty((derivative + 1, *chosen.shape)), pieces.argsort(kind="stable")
+        for among in (
+            np.split(ranked, np.flatnonzero(np.diff(pieces[ranked])) + 1) if len(places) else ()
+        ):
+            start, stop = starts[pieces[among[0]]], stops[pieces[among[0]]]
+            own = Sites(nodes[start:stop], None, places[among], self.step)
+            numbers, weights[:, among] = own.weights(order, derivative)
+            chosen[among] = numbers + start
+        return chosen, weights
+
+
+def breaks_of(penalty: Vector | None, order: int) -> Integers | None:
+    if penalty is None or penalty[order:].all():
+        return None
+    return order + np.flatnonzero(penalty[order:] == 0)
+
 
 def sites_of(
-    positions: Positions | None, n: int, x: Places | None, order: int, periodic: bool = False
+    positions: Positions | None,
+    n: int,
+    x: Places | None,
+    order: int,
+    periodic: bool = False,
+    breaks: Integers | None = None,
 ) -> Sites:
     """For a series of n points. Of the nodes 0, 1, ..., only those near a few `x` are listed."""
     index = None
-    if positions is None and x is not None and not periodic and 8 * order * len(x) < n - 4096:  # type: ignore[arg-type]
+    plain = positions is None and breaks is None and not periodic
+    if plain and x is not None and 8 * order * len(x) < n - 4096:  # type: ignore[arg-type]
         places = located(None, 2, x)[1]
         near = np.clip(places, 0, n - 1).astype(int)[:, None] + np.arange(-2 * order, 2 * order + 2)
         index = np.union1d(np.clip(near, 0, n - 1), [0, n - 1])
@@ -73,7 +106,7 @@ def sites_of(
         beyond = (places < nodes[0]) | (places > nodes[-1])
         places = np.where(beyond, nodes[0] + np.mod(places - nodes[0], period), places)
         nodes = nodes[index] + turns * period
-    return Sites(nodes, index, places, span / (n - 1) if n > 1 else 1.0)
+    return Sites(nodes, index, places, span / (n - 1) if n > 1 else 1.0, breaks)
 
 
 def taylor_terms(values: Array, chosen: Integers, weights: Array, first: int = 0) -> list[Array]:
@@ -127,25 +160,40 @@ def interpolate(
     derivative: int = 0,
     periodic: bool = False,
     link: Link | None = None,
+    penalty: Array | None = None,
 ) -> Array:
     """The curve or a derivative at the caller's `x`, from the values at the fit's positions.
 
     Without positions they are 0, 1, ..., and without `x` it is the positions. With a `link`, the
-    curve is the inverse of the one through the values.
+    curve is the inverse of the one through the values. `penalty` is as in a `Problem`.
     """
     check_derivative(derivative, order)
+    if penalty is not None and penalty.ndim > 1 and not penalty.all():
+        pairs = zip(
+            values, np.broadcast_to(penalty, (*values.shape[:-1], penalty.shape[-1])), strict=True
+        )
+        rest = x, order, derivative, periodic, link
+        return np.array([interpolate(positions, own, *rest, row) for own, row in pairs])
+    breaks = None if penalty is None or penalty.ndim > 1 else breaks_of(penalty, order)
     pace = pace_of(positions, x, derivative)
     if positions is not None:
         values = positions.at_nodes(values)
     n, even = values.shape[-1], positions is None or positions.steps is None
-    if x is None and derivative and even and n > 2 * order and not (link or periodic):
+    if (
+        x is None
+        and derivative
+        and even
+        and n > 2 * order
+        and not (link or periodic)
+        and breaks is None
+    ):
         if positions is None:
             return _at_even_nodes(values, order, derivative, float(pace))
         unit = sites_of(positions, n, None, order).step ** -derivative
         return positions.spread(_at_even_nodes(values, order, derivative, unit)) * pace
-    sites, parts = sites_of(positions, n, x, order, periodic), []
+    sites, parts = sites_of(positions, n, x, order, periodic, breaks), []
     for start in range(0, len(sites.places) or 1, _MOST_AT_ONCE):
-        own = Sites(*sites[:2], sites.places[start : start + _MOST_AT_ONCE], sites.step)
+        own = Sites(*sites[:2], sites.places[start : start + _MOST_AT_ONCE], *sites[3:])
         terms = taylor_terms(values, *own.weights(order, derivative), 0 if link else derivative)
         parts.append(link.taylor(terms)[0][-1] if link else terms[-1])
     found = parts[0] if len(parts) == 1 else np.concatenate(parts, -1)

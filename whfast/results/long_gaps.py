@@ -43,7 +43,7 @@ def hide_beside(
     periodic: bool,
 ) -> None:
     """Put NaN in what was `found` at x: at and beside the hidden points, and in a long step."""
-    nodes, index, places, _ = sites_of(positions, shown.shape[-1], x, 1, periodic)
+    nodes, index, places, _, _ = sites_of(positions, shown.shape[-1], x, 1, periodic)
     beside = np.clip(
         (nodes.searchsorted(places, "right") - 1, nodes.searchsorted(places)), 0, len(nodes) - 1
     )

@@ -2,6 +2,8 @@
 
 import copy
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,14 +12,16 @@ from whfast.errors import WhfastError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
 from whfast.hints import Array, Index, Integers, Mask, Matrix, PerSeries, Points, Saved, Vector
-from whfast.inputs import Layout, Positions, Quantity
+from whfast.inputs import Layout, Positions, Quantity, padded_penalty
 from whfast.kinds import Places
 from whfast.results.constraints import ShapeConstraints
 from whfast.results.continuation import Pads, Widened, continued, widened_series
 from whfast.results.interpolation import (
+    breaks_of,
     check_derivative,
     interpolate,
     linearised,
+    located,
     pace_of,
     sites_of,
 )
@@ -123,6 +127,28 @@ class Model:
     def process_variance(self) -> PerSeries:
         """That of a difference of the curve's own order, beside the noise's; or zero."""
         return 1.0 / np.maximum(self.lam, 1e-20 * self.weights().max(axis=-1))
+
+    def node_penalty(self) -> Array | None:
+        """Any penalty weights, as in a `Problem`."""
+        return None
+
+    def penalty_weights(self) -> Array | None:
+        """One for each difference; None for a method that takes none."""
+        return None
+
+    def _of_differences(self, order: int) -> Array:
+        """`penalty_weights`, for differences that start after so many nodes."""
+        penalty, positions, (*batch, n) = self.node_penalty(), self.positions, self.values.shape
+        shape = (*batch, n if positions is None else len(positions.nodes))
+        return np.broadcast_to(1.0 if penalty is None else penalty, shape)[..., order:].copy()
+
+    def local_penalty(self) -> Array:
+        """At each point, the weight of the difference around it."""
+        if (penalty := self.node_penalty()) is None or penalty.shape[-1] <= self.degree:
+            return np.ones(self.values.shape)
+        pads = (self.degree + 1) // 2, self.degree // 2
+        wider = padded_penalty(penalty, self.degree, pads)
+        return np.broadcast_to(self.at_points(wider[..., self.degree :]), self.values.shape)  # type: ignore[index]
 
     def picked(
         self, index: Index, positions: Positions | None, points: Points = slice(None)
@@ -233,7 +259,10 @@ class Model:
 
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         """The curve or a derivative; without `x`, at the fit's own points."""
-        curve = interpolate if self.constraints is None else self.constraints.interpolate
+        free = partial(interpolate, penalty=self.node_penalty())
+        curve: Callable[..., Array] = (
+            free if self.constraints is None else self.constraints.interpolate
+        )
         positions = self._series_positions()
         found = curve(positions, self.solution(), x, self.degree, derivative, link=self.link)
         return self.without_gaps(found, x, positions)
@@ -250,13 +279,24 @@ class Model:
         positions, order, link = self._series_positions(), self.degree, self.link
         self.check_linear()
         check_derivative(derivative, order)
-        sites = sites_of(positions, self.values.shape[-1], x, order, self.periodic)
+        if (penalty := self.node_penalty()) is not None and penalty.ndim > 1:
+            batch = self.values.shape[:-1]
+            each = (self.picked(index, positions) for index in np.ndindex(batch))
+            return np.reshape(
+                [own.predicted_variances(x, derivative) for own in each], (*batch, -1)
+            )
+        breaks = breaks_of(penalty, order)
+        sites = sites_of(positions, self.values.shape[-1], x, order, self.periodic, breaks)
         points, weights = sites.weights(order, derivative)
         shares, pace = weights[-1], pace_of(positions, x, derivative)
         steps = None if positions is None else positions.steps
         unit = sites.step / (1.0 if steps is None else steps.mean())
         free = process_variances(sites.nodes / unit, sites.places / unit, order, derivative)
         free *= (pace / math.factorial(derivative) / unit**derivative) ** 2
+        if penalty is not None and len(held := order + np.flatnonzero(penalty[order:])):
+            nodes, places = located(positions, len(penalty), x)
+            middles = 0.5 * (nodes[held - order // 2] + nodes[held - (order + 1) // 2])
+            free /= np.exp(np.interp(places, middles, np.log(penalty[held])))
         if link and derivative:
             shares = linearised(link, self.at_nodes(self.solution()), points, weights)
             free *= link.slope(np.nan_to_num(self.predict(x))) ** 2
@@ -286,6 +326,8 @@ class Model:
             free = continued(
                 u, pads, rows, self.factorisation, lambda: self.at_nodes(self.variances())
             )
+        if (penalty := padded_penalty(self.node_penalty(), self.degree, pads[0])) is not None:
+            free = free._replace(interpolate=partial(interpolate, penalty=penalty))
         return free if self.constraints is None else self.constraints.carried_on(free, pads)
 
 

@@ -4,9 +4,10 @@ import dataclasses
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from whfast.hints import Index, Mask
-from whfast.kinds import Axes, Floats
+from whfast.kinds import Axes, Floats, NoiseKind
 from whfast.names import public
 from whfast.pictures import draw_search
 
@@ -41,6 +42,14 @@ class Selection:
     deviation : float, ndarray or None
         With lam="auto", the standard deviation of independent noise that would disturb the curve as
         much, at unit weight. `se` rests on it.
+    noise : str, ndarray or None
+        With lam="auto", what was taken for noise: "independent", "correlated" or "wandering".
+    decided : bool
+        Whether that was decided from the data, and not given to `Auto`.
+    heteroscedastic : bool or ndarray
+        Whether the residuals are far larger in some stretches than in most.
+    ambiguous : bool or ndarray
+        With lam="auto", whether the data could as well ask for a very different curve.
     """
 
     criterion: str
@@ -54,6 +63,15 @@ class Selection:
     passed_over: bool | Mask = field(default=False, repr=False)
     correlation: float | Floats | None = field(default=None, repr=False)
     deviation: float | Floats | None = field(default=None, repr=False)
+    noise: NoiseKind | NDArray[np.str_] | None = field(default=None, repr=False)
+    decided: bool = field(default=False, repr=False)
+    heteroscedastic: bool | Mask = field(default=False, repr=False)
+    ambiguous: bool | Mask = field(default=False, repr=False)
+
+    def _noise_in_words(self) -> str:
+        """Empty unless lam was "auto"."""
+        kinds = [] if self.noise is None else filter(None, np.unique(self.noise).tolist())
+        return f"{text} noise" if (text := " or ".join(kinds)) else ""
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the criterion's curve and its minima on Matplotlib axes, and return them."""

@@ -34,7 +34,9 @@ def scene_of(model: Model, band: tuple[Array, Array] | None) -> Scene:
     quantity = "rate" if name is None and model.link else name
     scene = _labelled(model, model.data(), np.asarray(model.values), quantity)
     return scene._replace(
-        band=band and (np.asarray(band[0]), np.asarray(band[1])), rates=bool(model.link)
+        band=band and (np.asarray(band[0]), np.asarray(band[1])),
+        rates=bool(model.link),
+        penalty=model.local_penalty(),
     )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from whfast.engine import Block, Runner
 from whfast.errors import ConvergenceError, warn
 from whfast.hints import Array, PerSeries
+from whfast.inputs import Call
 from whfast.kernels.selection.bracketing import AT_BOUND, BEST, PASSED_OVER
 from whfast.kernels.selection.criteria import SCORE, TIE_BREAKER
-from whfast.kinds import Criterion
+from whfast.kinds import Criterion, NoiseKind
 from whfast.results import Selection
-from whfast.selection.auto.risk import FALLBACK, FEWEST_POINTS, fallen_back, risk_of
+from whfast.selection.auto.risk import FALLBACK, fallen_back, fewest_points, risk_of
 from whfast.selection.criteria import Subject, degenerates, evaluate, margin, shown, with_scale
 from whfast.selection.search.multivariate import minimise_each_axis
 from whfast.selection.search.ranges import AxisRanges
@@ -38,6 +39,11 @@ class SearchOptions(NamedTuple):
     criterion: Criterion
     bounds: LamBounds = None
     scale: float | None = None
+    noise: NoiseKind | None = None  # as in `Auto`
+
+    @classmethod
+    def of(cls, criterion: Criterion, call: Call) -> "SearchOptions":
+        return cls(criterion, call.bounds, call.scale, call.noise)
 
 
 def select(
@@ -59,12 +65,12 @@ def select(
         return _for_axes(criterion, with_scale(criterion, subject, options.scale), span)
     if data is None or criterion != "auto":
         return _for_series(options, span, width, subject)
-    if data[0].totals.observed[0] < FEWEST_POINTS:
+    if data[0].totals.observed[0] < fewest_points(options.noise):
         lam, record = _for_series(options._replace(criterion=FALLBACK), span, width, subject)
         return lam, fallen_back(record)
-    largest = options.bounds[1] if options.bounds else np.inf
-    risk, conclude = risk_of(subject, data[0], largest, options.scale, data[1])
-    return conclude(*_for_series(options, span, width, risk))
+    risk, conclude = risk_of(subject, data[0], options.noise, options.scale, data[1])
+    lam, record = _for_series(options, span, width, risk)
+    return lam, conclude(lam, record)
 
 
 def within_bounds(lam: float, bounds: tuple[float, float]) -> float:
@@ -76,7 +82,7 @@ def within_bounds(lam: float, bounds: tuple[float, float]) -> float:
 def _for_series(
     options: SearchOptions, span: Range, width: int | None, subject: Subject
 ) -> tuple[PerSeries, Selection]:
-    (criterion, bounds, scale), failed = options, list[Array]()
+    (criterion, bounds, scale, _), failed = options, list[Array]()
     subject = with_scale(criterion, subject, scale)
 
     def trial(rows: Array, lams: Array) -> Array:
@@ -88,7 +94,7 @@ def _for_series(
     degenerate = bounds is None and degenerates(criterion, subject)
     significance = margin(criterion, subject)
     outcome, grid, scores, minima = minimise(
-        trial, span, width or int(span.points), degenerate, significance
+        trial, span, width or int(span.points), degenerate, significance, criterion == "auto"
     )
     if failed:
         report_failures(failed, not np.isnan(outcome[BEST]).any())

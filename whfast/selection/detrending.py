@@ -25,7 +25,7 @@ def _places(problem: Problem) -> Callable[[Array], Array]:
     return lambda points: (places[points] * (2 / places[-1]) - 1).astype(float)
 
 
-def _detrend_series(problem: Problem, out: Array) -> None:
+def detrend_series(problem: Problem, out: Array) -> None:
     """Any polynomial near the data will do, so it is fitted to a sample and without weights."""
     pieces, place = spans(0, problem.n, PIECE), _places(problem)
     seen = (np.flatnonzero(problem.part(a, b).seen()) + a for a, b in pieces)
@@ -54,7 +54,7 @@ def detrended(block: Block, runner: Runner) -> Block:
         else temporary_array(problem.y.shape)
     )
     for row, out in enumerate(y):
-        _detrend_series(problem.pick(row), out)
+        detrend_series(problem.pick(row), out)
     if repeats is not None:
         moved = repeats.points.y - problem.y[:, repeats.nodes] + y[:, repeats.nodes]
         repeats = repeats._replace(points=repeats.points._replace(y=moved))

@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.engine import Block, Problem, Runner, each_block, merge, prescan_batch, score
+from whfast.engine import (
+    Block,
+    Problem,
+    Runner,
+    check_determined,
+    each_block,
+    merge,
+    prescan_batch,
+    score,
+)
 from whfast.errors import TooFewPointsError
 from whfast.hints import Array, Mask, Matrix
 from whfast.inputs import Call, Edf, Period
@@ -19,10 +28,11 @@ from whfast.kernels.selection.bracketing import scan_density
 from whfast.kernels.selection.criteria import EDF, NOISE, RULES, SCORE
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.auto.risk import FALLBACK, FEWEST_POINTS, Conclusion, risk_of
+from whfast.selection.auto.risk import FALLBACK, Conclusion, fewest_points, risk_of
 from whfast.selection.choice import report_failures, within_bounds
 from whfast.selection.criteria import Subject, degenerates, evaluate, margin, shown, with_scale
 from whfast.selection.detrending import detrended
+from whfast.selection.records import gathered
 from whfast.selection.search.ranges import search_range
 from whfast.selection.search.scalar import Range, minimise
 from whfast.selection.series import block_subject
@@ -42,8 +52,9 @@ class _Member(NamedTuple):
 def _members(calls: Sequence[Call], runner: Runner) -> list[_Member]:
     members: list[_Member] = []
     for owner, call in enumerate(calls):
-        points = Problem.of(np.asarray(call.y), call.weights, call.order, call.periodic)
+        points = Problem.of_call(call)
         problem, repeats = merge(points, call.positions)
+        check_determined(problem, call.positions)
 
         def task(numbers: Array, block: Block, _: Runner, owner: int = owner) -> None:
             members.append(_Member(owner, numbers, block))
@@ -110,22 +121,21 @@ def _by_criterion(
     bounds, scale, automatic = calls[0].bounds, calls[0].scale, criterion == "auto"
     span, conclusions = _span(members, bounds), list[Conclusion]()
     if automatic:
-        long = [(member, member.block.totals.observed >= FEWEST_POINTS) for member in members]
+        fewest = fewest_points(calls[0].noise)
+        long = [(member, member.block.totals.observed >= fewest) for member in members]
         kept = [_Member(m.owner, m.numbers[own], m.block.pick(own)) for m, own in long if own.any()]
         members, criterion = (kept, criterion) if kept else (members, FALLBACK)
     subjects, inner = [], runner.inner()
     for *_, block in members:
         subject = block_subject(block := detrended(block, inner), inner)[0]
         if criterion == "auto":
-            subject, conclude = risk_of(
-                subject, block, bounds[1] if bounds else np.inf, scale, inner
-            )
+            subject, conclude = risk_of(subject, block, calls[0].noise, scale, inner)
             conclusions.append(conclude)
         subjects.append(with_scale(criterion, subject, scale))
     whole = subjects[0]._replace(observed=np.array([sum(own.observed.sum() for own in subjects)]))
     trials, sinks = _Sum(criterion, subjects, runner), not bounds and degenerates(criterion, whole)
     outcome, grid, _, minima = minimise(
-        trials, span, int(span.points), sinks, margin(criterion, whole)
+        trials, span, int(span.points), sinks, margin(criterion, whole), criterion == "auto"
     )
     best, at_bound, passed, _ = outcome[:, 0].tolist()
     if trials.failed:
@@ -135,26 +145,20 @@ def _by_criterion(
     record = Selection(criterion, *curves, at_bound > 0, passed_over=passed > 0)
     if not automatic:
         return lam, [record] * len(calls)
-
-    def concluded(lam: float) -> list[tuple[Array | float, Selection]]:
-        plain = dataclasses.replace(record, passed_over=False)
-        return [
-            own(np.full(len(m.numbers), lam), plain)
-            for own, m in zip(conclusions, members, strict=False)
-        ]
-
-    if conclusions:  # where most series wander, they get a trend
-        lam = float(np.median(np.concatenate([own for own, _ in concluded(lam)])))
-    noises = [np.full((2, call.y.size // call.y.shape[-1]), np.nan) for call in calls]
-    for (owner, numbers, _), (_, own) in zip(members, concluded(lam), strict=False):
-        noises[owner][:, numbers] = own.correlation, own.deviation
-    shaped = [own.reshape(2, *call.y.shape[:-1]) for own, call in zip(noises, calls, strict=True)]
-    return lam, [dataclasses.replace(record, correlation=a, deviation=b) for a, b in shaped]
+    parts: list[list[tuple[Array, Selection]]] = [[] for _ in calls]
+    for (owner, numbers, _), conclude in zip(members, conclusions, strict=False):
+        parts[owner].append((numbers, conclude(np.full(len(numbers), lam), record)))
+    each = (
+        gathered("auto", c.y.shape[:-1], own, True) for c, own in zip(calls, parts, strict=True)
+    )
+    noise = "correlation", "deviation", "noise", "decided", "ambiguous"
+    return lam, [dataclasses.replace(record, **{k: getattr(own, k) for k in noise}) for own in each]
 
 
 def _by_edf(k: float, members: list[_Member], runner: Runner) -> float:
     blocks = [member.block for member in members]
-    observed, free = np.concatenate([b.totals.observed for b in blocks]), blocks[0].problem.free
+    observed = np.concatenate([block.totals.observed for block in blocks])
+    free = sum(block.problem.nullity * len(block.observed) for block in blocks) / len(observed)
     check_edf(k, free, observed.mean())
     if k in (free, observed.mean()):
         return math.inf if k == free else 0.0

@@ -9,8 +9,15 @@ from whfast.hints import Array, Saved
 from whfast.results import Selection
 
 _CURVES = ("lams", "scores", "minima")
-_FLAGS = ("at_bound", "passed_over", "nearly_interpolates", "correlated")
-_NOISE = ("correlation", "deviation")
+_FLAGS = (
+    "at_bound",
+    "passed_over",
+    "nearly_interpolates",
+    "correlated",
+    "heteroscedastic",
+    "ambiguous",
+)
+_NOISE = {"correlation": np.nan, "deviation": np.nan, "noise": np.array("", "U11")}
 
 
 def gathered(
@@ -31,10 +38,10 @@ def gathered(
             curves[numbers, : own.shape[-1]] = own
         curves = curves[:, ~np.isnan(curves).all(axis=0)] if name == "minima" else curves
         fields[name] = curves.reshape(*shape, curves.shape[1])
-    for name in _FLAGS + _NOISE * noise:
-        each = np.full(size, np.nan if name in _NOISE else False)
+    for name in (*_FLAGS, *_NOISE) if noise else _FLAGS:
+        each = np.full(size, _NOISE.get(name, False))
         for numbers, record in parts:
             if (own := getattr(record, name)) is not None:
                 each[numbers] = own
         fields[name] = each.reshape(shape) if shape else each.item()
-    return Selection(criterion, **fields)
+    return Selection(criterion, decided=any(own.decided for _, own in parts), **fields)

@@ -18,8 +18,8 @@ from whfast.engine import (
     spans,
 )
 from whfast.errors import TooFewPointsError, warn
-from whfast.hints import Array, PerSeries
-from whfast.inputs import TARGETS, Call
+from whfast.hints import Array, Mask, PerSeries
+from whfast.inputs import TARGETS, Call, Edf
 from whfast.kernels.selection.criteria import (
     EDF,
     MISFIT,
@@ -32,12 +32,13 @@ from whfast.kernels.selection.criteria import (
 from whfast.kernels.smoother.prescan import Prescan
 from whfast.kinds import Criterion
 from whfast.results import Selection
-from whfast.selection.auto.risk import FEWEST_POINTS
+from whfast.selection.adaptive import adapt
+from whfast.selection.auto.risk import fewest_points
 from whfast.selection.choice import SearchOptions, select
 from whfast.selection.criteria import Evidence, Subject, evaluate, shown, with_scale
 from whfast.selection.detrending import detrended
 from whfast.selection.records import gathered
-from whfast.selection.residual_diagnostics import diagnostics, with_diagnostics
+from whfast.selection.residual_diagnostics import Findings, diagnostics, with_diagnostics
 from whfast.selection.search.ranges import search_range, typical_weights
 from whfast.selection.search.scalar import Range
 from whfast.selection.targets import aim
@@ -124,7 +125,7 @@ def _choose_for_series(
         add_rounding_error(problem.order, sizes, rows, lams, found)
         return found
 
-    subject = Subject(measure, sizes[0], problem.free, units.y, units.weight, compiled=True)
+    subject = Subject(measure, sizes[0], problem.nullity, units.y, units.weight, compiled=True)
     data = (block_of(problem, totals, repeats), runner) if options.criterion == "auto" else None
     lam, record = select(options, subject, span, data)
     return float(lam), record, bool(_needs_detrending(sizes.ravel().tolist()))
@@ -138,7 +139,7 @@ def block_subject(block: Block, runner: Runner) -> tuple[Subject, Array]:
         own = block.pick(rows) if len(block.observed) > 1 else block
         return _measure(own, sizes, rows, lams, needs, runner)
 
-    subject = Subject(measure, sizes[0], block.problem.free, units.y, units.weight)
+    subject = Subject(measure, sizes[0], block.problem.nullity, units.y, units.weight)
     return subject, sizes
 
 
@@ -158,8 +159,8 @@ def _choose_single(
     return lam, record
 
 
-def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
-    """Copies of a row look like replicates without noise, so every criterion follows them."""
+def _are_duplicated(problem: Problem, repeats: Repeats) -> Mask:
+    """Copies of a row look like replicates without noise, which every criterion would follow."""
     seen = problem.seen()
     weights = problem.observed_weights()
     with np.errstate(all="ignore"):
@@ -167,19 +168,12 @@ def _warn_of_duplicates(problem: Problem, repeats: Repeats) -> None:
         spread = np.sum(weights * (problem.y - mean[..., None]) ** 2, axis=-1, where=seen)
         varied = spread > 1e-24 * weights.sum(-1) * mean**2
     copied = (repeats.observed > 1.1 * seen.sum(-1)) & (repeats.misfit < 1e-24 * spread)
-    if (copied & varied).any():
-        warn(
-            "the rows that share a position are identical, and a criterion takes such duplicates "
-            "for replicates without noise, so it smooths too little; drop the duplicates"
-        )
+    return np.asarray(copied & varied)
 
 
-def choose(
+def _choose(
     options: SearchOptions, problem: Problem, repeats: Repeats | None, runner: Runner
 ) -> tuple[PerSeries, Selection]:
-    """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
-    if repeats is not None:
-        _warn_of_duplicates(problem, repeats)
     if problem.y.ndim == 1:
         return _choose_single(options, problem, repeats, runner)
     totals = prescan_batch(problem, runner)
@@ -189,12 +183,14 @@ def choose(
     lam, records = np.full(size, np.nan), list[tuple[Array, Selection]]()
 
     def task(numbers: Array, block: Block, inner: Runner, again: bool = True) -> None:
-        short = block.totals.observed < FEWEST_POINTS
+        short = block.totals.observed < fewest_points(options.noise)
         if options.criterion == "auto" and short.any() and not short.all():
             for rows in (short, ~short):
                 task(numbers[rows], block.pick(rows), inner, again)
             return
         own = Range(*(np.asarray(part)[numbers] for part in span))
+        if problem.penalty is not None:
+            own = search_range(block.problem, block.totals, options.bounds)
         subject, sizes = block_subject(block, inner)
         lam[numbers], found = select(options, subject, own, (block, inner), width)
         needs_detrending = _needs_detrending(sizes)
@@ -210,13 +206,49 @@ def choose(
     )
 
 
+def choose(
+    options: SearchOptions, problem: Problem, repeats: Repeats | None, runner: Runner
+) -> tuple[PerSeries, Selection]:
+    """lam in the shape of the batch (NaN where there is no fit), and the record of the search."""
+    if repeats is None or not (copied := _are_duplicated(problem, repeats)).any():
+        return _choose(options, problem, repeats, runner)
+    warn(
+        "the rows that share a position are identical, so such duplicates count once in the "
+        "choice of lam; drop them, or se will be too small"
+    )
+    lam, record = _choose(options, problem, None, runner)
+    if copied.all():
+        return lam, record
+    lam, others = np.asarray(lam), ~copied
+    lam[others], rest = _choose(options, problem.pick(others), repeats.pick(others), runner)
+    numbers = np.arange(copied.size).reshape(copied.shape)
+    parts = [(numbers, record), (numbers[others], rest)]
+    return lam, gathered(options.criterion, copied.shape, parts, options.criterion == "auto")
+
+
 def lam_for(
     call: Call, problem: Problem, repeats: Repeats | None, runner: Runner
 ) -> tuple[PerSeries, Selection | None]:
     """What the call's `lam=` means for its problem, and the record of any search."""
     if isinstance(lam := call.lam, str):
-        return choose(SearchOptions(lam, call.bounds, call.scale), problem, repeats, runner)
+        return choose(SearchOptions.of(lam, call), problem, repeats, runner)
     return (aim(lam, problem, call.positions, runner) if isinstance(lam, TARGETS) else lam), None
+
+
+def adapted(
+    call: Call,
+    problem: Problem,
+    repeats: Repeats | None,
+    found: tuple[PerSeries, Selection | None],
+    runner: Runner,
+) -> tuple[Problem, PerSeries]:
+    """The problem with its adaptive penalty, from what `lam_for` has `found`; and its lam."""
+    (lam, chosen), deviation = found, None
+    if chosen is not None:
+        deviation = np.nan if chosen.deviation is None else chosen.deviation
+        deviation = deviation if call.scale is None else call.scale**0.5
+    problem = problem._replace(penalty=adapt(problem, repeats, lam, deviation, runner))
+    return problem, aim(call.lam, problem, None, runner) if isinstance(call.lam, Edf) else lam
 
 
 def examine(
@@ -231,7 +263,7 @@ def examine(
     start = 0 if problem.periodic else max(problem.n - _MOST_EXAMINED, 0) // 2
     part = problem.part(start, problem.n - start)
     lam = np.broadcast_to(lam, problem.y.shape[:-1])
-    flags = np.zeros((2, np.size(lam)), bool)
+    flags = np.zeros((len(Findings._fields), np.size(lam)), bool)
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
         y, weights = block.problem[:2]
@@ -241,11 +273,12 @@ def examine(
         with np.errstate(all="ignore"):
             residuals = np.where(seen, (y - values) / totals.peak[:, None] * roots, 0.0)
         edf = score(block, lams[:, None], inner)[EDF, :, 0]
-        flags[:, numbers] = diagnostics(residuals, seen, edf, part.free, merged * totals.observed)
+        flags[:, numbers] = diagnostics(
+            residuals, seen, edf, block.problem.nullity, merged * totals.observed
+        )
 
     each_block(part, prescan_batch(part, runner), None, task, runner)
-    tight, correlated = (found.reshape(np.shape(lam)) for found in flags)
-    return with_diagnostics(selection, tight, correlated, scale)
+    return with_diagnostics(selection, Findings(*flags.reshape(-1, *np.shape(lam))), scale)
 
 
 def scores_at(

@@ -129,9 +129,9 @@ def _aim_series(
     if isinstance(target, Period):
         whole = totals.observed == problem.n
         return float(_lam_by_period(target, problem, positions, totals.weight, whole))
-    check_edf(k := float(target.k), problem.free, totals.observed)
-    if k in (problem.free, totals.observed):
-        return math.inf if k == problem.free else 0.0
+    check_edf(k := float(target.k), problem.nullity, totals.observed)
+    if k in (problem.nullity, totals.observed):
+        return math.inf if k == problem.nullity else 0.0
     scorer = series_scorer(problem, totals, series_units(totals, 1.0), runner)
     guess, span = _edf_guess(problem, totals.weight, k), search_range(problem, totals, None)
     return lams_with_edf(lambda lams: scorer(lams[0], True)[EDF], k, guess, span[:2]).item()
@@ -158,12 +158,13 @@ def aim(target: Target, problem: Problem, positions: Positions | None, runner: R
         warn(f"{few} series have fewer than {k:g} observed points, and are interpolated")
 
     def task(numbers: Array, block: Block, inner: Runner) -> None:
+        check_edf(k, least := block.problem.nullity)
         guess = _edf_guess(block.problem, block.totals.weight, k)
         ends = search_range(block.problem, block.totals, None)[:2]
         found = lams_with_edf(
             lambda lams: score(block, lams, inner)[EDF], k, guess, ends, FEWEST_TRIALS
         )
-        lam[numbers] = np.where(k == problem.free, np.inf, found * (k < block.totals.observed))
+        lam[numbers] = np.where(k == least, np.inf, found * (k < block.totals.observed))
 
     each_block(problem, totals, None, task, runner)
     return lam.reshape(shape)

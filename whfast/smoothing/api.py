@@ -12,6 +12,7 @@ from whfast.graduation.model.constraints import Constraints
 from whfast.grouping import DatasetFit, GroupedFit, each_variable
 from whfast.inputs import (
     LAST_AXIS,
+    Auto,
     Scheme,
     Target,
     fitted,
@@ -38,6 +39,7 @@ from whfast.kinds import (
     MaxGap,
     Method,
     Missing,
+    PenaltyWeights,
     Places,
     Scalar,
     Series,
@@ -51,7 +53,7 @@ from whfast.smoothing.arguments import take_options
 from whfast.smoothing.by_group import warn_of_outages
 from whfast.smoothing.dispatch import fit_call
 
-Lam: TypeAlias = Scalar | Criterion | Target | Data | DatasetLike | Mapping[Any, float]
+Lam: TypeAlias = Scalar | Criterion | Auto | Target | Data | DatasetLike | Mapping[Any, float]
 
 
 class _Keywords(TypedDict, total=False):
@@ -72,6 +74,7 @@ class _Keywords(TypedDict, total=False):
     scale: Scalar | None
     constraints: Constraints
     pool: bool
+    penalty_weights: PenaltyWeights | None
 
 
 # fmt: off
@@ -142,6 +145,7 @@ def smooth(
     scale: Scalar | None = None,
     constraints: Constraints = None,
     pool: bool = False,
+    penalty_weights: PenaltyWeights | None = None,
     **unknown: object,
 ) -> Fit:
     """Find the curve u that minimises `sum(w * (y - u)**2) + lam * sum(diff(u, order)**2)`.
@@ -151,11 +155,11 @@ def smooth(
     y : array_like, a series or frame of pandas, polars or Arrow, xarray, Dask array or memmap
         The data. NaN, nulls, masks and declared fill values are not observed, and are filled in.
         Of a Dataset, each numeric variable along the axis is smoothed.
-    lam : float, array_like, str, Period or Edf
+    lam : float, array_like, str, Auto, Period or Edf
         A larger lam gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
         polynomial. An array gives one for each series. A criterion chooses one for each series:
-        "auto", which allows for correlated noise, or "gcv", "reml", "loocv", "aic", "bic" or
-        "vcurve". `Period` and `Edf` say how smooth the curve is to be.
+        "auto" or `Auto`, which allows for correlated noise, or "gcv", "reml", "loocv", "aic", "bic"
+        or "vcurve". `Period` and `Edf` say how smooth the curve is to be.
     order : int
         The order of the differences, from 1 to 10. Polynomials of a lower degree pass unchanged.
     weights : array_like, optional
@@ -199,6 +203,11 @@ def smooth(
         without them.
     pool : bool
         Choose one lam for all the series or groups, by the sum of their criteria.
+    penalty_weights : array_like or "adaptive", optional
+        Multiplies each squared difference: one for each difference, or one for each point, where a
+        difference takes that of its middle, or the smaller of two. A zero lets the curve bend, and
+        `order` zeros in a row let it jump. "adaptive" estimates them, so that the curve is stiff
+        where the data are smooth and supple where they have detail.
 
     Returns
     -------
@@ -222,7 +231,19 @@ def smooth(
             smooth, y, lam, {name: own for name, own in locals().items() if name in _OPTIONS}
         )
     call = take_call(
-        y, lam, order, weights, x, axis, by, spacing, missing, max_gap, scale, lam_bounds
+        y,
+        lam,
+        order,
+        weights,
+        x,
+        axis,
+        by,
+        spacing,
+        missing,
+        max_gap,
+        scale,
+        lam_bounds,
+        penalty_weights,
     )
     take_options(
         call, workers, reweight, method, digits, periodic, pool, constraints, out, progress

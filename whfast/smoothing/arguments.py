@@ -9,6 +9,7 @@ from whfast.errors import InputError
 from whfast.graduation.model.constraints import take_constraints
 from whfast.hints import Array
 from whfast.inputs import (
+    Baseline,
     Call,
     check_digits,
     check_scheme,
@@ -39,6 +40,8 @@ def take_options(
         call.workers = whole_number("workers", workers, 1)
     if type(method) is not str or method != "auto":
         call.method = one_of("method", method, _METHODS)
+        if method in ("ldl", "steady") and (call.adaptive or call.penalty is not None):
+            raise InputError(f"penalty_weights cannot be combined with method={method!r}")
     if digits is not None:
         call.digits = check_digits(digits)
         if method not in ("auto", "steady"):
@@ -47,6 +50,11 @@ def take_options(
             )
     if reweight is not None:
         call.reweight = check_scheme(reweight, call.lam)
+        if call.noise is not None and isinstance(reweight, Baseline):
+            raise InputError(
+                "Auto(noise=) has no meaning with reweight=Baseline(), whose lam goes by the "
+                'points between the peaks; give lam="auto"'
+            )
         if method == "steady":
             raise InputError(
                 "reweight cannot be combined with method='steady', which needs equal weights"
@@ -57,6 +65,8 @@ def take_options(
             raise InputError(
                 "periodic=True has one recursion of its own, so it takes no method or digits"
             )
+        if periodic and (call.adaptive or call.penalty is not None):
+            raise InputError("penalty_weights cannot be combined with periodic=True")
     if pool is not False:
         call.pool = flag("pool", pool)
         if pool and call.numeric:

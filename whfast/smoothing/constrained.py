@@ -31,7 +31,8 @@ from whfast.smoothing.fit import SmoothModel
 def _series_fit(call: Call, free: SmoothModel) -> Fit:
     table = observe(call.but(weights=free.given[1]), None, False)
     limits = gather_limits(call.constraints, table)
-    task = Task(LeastSquares(table, Penalty.lowrie(call.order, 0.0)), limits, (2, 2), "auto")
+    penalty = Penalty.lowrie(call.order, 0.0, free.node_penalty())
+    task = Task(LeastSquares(table, penalty), limits, (2, 2), "auto")
     if (found := free.reweighting) is not None and found.aside is not None:
         table.data = table.data._replace(values=np.where(found.aside, call.y, table.data.values))
     model = GraduationModel(task, task.solve(float(free.lam)), free.chosen, call.scale)

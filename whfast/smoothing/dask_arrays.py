@@ -80,8 +80,9 @@ def _whole_task(
     if x is not None and call.positions is not None:
         own.positions = Positions.read_each(x, y.shape)
         own.positions.clock = call.positions.clock
-    if call.constraints:
+    if call.constraints or call.penalty is not None:
         place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
+        own.penalty = None if call.penalty is None else call.penalty[place[-call.penalty.ndim :]]
         own.constraints = tuple(c.divided(lambda a: a[place[-a.ndim :]]) for c in call.constraints)
     result = _member(own, member, asked)
     return result[None] if call.y.ndim == 1 else result
@@ -302,6 +303,12 @@ class DaskModel(Composite):
     def deviation(self) -> Array | None:  # type: ignore[override]
         automatic = isinstance(self._call.lam, str) and self._call.lam == "auto"
         return self.number("deviation") if automatic else None
+
+    def penalty_weights(self) -> Array:
+        call, n = self._call, self._shape[-1]
+        nodes = n if call.positions is None or call.own_positions else len(call.positions.nodes)
+        found = self._whole("penalty_weights", max(nodes - call.order * (not call.periodic), 0))
+        return cast(Array, found if len(self._shape) > 1 else found[0])
 
     def selection(self) -> Selection | None:
         if isinstance(self._call.lam, str):

@@ -96,7 +96,7 @@ class SmoothModel(Model):
                 f"this diagnostic needs y, but {cause}; a fit keeps no copy of large data, so read "
                 "the diagnostics before a change, or smooth a copy"
             )
-        return Problem.of(*self.given, self.call.order, self.call.periodic)
+        return Problem.of(*self.given, self.call.order, self.call.periodic, self.call.penalty)
 
     @property
     def _options(self) -> Options:
@@ -177,6 +177,12 @@ class SmoothModel(Model):
     def own_positions(self) -> list[Positions | None]:
         return [self.call.positions]
 
+    def node_penalty(self) -> Array | None:
+        return None if self.call.penalty is None else self.at_nodes(self.call.penalty)
+
+    def penalty_weights(self) -> Array:
+        return self._of_differences(0 if self.call.periodic else self.call.order)
+
     def factorisation(self) -> Factorisation:
         return SeriesFactorisation(self._merged()[0], self.lam, self._options, self.call.workers)
 
@@ -199,7 +205,8 @@ class SmoothModel(Model):
     def predict(self, x: Places | None, derivative: int = 0) -> Array:
         call, positions = self.call, self.call.positions
         values = self._in_doubles(derivative > 0 or self._is_beyond(positions, x))
-        found = interpolate(positions, values, x, call.order, derivative, call.periodic)
+        rest = call.order, derivative, call.periodic, None, self.node_penalty()
+        found = interpolate(positions, values, x, *rest)
         return self.without_gaps(found, x, positions)
 
     def picked(
@@ -210,6 +217,8 @@ class SmoothModel(Model):
 
         y, weights, *_ = self._points
         call = self.call.but(positions=positions)
+        if call.penalty is not None:
+            call.penalty = pick(np.broadcast_to(call.penalty, y.shape))
         model = type(self)(call, pick(y), None if weights is None else pick(weights))
         lam = self.lam[index] if isinstance(self.lam, np.ndarray) else self.lam
         model.lam, model.method = lam if np.ndim(lam) else float(lam), self.method
@@ -271,6 +280,7 @@ class SmoothModel(Model):
             "workers": call.workers,
             "periodic": call.periodic,
             "scale": call.scale,
+            "penalty": call.penalty,
             "layout": self.layout.saved(),
             "positions": call.positions and call.positions.saved(),
             "selection": saved_selection(own.get("_examined", self.chosen)),
@@ -286,6 +296,7 @@ class SmoothModel(Model):
         call = Call(saved["y"], saved["weights"], *places, saved["lam"], saved["order"])
         call.method, call.digits, call.workers = saved["asked"], saved["digits"], saved["workers"]
         call.periodic, call.scale = saved.get("periodic", False), saved.get("scale")
+        call.penalty = saved.get("penalty")
         model = cls(call, call.y, call.weights)
         model.lam, model.values, model.method = saved["lam"], saved["values"], saved["method"]
         model.chosen, model.examined = restored_selection(saved["selection"]), saved["examined"]

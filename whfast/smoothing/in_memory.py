@@ -1,5 +1,7 @@
 """Carry out a checked call of `smooth` on arrays in memory or on disk."""
 
+from typing import cast
+
 import numpy as np
 from numpy import empty, ndarray
 
@@ -11,6 +13,7 @@ from whfast.engine import (
     Problem,
     Repeats,
     Runner,
+    check_determined,
     measure,
     merge,
     solve,
@@ -21,7 +24,7 @@ from whfast.errors import warn
 from whfast.hints import Array, PerSeries
 from whfast.inputs import Call, result_type
 from whfast.results import Reweighting, Selection, long_gaps
-from whfast.selection import examine, lam_for
+from whfast.selection import adapted, examine, lam_for
 from whfast.smoothing.aliasing import file_of, overlap
 from whfast.smoothing.arguments import check_unknown_lams
 from whfast.smoothing.fit import MOST_COPIED, SmoothModel, fingerprint
@@ -40,30 +43,36 @@ def _keep_observed(problem: Problem, lam: PerSeries, out: Array) -> None:
 
 def _choose(
     model: SmoothModel, problem: Problem, repeats: Repeats | None, runner: Runner
-) -> PerSeries:
+) -> tuple[Problem, PerSeries]:
+    """The problem with any adaptive penalty, and lam."""
     call = model.call
     check_unknown_lams(call, problem, runner)
     lam, chosen = lam_for(call, problem, repeats, runner)
+    if call.adaptive:
+        problem, lam = adapted(call, problem, repeats, (lam, chosen or model.chosen), runner)
+        model.call = call.but(penalty=model.at_points(cast(Array, problem.penalty)))
     if chosen and model.lost:  # work out what is cheap to keep, while there is still a y
         silent, merged = runner.inner(None), call.y.shape[-1] / problem.n
         chosen, model.examined = examine(chosen, problem, lam, merged, call.scale, silent), True
         model.know("scored", measure(problem, repeats, lam, silent))
     model.chosen = chosen or model.chosen
-    return lam
+    return problem, lam
 
 
 def _fill(model: SmoothModel, call: Call, options: Options, quiet: bool) -> None:
     """Give a model that has its data its lam, and its values."""
     y, weights = model.given
-    problem = points = Problem.of(y, weights, call.order, call.periodic)
+    problem = points = Problem.of(y, weights, call.order, call.periodic, call.penalty)
     lam, values, positions, repeats = call.lam, model.values, call.positions, None
     runner = Runner(call.workers, call.progress)
     try:
         if positions is not None:
             problem, repeats = merge(points, positions)
             values = values if positions.index is None else np.empty(problem.y.shape)
-        if type(lam) is not float:
-            lam = _choose(model, problem, repeats, runner)
+        if call.penalty is not None:
+            check_determined(problem, positions)
+        if type(lam) is not float or call.adaptive:
+            problem, lam = _choose(model, problem, repeats, runner)
         if call.max_gap is not None:
             hidden = long_gaps(model.seen(points), positions, call.max_gap, call.periodic)
         model.method, short = solve(problem, lam, values, options, runner)
@@ -90,6 +99,8 @@ def _fill_at_once(model: SmoothModel, call: Call) -> bool:
     if type(lam) is not float or call.periodic or call.progress or call.max_gap is not None:
         return False
     if not lam or len(y) <= p or (positions is not None and positions.index is not None):
+        return False
+    if call.adaptive or call.penalty is not None:
         return False
     model.lam, model.method = lam, "state_space"
     steps = None if positions is None else positions.padded_steps(p)

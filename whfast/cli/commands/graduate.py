@@ -14,16 +14,18 @@ from whfast.results import Fit
 
 _NOT_FOR_COUNTS = (
     *("share", "rescale", "standard_weights", "growth", "log", "norm", "solver"),
-    *("max_roughness", "max_misfit", "moments", "convex", "concave"),
+    *("max_roughness", "max_misfit", "moments", "convex", "concave", "penalty_weights"),
 )
 
 
 def _lam(options: Namespace) -> tuple[Any, str]:
+    if not (options.max_roughness is options.max_misfit is None):
+        refuse(options, "with a limit on roughness or misfit", "noise")
     if options.max_roughness is not None:
         return whfast.MaxRoughness(options.max_roughness), "from the limit on roughness"
     if options.max_misfit is not None:
         return whfast.MaxMisfit(options.max_misfit), "from the limit on misfit"
-    if options.lam is None and options.norm not in (None, 2, (2, 2)):
+    if options.lam is None and options.norm not in (None, 2, (2, 2), (2, 1)):
         raise InputError("with this --norm, give --lam, --max-roughness or --max-misfit")
     return smoothness(options)
 
@@ -45,6 +47,7 @@ def _graduate_rates(options: Namespace) -> None:
         more = {
             "x": own.x,
             "log": options.log,
+            "penalty_weights": own.penalty_weights(),
             "constraints": constraints_of(own, options),
             **settings,
         }

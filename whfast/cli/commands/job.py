@@ -23,13 +23,13 @@ from whfast.cli.io.reading import read_table
 from whfast.cli.io.writing import suffix, write_table, writer_for
 from whfast.errors import InputError
 from whfast.hints import Array
-from whfast.inputs import Positions
+from whfast.inputs import ADAPTIVE, Positions
 from whfast.results import Fit
 
 Result = TypeVar("Result")
 Fitted = TypeVar("Fitted", bound=Fit)
 
-_ROLES = ("across", "weights", "exposure", "standard", "standard_weights")
+_ROLES = ("across", "weights", "exposure", "standard", "standard_weights", "penalty_weights")
 
 
 def refuse(options: Namespace, reason: str, *flags: str) -> None:
@@ -46,6 +46,7 @@ class Series:
         self.table, self.rows, self.x, self.by = portion
         self.column, self.y, self._roles = column, self.table.numbers(column), job.roles
         self.x_name, self.lattice = job.x_name, None
+        self._adaptive = getattr(job.options, "penalty_weights", None) == ADAPTIVE
         if job.on_lattice:
             x = np.arange(len(self.y)) if self.x is None else self.x
             axes = [(job.x_columns[0] if job.options.x else None, x)]
@@ -60,6 +61,11 @@ class Series:
         """A weight may be missing only where the value is."""
         needed = ~np.isnan(self.y if y is None else y)
         return self.table.weights(self._roles[role], needed) if role in self._roles else None
+
+    def penalty_weights(self) -> Array | str | None:
+        if "penalty_weights" not in self._roles:
+            return ADAPTIVE if self._adaptive else None
+        return self.weights(np.zeros(len(self.y)), "penalty_weights")
 
     def by_row(self, values: Array) -> Array:
         return values if self.lattice is None else self.lattice.by_row(values)
@@ -95,6 +101,8 @@ class Job:
         with working("reading"):
             self.table = table = read_table(options)
             named = {role: getattr(options, role, None) for role in _ROLES}
+            if named["penalty_weights"] == ADAPTIVE:
+                del named["penalty_weights"]
             self.roles = {r: table.find(name) for r, name in named.items() if name is not None}
             self.x_columns, by = (
                 [*map(table.find, names or ())] for names in (options.x, options.by)

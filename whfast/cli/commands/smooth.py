@@ -21,7 +21,7 @@ from whfast.cli.io.reading import opening_npy
 from whfast.cli.io.writing import suffix
 from whfast.errors import InputError
 from whfast.hints import Array
-from whfast.inputs import reserve, result_type
+from whfast.inputs import ADAPTIVE, reserve, result_type
 from whfast.results import Fit
 
 _LONG = 10**6  # points that deserve a progress bar
@@ -34,6 +34,10 @@ def check_period(options: Namespace) -> None:
 
 def smoothness(options: Namespace, default: str = "gcv") -> tuple[Any, str]:
     """lam, and the words for how it was set."""
+    if options.noise is not None:
+        if options.lam not in (None, "auto") or not (options.period is options.edf is None):
+            raise InputError("--noise belongs to --lam auto")
+        return whfast.Auto(options.noise), "given"
     if options.period is not None:
         shown = f"{options.period:g}" if isinstance(options.period, float) else options.period
         return whfast.Period(
@@ -78,6 +82,9 @@ def _pooled(every: list[Series], settings: dict[str, Any], options: Namespace) -
         np.concatenate([own.y for own in every]),
         weights=joined([own.weights() for own in every]),
         x=joined([own.x for own in every]),
+        penalty_weights=ADAPTIVE
+        if options.penalty_weights == ADAPTIVE
+        else joined([own.penalty_weights() for own in every]),  # type: ignore[misc]
         by=columns if keys is None else [columns, keys],
         **settings,
     )
@@ -98,10 +105,11 @@ def _smooth_columns(options: Namespace) -> None:
         if isinstance(found, Fit):
             return found
         given = {**settings, "weights": own.weights(), "x": own.x, "by": own.by}
+        given["penalty_weights"] = own.penalty_weights()
         given |= {} if found is None else {"lam": found, "pool": False}
         return whfast.smooth(own.y, progress=bar, constraints=constraints_of(own, options), **given)
 
-    plain = options.weights is settings["reweight"] is None
+    plain = options.weights is options.penalty_weights is settings["reweight"] is None
     plain &= all((own := getattr(options, f)) is None or own is False for f in CONSTRAINT_FLAGS)
     job.fit_each(method, how, bar, filter=plain)
 
@@ -111,11 +119,13 @@ def _boost(options: Namespace) -> None:
     refuse(options, "with --boost", *others.split(), *CONSTRAINT_FLAGS)
     if options.order != 2:
         raise InputError("--boost is the Hodrick-Prescott filter's, whose order is 2")
-    lam = 1600.0 if options.lam is options.period is options.edf is None else smoothness(options)[0]
+    unset = options.lam is options.period is options.edf is options.noise is None
+    lam = 1600.0 if unset else smoothness(options)[0]
 
     def method(own: Series) -> tuple[dict[str, Array], str]:
         names = "spacing", "boost", "workers", "max_gap", "scale", "lam_bounds"
         more = {"reweight": _scheme(options), **{name: getattr(options, name) for name in names}}
+        more["penalty_weights"] = own.penalty_weights()
         pair = whfast.hpfilter(own.y, lam, weights=own.weights(), x=own.x, by=own.by, **more)
         rounds = " to ".join(
             map(str, np.unique([np.min(pair.iterations), np.max(pair.iterations)]))
@@ -126,7 +136,16 @@ def _boost(options: Namespace) -> None:
 
 
 def _smooth_two_ways(options: Namespace) -> None:
-    refuse(options, "with --across", "periodic", "pool", "max_gap", "workers", *CONSTRAINT_FLAGS)
+    refuse(
+        options,
+        "with --across",
+        "periodic",
+        "pool",
+        "max_gap",
+        "workers",
+        "penalty_weights",
+        *CONSTRAINT_FLAGS,
+    )
     lam, how = smoothness(options)
 
     def method(own: Series) -> Fit:
@@ -168,6 +187,8 @@ def _smooth_mapped(
     """Write the drafts, and give the summary. The maps end with this call."""
     (settings, how), y = _settings(options), _mapped(options.file)
     weights = None if options.weights is None else _mapped(options.weights)
+    given = options.penalty_weights
+    settings["penalty_weights"] = given if given in (None, ADAPTIVE) else _mapped(given)
     out, settings["constraints"] = _mapped_like(y, draft), constraints_of(None, options)
     axis, bar = -1 if options.axis is None else options.axis, sys.stderr.isatty()
     fit = whfast.smooth(

@@ -1,5 +1,6 @@
 """What the command says on standard error."""
 
+import re
 import sys
 import threading
 import time
@@ -58,6 +59,14 @@ def verdicts(name: str, fit: Fit) -> str:
     return "\n".join(lines)
 
 
+def _with_flags(warning: str) -> str:
+    """The library's cures, as the command spells them."""
+    warning = re.sub(r'Auto\(noise="(\w+)"\)', r"--noise \1", warning)
+    return warning.replace("reweight=Robust()", "--robust").replace(
+        'penalty_weights="adaptive"', "--penalty-weights adaptive"
+    )
+
+
 def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> str:
     """lam and how it was chosen, edf and the gaps; then any doubt about the choice."""
     chosen = fit.selection
@@ -90,9 +99,10 @@ def summary(name: str, fit: Fit, how: str, missing: str, edf: bool = True) -> st
         and chosen.correlation is not None
         and not np.isnan(chosen.correlation).all()
     ):
+        facts.append(chosen._noise_in_words())
         facts.append(f"noise correlation {_range(chosen.correlation, '.2f')}")
     text = f"{name}: {', '.join([*facts, missing])}"
     if chosen is not None and chosen.warning:
         flags = " (here, --lam auto or --period)" * ('lam="auto"' in chosen.warning)
-        text += f"\nwhfast: warning: {name}: {chosen.warning}{flags}"
+        text += f"\nwhfast: warning: {name}: {_with_flags(chosen.warning)}{flags}"
     return text

@@ -25,12 +25,17 @@ _PROMISE = 1e-10
 def _gap_excess(problem: Problem, lam: float, totals: Prescan[float], units: Units[float]) -> float:
     """The longest gap over the longest that doubles can bridge; 2 if they fall short anyway."""
     n, order = problem.n, problem.order
-    limit = longest_plain_gap(order, n, totals, lam)
+    limit, step = longest_plain_gap(order, n, totals, lam), problem.longest_step()
+    if problem.penalty is not None:  # where it is supple, a stiff stretch is as good as a gap
+        least, most = (lam * own for own in problem.penalty_range())
+        ends = np.array([0.0 if problem.nullity > order else least, most])
+        limit = longest_plain_gap(order, n, totals, ends).min()
+        step = max(step, min((most * n / totals.weight) ** (0.5 / order), float(n)))
     if limit < 0:
         return 2.0
     if limit >= n or (totals.observed == n and totals.lightest > 2 * FAINT * totals.heaviest):
-        return float(problem.longest_step() / limit)
-    gaps = (0.0, problem.longest_step())
+        return float(step / limit)
+    gaps = (0.0, step)
     for start, stop in spans(0, n, PIECE):
         gaps = measure_gaps(order, *problem.read(start, stop), units, gaps)
     return float(gaps[1] / limit)
@@ -54,7 +59,8 @@ def sweep(
 
     def forward(k: int, state: Array) -> Steps:
         y, weights, steps = problem.read(*tiles[k])
-        filter_forward(order, y, weights, steps, units, state, stored_gains, variances, ())
+        own = problem.local_units(units, *tiles[k])
+        filter_forward(order, y, weights, steps, own, state, stored_gains, variances, ())
         runner.advance(len(y) // 2)
         return steps
 
@@ -100,7 +106,8 @@ def variances_of_sums(
     work = np.empty(state_size(p), kind), np.empty(problem.n * (p + 1), kind)
     (y, weights, steps), out = problem.read(0, problem.n), np.empty(len(points))
     sums = points, shares, lasts, lasts.argsort(kind="stable")
-    functional_variances(ORDERS[p], (y, weights), steps, units, sums, work, out)
+    own = problem.local_units(units, 0, problem.n)
+    functional_variances(ORDERS[p], (y, weights), steps, own, sums, work, out)
     return out
 
 

@@ -75,6 +75,6 @@ def choose_lam(squares: LeastSquares, call: Call) -> tuple[float, Selection | No
     if not isinstance(criterion, str):
         return _with_edf(squares, cast(Edf, criterion), float(span.lower), float(span.upper)), None
     block = block_of(problem._replace(order=min(max(penalty.order, 1), 3)), totals, squares.repeats)
-    options = SearchOptions(criterion, call.bounds, call.scale)
+    options = SearchOptions.of(criterion, call)
     lam, selection = select(options, _subject(squares, totals), span, (block, runner))
     return float(lam), selection

@@ -7,7 +7,16 @@ import math
 
 import numpy as np
 
-from whfast.engine import Problem, Runner, SeriesFactorisation, measure, merge, solved, usual_weight
+from whfast.engine import (
+    Problem,
+    Runner,
+    SeriesFactorisation,
+    check_determined,
+    measure,
+    merge,
+    solved,
+    usual_weight,
+)
 from whfast.errors import ConvergenceError, InputError, TooFewPointsError
 from whfast.factorisation import Factorisation
 from whfast.forking import cached_property
@@ -33,10 +42,14 @@ class LeastSquares:
     def __init__(self, table: Observations, penalty: Penalty) -> None:
         self.table, self.penalty = table, penalty
         problem, self.repeats = merge(Problem.of(*table.blend, penalty.order), table.positions)
-        self.problem = problem._replace(growth=penalty.growth) if penalty.growth else problem
+        if penalty.growth or penalty.weights is not None:
+            problem = problem._replace(growth=penalty.growth or 0.0, penalty=penalty.weights)
+            check_determined(problem, table.positions)
+        self.problem = problem
         self.y, self.weights = problem.y, np.asarray(problem.weights)
         self.on_engine = penalty.growth is not None
         self.free = penalty.order if self.on_engine else penalty.freedom(table.n)
+        self.nullity = problem.nullity if self.on_engine else self.free
         self.known = int(np.count_nonzero(self.weights))
         self.observed = self.known if self.repeats is None else int(self.repeats.observed)
         if self.known < max(self.free, 1):
@@ -64,7 +77,9 @@ class LeastSquares:
         """A row for each node and then the penalty's, with the coefficients of the latter."""
         n, bands = self.table.n, self.penalty.bands(self.table)
         rows = Rows([Band(np.arange(n), np.ones(1)), *(band for _, band in bands)], n)
-        return rows, np.repeat([c for c, _ in bands], [len(band.start) for _, band in bands])
+        return rows, np.concatenate(
+            [np.empty(0), *(np.full(len(own.start), c) for c, own in bands)]
+        )
 
     @cached_property
     def usual_weight(self) -> float:
@@ -90,7 +105,12 @@ class LeastSquares:
             for c, s in self.penalty.terms
         )
         digits = min(2 * reach * math.log10(self.table.n), 200)
-        return _ALL_BUT_INFINITE * self.mean_weight / weakest * 10.0**digits
+        return (
+            _ALL_BUT_INFINITE
+            * self.mean_weight
+            / (weakest * self.problem.penalty_range()[0])
+            * 10.0**digits
+        )
 
     def is_stiff(self, lam: float) -> bool:
         """Whether rotations in doubles would lose more than the accuracy promise allows."""

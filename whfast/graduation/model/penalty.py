@@ -16,8 +16,8 @@ from whfast.graduation.model.rows import (
     divided_differences,
     polynomial_rows,
 )
-from whfast.hints import Array, MixedVector
-from whfast.inputs import check_order, one_number, real_array
+from whfast.hints import Array, MixedVector, PerSeries
+from whfast.inputs import check_order, one_number, padded_penalty, real_array
 from whfast.kernels.vectors import add_multiple
 from whfast.kinds import HasArray, Listed, Scalar, Whole
 
@@ -32,20 +32,24 @@ def _differences(order: int) -> Array:
 
 
 class Penalty(NamedTuple):
-    """Terms of (coefficient, stencil or order). `growth` is None unless they are Lowrie's one."""
+    """Terms of (coefficient, stencil or order). `growth` is None unless they are Lowrie's one.
+
+    Only that one may have `weights`, which are at the nodes, as in a `Problem`.
+    """
 
     terms: tuple[tuple[float, int | Array], ...]
     order: int
     growth: float | None
+    weights: Array | None = None
 
     @classmethod
-    def lowrie(cls, order: int, growth: float) -> "Penalty":
+    def lowrie(cls, order: int, growth: float, weights: Array | None = None) -> "Penalty":
         if not growth:
-            return cls(((1.0, order),), order, growth)
+            return cls(((1.0, order),), order, growth, weights)
         lower = np.r_[_differences(order - 1), 0].astype(complex)
         stencil = np.roll(lower, 1)
         add_multiple(stencil, -1.0 - growth, lower)  # in double-double, or polynomials would count
-        return cls(((1.0, stencil),), order, growth)
+        return cls(((1.0, stencil),), order, growth, weights)
 
     @classmethod
     def general(cls, given: Stencils) -> "Penalty":
@@ -70,31 +74,39 @@ class Penalty(NamedTuple):
                 f"{name} has no meaning with uneven x; use orders, or fill the grid with NaN"
             )
 
-    def bands(self, table: Observations, flat: bool = False) -> list[tuple[float, Band]]:
+    def bands(self, table: Observations, flat: bool = False) -> list[tuple[PerSeries, Band]]:
         """Each term that fits in the table, as its coefficient and rows.
 
         If the curve is to be `flat`, any rows will do that vanish on the same curves.
         """
-        found = []
+        found: list[tuple[PerSeries, Band]] = []
+        weights = None if self.weights is None else self.weights[self.order :]
+        whole = weights is None or weights.all()
         for coefficient, stencil in self.terms:
             entries = _differences(stencil) if isinstance(stencil, int) else stencil
             if len(entries) <= table.n:
                 start = np.arange(table.n - len(entries) + 1)
                 if table.steps is not None and isinstance(stencil, int):
                     entries = divided_differences(table.steps, stencil, math.factorial(stencil))
-                    if flat and (others := polynomial_rows(table.steps, stencil)):
+                    if flat and whole and (others := polynomial_rows(table.steps, stencil)):
                         start, entries = others
-                found.append((coefficient, Band(start, entries)))
+                if weights is None or (flat and whole):
+                    found.append((coefficient, Band(start, entries)))
+                elif (held := weights > 0).any():
+                    rows = Band(start[held], entries[held] if entries.ndim > 1 else entries)
+                    found.append((coefficient * weights[held], rows))
         return found
 
-    def rows(self, n: int, lam: float) -> list["csr_array"]:
-        """Each term over n even points, times the root of its weight."""
+    def rows(self, nodes: int, pad: tuple[int, int], lam: float) -> list["csr_array"]:
+        """Each term over so many even nodes and their pads, times the root of its weight."""
         from scipy import sparse
 
         stencils = [(c, _differences(s) if isinstance(s, int) else s.real) for c, s in self.terms]
+        n, weights = nodes + sum(pad), padded_penalty(self.weights, self.order, pad)
+        roots = 1.0 if weights is None else np.sqrt(weights[self.order :])
         return [
             sparse.diags_array(
-                math.sqrt(lam * c) * own,
+                [math.sqrt(lam * c) * entry * roots for entry in own],
                 offsets=range(len(own)),
                 shape=(n - len(own) + 1, n),
                 format="csr",
@@ -106,10 +118,7 @@ class Penalty(NamedTuple):
     def roughness(self, table: Observations, u: MixedVector, q: float) -> float:
         """S in the norm q, in the arithmetic of u."""
         return sum(
-            (
-                c * size_in_norm(Rows([band], table.n).dot(u), 1.0, q)
-                for c, band in self.bands(table)
-            ),
+            (size_in_norm(Rows([band], table.n).dot(u), c, q) for c, band in self.bands(table)),
             0.0,
         )
 
@@ -126,7 +135,8 @@ class Penalty(NamedTuple):
 
     def stiffness(self) -> float:
         """A bound on the largest eigenvalue of the penalty on an even grid."""
-        return sum(
+        heaviest = 0.0 if self.weights is None else self.weights[self.order :].max(initial=0.0)
+        return float(heaviest or 1.0) * sum(
             c * (4**s if isinstance(s, int) else np.abs(s).sum() ** 2) for c, s in self.terms
         )
 

@@ -204,7 +204,7 @@ class Task:
         roughness_slope *= 2 / min(max(q, 1.5), 50) if q < math.inf else 1
         alike = squares.mean_weight * math.exp(min(roughness_slope, 200)) if lam < math.inf else lam
         start = squares.solve(alike, rough=True)
-        exact = alone and (lam == 0 or squares.known == squares.free)
+        exact = alone and (lam == 0 or squares.known == squares.nullity)
         flat = self._observed(np.abs(start - squares.y)).max() <= 1e-14 * self.scale
         if flat and alone and not exact:  # the data may have no roughness at all
             exact = self.penalty.roughness(self.table, start, math.inf) <= 1e-14 * self.scale
@@ -233,6 +233,7 @@ class Task:
         if not is_corner(p):  # by Hölder's inequality
             dual = p * dual ** (1 / p) * self.flat_misfit ** (1 - 1 / p)
         lever = (1.0 + float(table.places[-1])) ** self.penalty.order
+        lever /= self.squares.problem.penalty_range()[0]
         return lam > dual * lever * (1e4 * table.n**2 if self.limits else 1.0)
 
     @property

@@ -34,11 +34,15 @@ def least_variation(squares: LeastSquares, lam: float) -> Vector | None:
         return None
     y, weights, steps, n = squares.y, squares.weights, squares.table.steps, squares.table.n
     penalties = 0.5 * lam * coefficient / (np.ones(1) if steps is None else steps)
+    if (own := squares.penalty.weights) is not None:
+        if not own[1:].all():
+            return None
+        penalties = penalties * own[1:]
     with np.errstate(over="ignore", invalid="ignore"):
         if squares.known == n:
             return _levels(y, weights, penalties)
         seen, along = np.flatnonzero(weights > 0), np.arange(n)
-        if steps is not None:
+        if len(penalties) > 1:
             every, penalties = penalties, np.minimum.reduceat(penalties[: seen[-1]], seen[:-1])
             cheapest = every[seen[0] : seen[-1]] <= np.repeat(penalties, np.diff(seen)) * (
                 1 + 1e-12

@@ -123,6 +123,7 @@ def conclude(
     local_minima: Integers,
     fresh: Array,
     degenerates: bool,
+    either_end: bool,
     margins: Vector,
     minima: Matrix,
     outcome: Matrix,
@@ -154,6 +155,8 @@ def conclude(
                 if not depth > lowest:
                     best, lowest, outcome[AT_BOUND, r] = place, depth, 0.0
                     column = k + (offset > 0.5) - (offset < -0.5)
+        if either_end and trials[SCORE, r, first] + trials[NOISE, r, first] < lowest:
+            best, column, outcome[AT_BOUND, r] = grid[r, first], first, 1.0
         most, passed = count if count > most else most, False
         for k in range(last, 0, -1):
             noise = trials[NOISE, r, k]
@@ -161,7 +164,7 @@ def conclude(
                 grid[r, k], trials[SCORE, r, k] = grid[r, first], trials[SCORE, r, first]
             elif noise == math.inf:
                 trials[SCORE, r, k] = math.nan
-            elif grid[r, k] < best and noise < 0.1 * margin:
+            elif grid[r, k] < best and not either_end and noise < 0.1 * margin:
                 passed |= trials[TIE_BREAKER, r, k] + margin < trials[TIE_BREAKER, r, column]
         outcome[BEST, r], outcome[PASSED_OVER, r] = best if scored else math.nan, passed
     return most

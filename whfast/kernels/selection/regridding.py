@@ -48,18 +48,19 @@ def regrid(
     places: Vector,
     reaches: Vector,
     work: Matrix,
-    out: Matrix,
+    out: Array,
     notes: Matrix,
 ) -> None:
-    """Fill the rows of `out` with z. `data` is y, the weights (zero in a gap) and u.
+    """Fill the rows of `out[0]` with z, and of `out[1]` with a 1 where a cell has data.
 
-    `places` are the positions in cells of `out`, or empty if the cells are the points. A row's w0
-    spans its one of `reaches` on each side. `work` has two rows, one longer than those of `out`.
-    `notes` gets the variance of z's noise for a unit one, and the share of the cells near data.
+    `data` is y, the weights (zero in a gap) and u. `places` are the positions in cells of `out`, or
+    empty if the cells are the points. A row's w0 spans its one of `reaches` on each side. `work`
+    has two rows, one longer than those of `out`. `notes` gets the variance of z's noise for a unit
+    one, and the share of the cells near data.
     """
-    cells, force, mass = out.shape[1], work[0], work[1]
-    for r in range(len(out)):
-        y, weights, u, z = data[0][r], data[1][r], data[2][r], out[r]
+    cells, force, mass = out.shape[2], work[0], work[1]
+    for r in range(out.shape[1]):
+        y, weights, u, z = data[0][r], data[1][r], data[2][r], out[0, r]
         for cell in range(cells + 1):
             force[cell] = mass[cell] = 0.0
         for t in range(len(y)):
@@ -72,6 +73,7 @@ def regrid(
                     force[own] += share * weights[t] * (y[t] - u[t])
                     mass[own + 1] += share * weights[t]
         for cell in range(cells):
+            out[1, r, cell] = mass[cell + 1] > 0.0
             mass[cell + 1] += mass[cell]
         if len(places):
             _resample(places, u, z)

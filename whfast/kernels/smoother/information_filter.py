@@ -136,12 +136,18 @@ def best_state(factor: Factor, b: Numbers) -> Numbers:
     return tuple(z)
 
 
-def smooth_back(z: Numbers, gains: Numbers, offset: Number, g: Numbers) -> Numbers:
-    """The smoothed state one point back (3.14). `offset` is gains[p-1] b[p-1] of that point."""
+def step_back(z: Numbers, gains: Numbers, offset: Number, g: Numbers) -> tuple[Numbers, Number]:
+    """The state one point back if z[p] were zero, and the smoothed -g[p-1] z[p] that it lacks."""
     moved = (*(z[k] - g[k] * z[k + 1] for k in range(len(z) - 1)), z[-1])
     correction = offset
     for gain, component in zip(gains[::-1], moved[::-1], strict=True):
         correction = correction - gain * component
+    return moved, correction
+
+
+def smooth_back(z: Numbers, gains: Numbers, offset: Number, g: Numbers) -> Numbers:
+    """The smoothed state one point back (3.14). `offset` is gains[p-1] b[p-1] of that point."""
+    moved, correction = step_back(z, gains, offset, g)
     return (*moved[:-1], moved[-1] + correction)
 
 
@@ -159,16 +165,22 @@ def covariance_of(factor: Factor) -> Factor:
     return Factor(tuple(1.0 / d for d in factor.d[::-1]), tuple(columns))
 
 
+def columns_of(covariance: Factor) -> list[Numbers]:
+    """In full, and in the order of the state."""
+    p = len(covariance.d)
+    return [(0.0,) * (p - 1 - k) + (1.0, *own[::-1]) for k, own in enumerate(covariance.rows)]
+
+
 def smooth_covariance_back(covariance: Factor, gains: Numbers, noise: Number, g: Numbers) -> Factor:
     """The covariance of the smoothed state one point back (3.18), kept in factored form.
 
     The plain recursion cancels catastrophically where it comes out of a long gap.
     """
     p = len(gains)
-    columns = []
-    for k, entries in enumerate(covariance.rows):
-        column = (0.0,) * (p - 1 - k) + (1.0, *entries[::-1])
-        columns.append(smooth_back(column, gains, 0.0, g)[::-1][: k + 2])
+    columns = [
+        smooth_back(column, gains, 0.0, g)[::-1][: k + 2]
+        for k, column in enumerate(columns_of(covariance))
+    ]
     carried, carry = covariance.d[-1], columns[-1]
     new_d, new_columns = [], []
     for k in range(p - 1, 0, -1):

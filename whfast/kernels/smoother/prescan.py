@@ -14,6 +14,10 @@ StagedSteps: TypeAlias = Cells | Symbol | None
 
 # Caps 1 / lam, with the largest weight scaled to about 1. At the cap the fit interpolates.
 MAX_PROCESS_VAR = 1e100
+# Its cap under penalty weights, so that they still tell how to fill a gap.
+MAX_BASE_VAR = 1e50
+# That of a difference without a penalty. It is beyond any other, and its square is still a double.
+FREE_PROCESS_VAR = 1e150
 # A weight this far below the largest does as little to hold the curve as a gap.
 FAINT = 1e-8
 
@@ -30,7 +34,10 @@ class Prescan(NamedTuple, Generic[Total]):
 
 
 class Units(NamedTuple, Generic[Total]):
-    """Powers of two that bring y and the weights near 1, and 1 / lam in those units."""
+    """Powers of two that bring y and the weights near 1, and 1 / lam in those units.
+
+    Under penalty weights, `process_var` is an array, for the difference that ends at each point.
+    """
 
     y: Total
     weight: Total

@@ -27,6 +27,7 @@ from whfast.codegen import (
     kernel,
     restore_mode,
     rounded,
+    smaller,
     staged,
     where,
 )
@@ -40,7 +41,15 @@ from whfast.kernels.smoother.information_filter import (
     update_factor,
     update_state,
 )
-from whfast.kernels.smoother.prescan import MAX_PROCESS_VAR, StagedSteps, Steps, Units, observation
+from whfast.kernels.smoother.prescan import (
+    FREE_PROCESS_VAR,
+    MAX_BASE_VAR,
+    MAX_PROCESS_VAR,
+    StagedSteps,
+    Steps,
+    Units,
+    observation,
+)
 from whfast.kernels.smoother.state_space import grown, spans, state_size
 
 # While a sweep runs, these are Q, Q', G' and G, which is log(mantissa) + exponent log(2) so that no
@@ -97,6 +106,17 @@ def _with_factor(complexity: Symbol, mantissa: Symbol, factor: Number) -> tuple[
     return complexity + product.exponent(), product.mantissa()
 
 
+def _weighted(process_var: Number, units: Units[Symbol | Cells], t: Symbol) -> Number:
+    """Under penalty weights, `units` has their inverses. A free difference spends a whole degree
+    of freedom, as any does whose variance is large."""
+    if not isinstance(units.process_var, Cells):
+        return process_var
+    inverse, base = units.process_var[t], rounded(process_var)
+    own = smaller(smaller(base, MAX_BASE_VAR) * inverse, MAX_PROCESS_VAR)
+    own = where(inverse < math.inf, own, FREE_PROCESS_VAR)
+    return Dual(own, own) if isinstance(process_var, Dual) else own
+
+
 @staged
 def _score_point(
     carried: Scoring, y: Cells, weights: Cells, steps: StagedSteps, units: Units[Symbol], t: Symbol
@@ -105,7 +125,7 @@ def _score_point(
     factor, b = grown(factor, b, steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
-    factor, transition = update_factor(factor, weight, process_var, g)
+    factor, transition = update_factor(factor, weight, _weighted(process_var, units, t), g)
     b, innovation = update_state(b, transition.rotations, transition.shares, value, g)
     objective = objective + transition.prior * transition.shares[1] * (innovation * innovation)
     return factor, b, process_var, objective, *_with_factor(complexity, mantissa, transition.growth)

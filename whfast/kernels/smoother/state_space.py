@@ -63,6 +63,11 @@ def spans(steps: StagedSteps, t: Place, p: int) -> tuple[Real, ...]:
     return tuple(means)
 
 
+def process_var_at(units: Units[Symbol | Cells], t: Place) -> Symbol:
+    own = units.process_var
+    return own[t] if isinstance(own, Cells) else own
+
+
 def grown(factor: Factor, b: Numbers, steps: StagedSteps) -> Filter:
     """The filter in terms of the grown state."""
     if not isinstance(steps, Symbol):
@@ -73,7 +78,7 @@ def grown(factor: Factor, b: Numbers, steps: StagedSteps) -> Filter:
     return Factor((*d[:-1], d[-1] * shrink * shrink), (*rows[:-1], last)), (*b[:-1], b[-1] * steps)
 
 
-def _ungrown_covariance(covariance: Factor, steps: StagedSteps) -> Factor:
+def ungrown_covariance(covariance: Factor, steps: StagedSteps) -> Factor:
     if not isinstance(steps, Symbol):
         return covariance
     (first, *d), shrink = covariance.d, 1.0 / steps
@@ -116,7 +121,7 @@ def filter_point(
     factor, b = grown(carried[0], carried[1], steps)
     value, weight = observation(y, weights, t, units)
     g = spans(steps, t, len(b))
-    factor, transition = update_factor(factor, weight, units.process_var, g)
+    factor, transition = update_factor(factor, weight, process_var_at(units, t), g)
     stored_gains.write(
         slot, (*transition.gains, where(variances, transition.noise, transition.gains[-1] * b[-1]))
     )
@@ -158,7 +163,7 @@ def covariance_before(
     *gains, noise = stored_gains.read(t, p + 1)
     g = spans(steps, t, p)
     covariance = smooth_covariance_back(covariance, tuple(gains), noise * noise_share, g)
-    return _cast(_ungrown_covariance(covariance, steps), stored_gains)
+    return _cast(ungrown_covariance(covariance, steps), stored_gains)
 
 
 @inlined

@@ -8,35 +8,40 @@ import numpy as np
 
 from whfast.codegen import LANES
 from whfast.engine import Block, Problem, Runner, block_units, prescan_batch, score
-from whfast.hints import Array, Matrix, Vector
+from whfast.hints import Integers, Mask, Matrix, Vector
 from whfast.kernels.selection.criteria import MISFIT
-from whfast.kernels.selection.periodogram import COUNT, HIGH, band_powers, weigh_shapes
+from whfast.kernels.selection.periodogram import OCTAVES, band_powers, steady_shares
 from whfast.kernels.selection.regridding import detrend_rows
-from whfast.kernels.selection.roughness import LINE, describe
-from whfast.kernels.selection.spectral_sums import (
-    LOG_ODDS,
-    NOTES,
-    OBSERVED,
-    PLATEAU_POWER,
-    WHITE,
-    average_shapes,
-    spectral_traits,
+from whfast.kernels.selection.whittle import (
+    CORRELATED,
+    INDEPENDENT,
+    KINDS,
+    LEAST_SIGNAL,
+    WANDERING,
+    weigh_spectra,
 )
-from whfast.selection.auto import classifiers
-from whfast.selection.auto.noise_spectra import PLATEAU, STATIONARY, NoiseSpectra, noise_spectra
+from whfast.selection.auto.noise_spectra import NoiseSpectra, noise_spectra
 from whfast.selection.auto.pilot import Scorer, even_rows
 
-_LONGEST = 1 << 17  # a longer series is judged by a stretch of this length
+_LONGEST = 1 << 16  # a longer series is judged by a stretch of this length
+_CLOSE, _FAR = math.log(30), math.log(100)  # in the evidence, and in the power of the slowest waves
 
 
 class Noise(NamedTuple):
     """A row for each series. Spectra are variances at unit weight, in the series' own units."""
 
     spectrum: Matrix
-    wandering: Matrix  # what it is if the series wanders
-    traits: Matrix  # which tell whether it does
+    kinds: Integers
+    doubtful: Mask  # whether far fainter, independent noise is also likely
     cells: int  # the length whose `noise_spectra` give the bands
     edf_share: Vector  # turns an edf into that of an even, complete series of that length
+
+
+class Units(NamedTuple):
+    """What y and the weights of each series are multiplied by."""
+
+    y: Vector
+    weight: Vector
 
 
 @functools.lru_cache(maxsize=512)
@@ -52,69 +57,59 @@ def _handy_length(n: int) -> int:
     return n
 
 
-def _spectra(
-    cosines: Matrix, traits: Matrix, known: NoiseSpectra, odds: Vector
-) -> tuple[Matrix, Array]:
-    """The powers, and the log spectra of stationary and wandering noise. Fills their `odds`."""
-    count, bands = len(cosines), len(known.bands)
-    powers, spectra = np.empty((count, bands)), np.empty((2, count, bands))
-    band_powers(cosines, known.edges, known.kink, np.empty((bands, 6)), powers)
-    found, forward = np.empty((2, count, known.initial.size)), np.empty((2 * bands, LANES))
-    weigh_shapes(
-        powers, known.bands, known.inverses, known.initial, forward, found.reshape(-1, LANES)
-    )
-    average_shapes(found, known.log_priors, known.log_shapes, STATIONARY, spectra, odds)
-    if np.count_nonzero(blue := spectra[0, :, -1] - spectra[0, :, 0] > 0.7):
-        blue &= traits[:, LINE] < classifiers.SEASON  # or else it is a season's harmonics that rise
-        spectra[0, blue] = _raised(spectra[0, blue], np.log(powers[blue]), known)
-    return powers, spectra
+def _widen(
+    spectrum: Matrix, powers: Matrix, evidence: Matrix, kind: int, known: NoiseSpectra
+) -> None:
+    """Noise of a kind that was asked for may be like none of its spectra. It is then all but lines.
 
-
-def _raised(spectrum: Matrix, powers: Matrix, known: NoiseSpectra) -> Matrix:
-    """Noise that grows with frequency may outgrow every shape. The excess is still no signal."""
-    high = known.bands[:, HIGH] > 0
-    excess = np.maximum(powers - spectrum, 0.0) * high
-    usual = np.sort(excess[:, high])[:, (high.sum() - 1) // 2 : high.sum() // 2 + 1].mean(axis=1)
-    return spectrum + np.maximum(excess, usual[:, None] * (known.lag_one < 0.98))
-
-
-def _ceiling(cosines: Matrix, known: NoiseSpectra) -> Matrix:
-    """The most log power that noise can have in each band, by a mean that ignores a narrow line.
-
-    A season's line can lift a wide band's power so far that no shape tells it from noise.
+    That is so if the evidence is against a walk, or if correlated noise leaves much that is quick.
     """
-    logs = np.add.reduceat(np.log(cosines * cosines + 1e-40), known.edges[:-1], axis=1)
-    return logs / known.bands[:, COUNT] + known.headroom
+    padded = np.pad(powers, ((0, 0), (2, 2)), "edge")
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5, 1), axis=2)
+    if kind == WANDERING:
+        unlike = evidence.argmax(axis=1) != WANDERING
+    else:
+        quick, slow = ((known.lag_one < math.cos(omega)).argmax() for omega in (1.0, 0.25))
+        unlike = medians[:, quick] > LEAST_SIGNAL * spectrum[:, quick]
+        medians[:, :slow] = medians[:, [slow]]
+    np.maximum(spectrum, medians, out=spectrum, where=unlike[:, None])
 
 
 def _estimate(
-    block: Block, y_units: Vector, weight_units: Vector, ready: Scorer | None, runner: Runner
+    block: Block, units: Units, allowed: range, ready: Scorer | None, runner: Runner
 ) -> Noise:
     import scipy.fft
 
-    rows, gain, active = even_rows(block, weight_units, ready, runner)
+    rows, seen, gain, active = even_rows(block, units.weight, ready, runner)
     count, cells = len(rows), _handy_length(rows.shape[1])
     known, detrended = noise_spectra(cells), np.empty((count, cells))
-    detrend_rows(rows, y_units, detrended)
-    cosines = scipy.fft.dct(detrended, norm="ortho")
-    traits, notes = np.empty((count, classifiers.TRAITS)), np.empty((NOTES, count))
-    notes[OBSERVED] = block.totals.observed
-    describe(detrended, cosines, np.empty((2, cells)), traits, notes[WHITE])
-    powers, spectra = _spectra(cosines, traits, known, notes[LOG_ODDS])
-    spectrum = spectra[0]
-    spectral_traits(
-        spectrum, powers, known.slow_means, known.corner, notes, traits[:, classifiers.ODDS :]
+    detrend_rows(rows, units.y, detrended)
+    bands, shares, shapes = len(known.bands), np.empty((count, OCTAVES)), len(known.tables[3])
+    seen = np.ascontiguousarray(seen[:, (rows.shape[1] - cells) // 2 :])
+    steady_shares(detrended, seen, np.empty((3, cells)), shares)
+    cosines = scipy.fft.dct(detrended, norm="ortho", overwrite_x=True)
+    powers, evidence = np.empty((count, bands)), np.empty((count, KINDS))
+    band_powers(cosines, known.edges, known.kink, np.empty((bands, 6)), powers)
+    work = np.empty((2, bands)), np.empty((2 * shapes // LANES, LANES)), np.empty(shapes)
+    spectra = np.empty((count, KINDS, bands))
+    weigh_spectra(powers, shares, known.bands, known.tables, work, spectra, evidence)
+    kinds = evidence[:, allowed.start : allowed.stop].argmax(axis=1) + allowed.start
+    spectrum = np.exp(spectra[np.arange(count), kinds])
+    if len(allowed) == 1 and allowed[0] != INDEPENDENT:
+        _widen(spectrum, powers, evidence, allowed[0], known)
+    if np.count_nonzero(wanders := kinds == WANDERING):
+        np.minimum(spectrum, spectrum[:, [known.corner]], out=spectrum, where=wanders[:, None])
+    doubtful = kinds == CORRELATED
+    if len(allowed) > 1 and np.count_nonzero(doubtful):
+        doubtful &= evidence[:, INDEPENDENT] > evidence[:, CORRELATED] - _CLOSE
+        doubtful &= spectra[:, INDEPENDENT, 0] < spectra[:, CORRELATED, 0] - _FAR
+    return Noise(
+        spectrum / gain[:, None],
+        kinds,
+        doubtful & (len(allowed) > 1),
+        cells,
+        cells / rows.shape[1] / active,
     )
-    shares = classifiers.corrections(traits)
-    if np.count_nonzero(shares):
-        slow = known.lag_one > math.cos(PLATEAU[1])
-        excess = np.where(slow, notes[PLATEAU_POWER, :, None], np.log(powers)) - spectrum
-        whiter, fuller = shares[..., None]
-        spectrum += fuller * np.maximum(excess, 0.0) - whiter * (spectrum - notes[WHITE, :, None])
-    if np.count_nonzero(lined := traits[:, LINE] > classifiers.SEASON):
-        np.minimum(spectrum, _ceiling(cosines, known), out=spectrum, where=lined[:, None])
-    spectrum, wandering = np.exp(spectra) / gain[:, None]
-    return Noise(spectrum, wandering, traits, cells, cells / rows.shape[1] / active)
 
 
 def _fullest_stretch(problem: Problem) -> tuple[int, int]:
@@ -137,11 +132,12 @@ def _roughest_misfit(block: Block, lam: float, runner: Runner) -> float:
 
 
 def estimate_noise(
-    block: Block, y_units: Vector, weight_units: Vector, ready: Scorer | None, runner: Runner
+    block: Block, units: Units, allowed: range, ready: Scorer | None, runner: Runner
 ) -> Noise:
     """A long series is alone in its block. A stretch of it gives the shape, and all the level.
 
-    `ready` may do for `score` on the block as it is, with less to prepare.
+    The kind of the noise is one of those `allowed`. `ready` may do for `score` on the block as it
+    is, with less to prepare.
     """
     if block.problem.periodic or block.problem.growth:
         block = block._replace(problem=block.problem._replace(periodic=False, growth=0.0))
@@ -151,13 +147,12 @@ def estimate_noise(
         part = problem.part(*_fullest_stretch(problem))
         stretch = Block(part, prescan_batch(part.pick(0), runner), None)
         if stretch.totals.observed[0] >= 1000:
-            noise = _estimate(stretch, y_units, weight_units, None, runner)
+            noise = _estimate(stretch, units, allowed, None, runner)
             lam = float(block.totals.weight[0] / observed[0])
             whole, own = (_roughest_misfit(each, lam, runner) for each in (block, stretch))
             ratio = (whole / own) ** 2 if own > 0 else 1.0
             return noise._replace(
                 spectrum=noise.spectrum * ratio,
-                wandering=noise.wandering * ratio,
                 edf_share=noise.edf_share * stretch.totals.observed / observed,
             )
-    return _estimate(block, y_units, weight_units, ready, runner)
+    return _estimate(block, units, allowed, ready, runner)

@@ -2,68 +2,57 @@
 
 import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from whfast.codegen import LANES
 from whfast.hints import Array, Integers, Matrix, Tile, Vector
-from whfast.kernels.selection.periodogram import TAIL
-from whfast.kernels.selection.spectral_sums import TEMPER
+from whfast.kernels.selection.periodogram import OCTAVES
+from whfast.kernels.selection.whittle import RUN_PRICE
 
-STATIONARY = 32  # the shapes after these are of series that wander
-PLATEAU, _BELOW = (0.15, 0.5), (0.06, 0.2)  # frequencies that even filtered noise has in full
-_MISFIT = 0.25  # no shape is right to less than this in the logarithm, however many cosines agree
-_SIGNAL_CREDIT = 0.35  # for each band, against the breadth of the signal's prior
+_PRIORS = (1.0, 0.04, 1.0)  # of the three kinds
+_MOST_FREEDOM = 50  # no spectrum is right to less than a fifth, however many cosines agree
 
 
-def _shapes(omega: Vector) -> Iterator[tuple[Vector, float]]:
-    """Each with the logarithm of its prior chance."""
-    cosine = np.cos(omega)
-    squared_sine = 4 * np.sin(0.5 * omega) ** 2
+def _families(omega: Matrix) -> tuple[list[Matrix], list[Matrix], list[Matrix]]:
+    """Independent noise, under the tail of a signal; correlated noise; and random walks."""
+    s = 4 * np.sin(0.5 * omega) ** 2
 
-    def red(phi: float) -> Vector:
-        return 1.0 / ((1.0 - phi) ** 2 + phi * squared_sine)
+    def ar1(phi: float) -> Matrix:
+        return 1.0 / ((1.0 - phi) ** 2 + phi * s)
 
-    yield red(0.0), 0.0
-    yield from ((red(phi), -3.0) for phi in (-0.4, 0.15, 0.3, 0.42, 0.53, 0.63, 0.72, 0.8, 0.87))
-    yield from (
-        (red(a) * red(b), -3.9) for a, b in ((0.93, 0), (0.98, 0), (0.97, 0.35), (0.97, 0.65))
-    )
-    yield from ((red(phi) * (1.25 + cosine), -4.5) for phi in (0.3, 0.55, 0.75))
-    yield from ((red(phi) * (1.13 - 0.72 * cosine), -4.5) for phi in (0.75, 0.9))
-    yield squared_sine + 0.12, -4.5  # nearly the differences of white noise
-    yield from ((red(phi) ** 2, -4.5) for phi in (0.35, 0.5, 0.65))
-    yield from ((np.exp(-((width * omega) ** 2)) + 0.003, -5.5) for width in (0.8, 1.2, 1.8))
-    for run in range(2, 8):  # running means
-        yield 4 * np.sin(0.5 * run * omega) ** 2 / squared_sine + 0.002 * run * run, -2.3
-    # Sums of steps that are AR(1) plus white, to which white noise may be added.
-    steps = {
-        0.0: (0,),
-        0.3: (0,),
-        0.5: (0, 0.5),
-        0.7: (0, 0.3, 1.5),
-        0.85: (0, 0.3, 1.5),
-        0.98: (0, 0.3, 1.5),
-    }
-    yield from (((red(phi) + w) / squared_sine, -2.8) for phi in steps for w in steps[phi])
-    yield from ((red(phi) / squared_sine + w, -2.8) for phi, w in ((0.5, 1), (0.8, 1), (0.6, 8)))
+    def ar2(radius: float, angle: float) -> Matrix:
+        a, b = (1.0 + radius**2 - 2 * radius * np.cos(omega + own) for own in (angle, -angle))
+        return 1.0 / (a * b)
+
+    def mean(run: int) -> Matrix:
+        return 4 * np.sin(0.5 * run * omega) ** 2 / (run * run * s)
+
+    def tail(order: int, cutoff: float) -> Matrix:
+        return 1.0 + np.minimum((4 * math.sin(0.5 * cutoff) ** 2 / s) ** order, 1e4)
+
+    tails = [(1, 0.25), (1, 0.5), *((m, c) for m in (2, 4) for c in (0.25, 0.5, 1.0, 2.0))]
+    correlated = [
+        *map(ar1, (-0.8, -0.5, 0.0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9)),
+        *(ar2(radius, 0.0) for radius in (0.5, 0.65)),
+        *(ar2(radius, angle) for radius in (0.7, 0.85) for angle in (0.4, 0.8, 1.2, 1.8)),
+        *(ar1(0.75) + 1, ar1(0.9) + 2, s + 0.1, mean(2) + 0.03),
+        *(mean(run) + 1e-4 for run in range(2, 9)),
+        *(mean(run) ** 2 + 1e-4 for run in (2, 3)),
+    ]
+    steps = [ar1(0.0), ar1(0.2), ar1(0.4), ar1(0.75) + 3, ar1(0.9) + 15]
+    return [ar1(0.0), *(tail(*own) for own in tails)], correlated, [own / s for own in steps]
 
 
 class NoiseSpectra(NamedTuple):
-    """The first four fields and `initial` are as `kernels.selection.periodogram` takes them."""
+    """The first four fields are as the kernels take them."""
 
     edges: Integers
     kink: Vector
     bands: Matrix
-    inverses: Array
-    initial: Tile
-    log_shapes: Matrix  # (shapes, bands)
-    log_priors: Vector  # with each shape's own term of the log likelihood
+    tables: tuple[Array, Tile, Matrix, Vector, Integers]
     lag_one: Vector  # the mean cosine of each band
-    headroom: Vector  # from the mean log square of a band's cosines to the most that noise can have
-    slow_means: Matrix  # two columns that average the bands of the plateau, and those below it
     corner: int  # the band that parts the trend of a wandering series from the rest
 
 
@@ -90,28 +79,28 @@ def _kink(n: int) -> Vector:
 def _noise_spectra(n: int) -> NoiseSpectra:
     edges = _edges(n)
     omega, count = _sampled(edges), np.diff(edges).astype(float)
-    spectra, priors = zip(*_shapes(omega), strict=True)
-    shapes, centre = np.mean(spectra, axis=2), omega.mean(axis=1)
-    freedom = count / (1.0 + 0.5 * _MISFIT**2 * count)
-    constant = [math.lgamma(TAIL + 0.5 * nu) - math.lgamma(TAIL) + _SIGNAL_CREDIT for nu in freedom]
-    quick = centre > np.pi / math.sqrt(n)
-    initial = np.where(np.arange(len(shapes)) < STATIONARY, 0.95, 0.5)
-    ranges = count[:, None] * np.column_stack(
-        [(a < centre) & (centre < b) for a, b in (PLATEAU, _BELOW)]
+    families, centre, freedom = _families(omega), omega.mean(1), np.minimum(count, _MOST_FREEDOM)
+    sizes, octave = list(map(len, families)), np.log2(np.pi / centre)
+    logs = np.log(np.concatenate(families).mean(axis=2))
+    starts, priors = np.cumsum([0, *sizes]), np.repeat(np.divide(_PRIORS, sizes), sizes)
+    priors[: sizes[0]] = 0.5 * _PRIORS[0] / np.r_[1, np.full(sizes[0] - 1, sizes[0] - 1)]
+    kinds = np.arange(3).repeat(sizes)
+    inverses = np.stack((np.exp(-logs), -logs), 2).reshape(-1, LANES, 2 * len(count))
+    tables = (
+        np.ascontiguousarray(inverses.transpose(0, 2, 1)),
+        (RUN_PRICE * (kinds == 2)).reshape(-1, LANES),
+        logs * (kinds > 0)[:, None],
+        np.log(priors),
+        starts,
     )
+    place, masks = np.clip(octave - 0.5, 0, OCTAVES - 1), (octave < 1, (octave >= 1) & (octave < 2))
     return NoiseSpectra(
         edges,
         np.empty(0),
-        np.column_stack((count, freedom, constant, centre > 1.5)),
-        np.ascontiguousarray((1.0 / shapes).reshape(-1, LANES, len(count)).transpose(0, 2, 1)),
-        initial.reshape(-1, LANES),
-        np.log(shapes),
-        np.array(priors) - 0.5 * TEMPER * np.log(shapes) @ freedom,
+        np.column_stack((count, freedom, np.log(5 * freedom), place, *masks)),
+        tables,
         np.cos(omega).mean(axis=1),
-        # The logarithm of a squared normal is low by 1.27 on average, with a deviation of 2.2.
-        1.27 + 0.3 + 3 * 2.2 / np.sqrt(count),
-        ranges / ranges.sum(axis=0),
-        int(quick.argmax()),
+        int((centre > 4 / math.sqrt(n)).argmax()),
     )
 
 

@@ -68,19 +68,20 @@ def _pilot_fit(problem: Problem, lam: Vector, runner: Runner) -> Matrix:
 
 def even_rows(
     block: Block, weight_units: Vector, ready: Scorer | None, runner: Runner
-) -> tuple[Matrix, Vector, Vector]:
-    """Even series with equal weights, their noise's variance for a unit one, and their coverage."""
+) -> tuple[Matrix, Matrix, Vector, Vector]:
+    """Even series with equal weights; a 1 for each cell that has data; the variance of their noise
+    for a unit one; and their coverage."""
     problem, totals = block.problem, block.totals
     y, rows = problem.y, len(problem.y)
     y = y if y.flags.carray and y.dtype == float else np.array(y, float, order="C")
     complete = problem.steps is None and min(totals.observed.tolist()) == problem.n
     if complete and totals.lightest.tolist() == totals.heaviest.tolist():
-        return y, 1.0 / (totals.heaviest * weight_units), np.ones(rows)
+        return y, np.ones((1, problem.n)), 1.0 / (totals.heaviest * weight_units), np.ones(rows)
     lam, edf = _pilot(block, ready, runner)
     u = _pilot_fit(problem, lam, runner)
     weights = np.multiply(problem.observed_weights(), weight_units[:, None], order="C")
     places, cells = _places(problem)
-    out, notes = np.empty((rows, cells)), np.empty((2, rows))
+    out, notes = np.empty((2, rows, cells)), np.empty((2, rows))
     reaches = np.maximum(2.0 * cells / edf, 5.0 * cells / totals.observed)
     regrid((y, weights, u), places, reaches, np.empty((2, cells + 1)), out, notes)
-    return out, notes[GAIN], notes[ACTIVE]
+    return out[0], out[1], notes[GAIN], notes[ACTIVE]

@@ -46,6 +46,9 @@ def search_range(
         lower = do.log(light) + below - 2 * math.log(1 + 0.5 * problem.growth)
         lower += max(2 * p * math.log(problem.usual_step()), -30 * _DECADE)  # short steps stiffen
         upper = do.log(mean) + above
+        if problem.penalty is not None:
+            least, most = map(math.log, problem.penalty_range())
+            lower, upper = lower - most, upper - max(least, most - 30 * _DECADE)
         lower = do.smaller(do.larger(lower, -700), 690)
         upper = do.smaller(do.larger(upper, -690), 700)
     else:

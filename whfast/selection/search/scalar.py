@@ -73,13 +73,14 @@ def best_of_scan(trials: Array, degenerates: bool, margin: float) -> int:
 
 
 def minimise(
-    evaluate: Evaluate, span: Range, width: int, degenerates: bool, margins: Array
+    evaluate: Evaluate, span: Range, width: int, degenerates: bool, margins: Array, lowest: bool
 ) -> Found:
     """For each series, the lowest of the interior minima and the smooth end.
 
     The rough end, where a score is often low by chance, is taken only if there is no minimum. If
     the criterion `degenerates` there and is falling at the smooth end, the tie-breaker must also
-    prefer it by the margin. `width` is at least the most points.
+    prefer it by the margin. With `lowest`, it is taken whenever it is so. `width` is at least the
+    most points.
     """
     grid = _grid(span, width)
     trials = evaluate(_FIRST if len(grid) == 1 else np.arange(len(grid)), np.exp(grid))
@@ -87,5 +88,7 @@ def minimise(
     fresh = evaluate(local_minima[0, : len(lams)], lams) if len(lams) else np.empty((0, 0, 0))
     minima = np.empty((len(grid), min(len(lams), width)))
     minima.fill(np.nan)
-    most = conclude(grid, trials, local_minima, fresh, degenerates, margins, minima, outcome)
+    most = conclude(
+        grid, trials, local_minima, fresh, degenerates, lowest, margins, minima, outcome
+    )
     return Found(outcome, grid[:, 1:-1], trials[SCORE, :, 1:-1], minima[:, :most])

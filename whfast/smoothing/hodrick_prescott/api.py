@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, Literal, TypedDict, Unpack, overload
 
+import numpy as np
+
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import (
@@ -34,6 +36,7 @@ from whfast.kinds import (
     Lazy,
     MaxGap,
     Missing,
+    PenaltyWeights,
     Places,
     Scalar,
     Series,
@@ -66,6 +69,7 @@ class _Keywords(TypedDict, total=False):
     reweight: Scheme | None
     scale: Scalar | None
     lam_bounds: LamBounds | None
+    penalty_weights: PenaltyWeights | None
 
 
 @overload
@@ -109,6 +113,7 @@ def hpfilter(
     reweight: Scheme | None = None,
     scale: Scalar | None = None,
     lam_bounds: LamBounds | None = None,
+    penalty_weights: PenaltyWeights | None = None,
     **unknown: object,
 ) -> CycleAndTrend:
     """Split a series into a cycle and a smooth trend.
@@ -118,7 +123,7 @@ def hpfilter(
     y : array_like, Series, DataFrame or DataArray
         The series. The trend is filled in at a NaN, and the cycle is NaN there. In a table, each
         column is a series; a table of one column counts as that column.
-    lam : float, str, Period or Edf
+    lam : float, str, Auto, Period or Edf
         As for `smooth`. 1600 suits quarterly data, and is close to `Period(32)`.
     one_sided : bool
         Give each point the trend that was known at its time, from no later data. With uneven `x`,
@@ -126,7 +131,8 @@ def hpfilter(
     boost : int or "bic"
         Filter the cycle again, up to this many rounds in all, and move what is found to the trend
         (Phillips and Shi, 2021). "bic" stops by their criterion.
-    x, axis, by, spacing, workers, weights, missing, max_gap, reweight, scale, lam_bounds
+    x, axis, by, spacing, workers, weights, missing, max_gap, reweight, scale, lam_bounds,
+    penalty_weights
         As for `smooth`, but the first axis is the default. Without `y`, `x` is the series. Boosting
         keeps the final weights of the first round.
     lamb
@@ -159,16 +165,17 @@ def hpfilter(
             f"{'boost' if reweight is None else 'reweight'} has no meaning with one_sided=True: it "
             "goes by the whole series"
         )
-    call = take_call(
-        series, lam, 2, weights, places, axis, by, spacing, missing, max_gap, scale, lam_bounds
-    )
+    if one_sided and penalty_weights is not None:
+        raise InputError("penalty_weights cannot be combined with one_sided=True")
+    shared = by, spacing, missing, max_gap, scale, lam_bounds, penalty_weights
+    call = take_call(series, lam, 2, weights, places, axis, *shared)
     if call.y.ndim == 2 and axis is FIRST_AXIS and places is by is None:
         shape = call.y.shape
         if 1 in shape and call.y.size > 1 and (own := _squeezed(series, call)) is not None:
             weights = call.weights if call.weights is None else call.weights.reshape(-1)
-            call = take_call(
-                own, lam, 2, weights, None, 0, by, spacing, missing, max_gap, scale, lam_bounds
-            )
+            if not (penalty_weights is None or call.adaptive):
+                penalty_weights = np.ravel(penalty_weights)  # type: ignore[arg-type]
+            call = take_call(own, lam, 2, weights, None, 0, *shared[:-1], penalty_weights)
     if workers is not None or reweight is not None:
         take_options(call, workers, reweight)
     if one_sided or rounds != 1:
@@ -188,6 +195,8 @@ def hpfilter(
 
 def _squeezed(y: Any, call: Call) -> object:
     """A table of one column or one row counts as that series."""
+    if getattr(y, "size", call.y.size) != call.y.size:  # options have named its other columns
+        return None
     if hasattr(y, "squeeze"):
         return y.squeeze().rename(None) if hasattr(y, "iloc") else y.squeeze()
     return call.y.ravel() if isinstance(y, list | tuple) else None

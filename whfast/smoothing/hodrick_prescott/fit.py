@@ -8,7 +8,7 @@ from whfast.names import public
 from whfast.results import Fit
 
 _OF_THE_FIT = """lam edf gcv scale se selection weights converged interval predict derivative extend
-covariance tests to_frame plot plot_residuals""".split()  # noqa: SIM905
+penalty_weights covariance tests to_frame plot plot_residuals""".split()  # noqa: SIM905
 
 
 class _NoFitError(WhfastError, AttributeError):

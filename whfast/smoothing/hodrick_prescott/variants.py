@@ -25,6 +25,7 @@ def _of_a_batch(call: Call, rounds: Rounds) -> tuple[Array, Array | int]:
     first = fit_call(call.but(y=call.y.astype(float), layout=PLAIN))._model
     weights = weights if first.reweighting is None else first.reweighting.weights
     problem, runner = merge(Problem.of(call.y, weights, 2), positions)[0], Runner(call.workers)
+    problem = problem._replace(penalty=first.node_penalty())
     lam, counts = (
         np.asarray(first.lam)[()],
         np.full(call.y.shape[:-1], 0 if rounds == "bic" else rounds),

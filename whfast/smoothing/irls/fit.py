@@ -14,7 +14,7 @@ from whfast.hints import Array, Mask, PerSeries, Vector
 from whfast.inputs import Baseline, Call, Edf, Envelope, Robust, Scheme
 from whfast.kinds import Criterion
 from whfast.results import Reweighting, Selection, warn_unless_converged
-from whfast.selection import gathered, with_diagnostics
+from whfast.selection import Findings, gathered, with_diagnostics
 from whfast.smoothing.arguments import check_unknown_lams
 from whfast.smoothing.fit import SmoothModel
 from whfast.smoothing.in_memory import run
@@ -42,8 +42,8 @@ def scanned(
         records.append((numbers, found.record(criterion)))
 
     job.each(task)
-    record, clear = gathered(criterion, job.shape, records, False), np.zeros(job.shape, bool)
-    return lam, with_diagnostics(record, clear, clear, job.call.scale)
+    record = gathered(criterion, job.shape, records, False)
+    return lam, with_diagnostics(record, Findings.of(record), job.call.scale)
 
 
 def _skews(residuals: Array) -> Vector:
@@ -59,6 +59,8 @@ def are_spectra(scheme: Envelope | Baseline, job: Job) -> Mask:
 
     An extreme upper envelope is a spectrum's with dips, unless the dips are spikes, such as clouds.
     """
+    if job.call.noise is not None:  # which only an ordinary fit has
+        return np.zeros(job.size, bool)
     if isinstance(scheme, Baseline) or scheme.p <= 0.95:
         return np.full(job.size, isinstance(scheme, Baseline) or scheme.p <= 0.1)
     residuals = np.nan_to_num(plain_fit(job.ordinary()).residuals())
@@ -142,15 +144,29 @@ def _reweighted(job: Job, scheme: Scheme, chosen: Selection | None) -> Reweighte
     return job.at(scheme, lam, chosen and dataclasses.replace(chosen, deviation=None))
 
 
+def _adapted(job: Job, scheme: Scheme, found: Reweighted) -> tuple[Job, Reweighted]:
+    """The penalty adapts under the weights that were found, and they then settle under it."""
+    call, lam = job.call, found.lam.reshape(job.shape) if job.shape else found.lam.item()
+    chosen = found.selection if isinstance(scheme, Robust) else None
+    model = run(job.ordinary(found.weights).but(lam=lam, adaptive=True), True, chosen)
+    job = Job(call.but(penalty=model.call.penalty), job.runner)
+    if isinstance(call.lam, Edf):
+        return job, with_edf(job, scheme, call.lam)
+    return job, job.at(scheme, lam, found.selection)._replace(converged=found.converged)
+
+
 def reweighted_model(
     call: Call, scheme: Scheme, quiet: bool, chosen: Selection | None
 ) -> SmoothModel:
     """As `run`, under the final weights."""
     with Runner(call.workers, call.progress) as runner:
-        job = Job(call, runner)
+        job = Job(call.but(adaptive=False) if call.adaptive else call, runner)
         if not job.shape and job.totals.observed[0] < job.points.free:
             raise TooFewPointsError.of(job.totals.observed[0], job.points.free)
         found = _reweighted(job, scheme, chosen)
+        if call.adaptive:
+            job, found = _adapted(job, scheme, found)
+            call = job.call
         if isinstance(scheme, Baseline) and not quiet:
             _warn_of_direction(job, scheme, found.lam)
     weights, counts = found.weights.reshape(call.y.shape), found.counts.reshape(job.shape)

@@ -33,9 +33,10 @@ class Rows:
         data: tuple[Matrix, Matrix],
         totals: Prescan[Vector],
         runner: Runner,
+        penalty: Vector | None = None,
     ) -> None:
         self.call, self.positions, self.totals, self.runner = call, positions, totals, runner
-        self.y, self.base = data
+        (self.y, self.base), self._penalty = data, penalty
 
     @classmethod
     def of(
@@ -53,15 +54,18 @@ class Rows:
         y = np.ascontiguousarray(np.where(seen, points.y, 0.0), float)
         if isinstance(call.reweight, Baseline) and call.reweight.peaks == "down":
             y = -y
-        return cls(call, positions, (y, base), totals, runner)
+        return cls(call, positions, (y, base), totals, runner, points.penalty)
 
     def repeated(self, times: int) -> "Rows":
         """Each row that many times in succession."""
         y, base, *totals = (a.repeat(times, axis=0) for a in (self.y, self.base, *self.totals))
-        return Rows(self.call, self.positions, (y, base), Prescan(*totals), self.runner)
+        return Rows(
+            self.call, self.positions, (y, base), Prescan(*totals), self.runner, self._penalty
+        )
 
     def merged(self, y: Matrix, weights: Matrix) -> tuple[Problem, Repeats | None]:
-        return merge(Problem.of(y, weights, self.call.order, self.call.periodic), self.positions)
+        points = Problem.of(y, weights, self.call.order, self.call.periodic, self._penalty)
+        return merge(points, self.positions)
 
     def fit(self, y: Matrix, weights: Matrix, lams: Vector) -> Matrix:
         options = Options(self.call.method, self.call.digits)

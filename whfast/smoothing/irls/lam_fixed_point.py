@@ -8,11 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.engine import Block, Problem, Runner, each_block, merge, prescan_batch, spans
+from whfast.engine import (
+    Block,
+    Problem,
+    Runner,
+    check_determined,
+    each_block,
+    merge,
+    prescan_batch,
+    spans,
+)
 from whfast.hints import Array, Integers, Mask, Matrix, PerSeries, Vector
 from whfast.inputs import PLAIN, Call, Edf, Envelope, Robust, Scheme
 from whfast.results import Selection
-from whfast.selection import aim, gathered, with_diagnostics
+from whfast.selection import Findings, aim, gathered, with_diagnostics
 from whfast.smoothing.fit import SmoothModel
 from whfast.smoothing.in_memory import run
 from whfast.smoothing.irls.iteration import Rows
@@ -38,9 +47,10 @@ class Job:
 
     def __init__(self, call: Call, runner: Runner) -> None:
         self.call, self.runner, y = call, runner, np.asarray(call.y)
-        self.points = Problem.of(y, call.weights, call.order, call.periodic)
+        self.points = Problem.of_call(call)
         self.shape, self.size = y.shape[:-1], y.size // y.shape[-1]
         self.merged = merge(self.points, call.positions)[0]
+        check_determined(self.merged, call.positions)
         self.totals = prescan_batch(self.merged, runner)
         self._sorted = call.positions.in_order() if call.positions else (None, None)
 
@@ -49,13 +59,18 @@ class Job:
         if len(numbers) == self.size:
             return self
         points = self.points.pick(np.unravel_index(numbers, self.shape))
-        return Job(self.call.but(y=points.y, weights=points.weights, layout=PLAIN), self.runner)
+        own = {"y": points.y, "weights": points.weights, "penalty": points.penalty}
+        return Job(self.call.but(layout=PLAIN, **own), self.runner)
 
     def each(self, task: Callable[[Array, Rows], None]) -> None:
         positions, sorting = self._sorted
 
         def visit(numbers: Array, block: Block, inner: Runner) -> None:
-            own = block.problem if sorting is None else block.problem.pick((..., sorting))
+            own = block.problem
+            if own.penalty is not None:  # then the block is one series
+                penalty = own.penalty.reshape(-1)
+                own = own._replace(penalty=penalty if sorting is None else penalty[sorting])
+            own = own if sorting is None else own.pick((..., sorting))
             task(numbers, Rows.of(self.call, positions, own, block.totals, inner.inner(None)))
 
         self.runner.stage("reweighting", self.points.y.size)
@@ -114,8 +129,7 @@ def _latest(job: Job, records: list[tuple[Integers, Selection]]) -> Selection | 
         return records[-1][1] if records else None
     first = records[0][1]
     whole = gathered(first.criterion, job.shape, records, first.correlation is not None)
-    findings = np.asarray(whole.nearly_interpolates), np.asarray(whole.correlated)
-    return with_diagnostics(whole, *findings, job.call.scale)
+    return with_diagnostics(whole, Findings.of(whole), job.call.scale)
 
 
 def without_outliers(job: Job, scheme: Robust) -> Reweighted:
@@ -142,10 +156,11 @@ def without_outliers(job: Job, scheme: Robust) -> Reweighted:
 def _lams_for(job: Job, weights: Matrix, target: Edf) -> Vector:
     """Those that give the edf under some weights; 0 where too few points have one."""
     y = job.points.y.reshape(weights.shape)
-    problem, lams = (
-        merge(job.points._replace(y=y, weights=weights), job.call.positions)[0],
-        np.zeros(len(y)),
-    )
+    penalty, lams = job.points.penalty, np.zeros(len(y))
+    penalty = penalty if penalty is None or penalty.ndim == 1 else penalty.reshape(y.shape)
+    problem = merge(job.points._replace(y=y, weights=weights, penalty=penalty), job.call.positions)[
+        0
+    ]
     if (enough := np.count_nonzero(problem.seen(), axis=1) > target.k).any():
         lams[enough] = aim(target, problem.pick(enough), job.call.positions, job.runner)
     return lams

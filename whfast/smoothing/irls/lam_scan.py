@@ -21,6 +21,9 @@ _EDF_PENALTY = 1.2  # of log edf, against the log of the share of the points tha
 _FREE = 30  # that is of log (edf + this): the first few cost little
 _WIDTH = 1.5  # a point touches the baseline within about this many deviations of the noise
 _TRIALS = 24
+# A stiffer baseline is a rival if it touches so much, and lies so many deviations lower on average.
+_RIVAL_SHARE, _RIVAL_DEPTH = 1 / 3, 3.0
+_END_SHARE = 0.6  # of the first and of the last tenth, which a baseline under bands must touch
 
 
 class Scan(NamedTuple):
@@ -29,6 +32,7 @@ class Scan(NamedTuple):
     lams: Matrix
     scores: Matrix
     best: Array  # the column that is chosen
+    rivalled: Mask | bool = False  # whether a very different fit is about as likely
 
     @property
     def lam(self) -> Vector:
@@ -38,7 +42,7 @@ class Scan(NamedTuple):
         minima = np.sort(np.where(_local_minima(self.scores), self.lams, np.nan))
         last = np.count_nonzero(self.lams > 0, axis=1) - 1
         ends = (self.best == 0) | (self.best == last)
-        return Selection(criterion, self.lams, self.scores, minima, ends)
+        return Selection(criterion, self.lams, self.scores, minima, ends, ambiguous=self.rivalled)
 
 
 def _scan(
@@ -70,7 +74,10 @@ def _noise(rows: Rows) -> Vector:
 
 def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
     """Too stiff a baseline leaves the data nearly everywhere. A slack one gains little on the
-    right one, by climbing into the peaks, and spends many degrees of freedom on that."""
+    right one, by climbing into the peaks, and spends many degrees of freedom on that.
+
+    Under broad bands it gains much. So a far stiffer one wins if it touches both ends of the data.
+    """
     call, p = rows.call, rows.call.order
     n = rows.y.shape[1] if call.positions is None else len(call.positions.nodes)
     length = n * (1.0 if call.positions is None else call.positions.median_step())
@@ -81,16 +88,28 @@ def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
     lams = lams if call.bounds is None else np.clip(lams, *call.bounds)
     noise = _noise(rows)
 
-    def touching(trials: Rows, weights: Matrix, own: Vector) -> Vector:
-        width = _WIDTH * noise.repeat(len(own) // len(noise))[:, None]
-        distances = np.minimum(np.abs(trials.y - trials.fit(trials.y, weights, own)) / width, 30)
-        return np.where(trials.base > 0, np.exp(-0.5 * distances**2), 0.0).mean(axis=1)
+    def touching(trials: Rows, weights: Matrix, own: Vector) -> Matrix:
+        """The share of all the points, the lesser share at an end, and the mean height."""
+        seen, unit = trials.base > 0, noise.repeat(len(own) // len(noise))[:, None]
+        heights = np.where(seen, trials.y - trials.fit(trials.y, weights, own), 0.0) / unit
+        near = seen * np.exp(-0.5 * np.minimum(np.abs(heights) / _WIDTH, 30) ** 2)
+        ranks, m = seen.cumsum(axis=1), seen.sum(axis=1)
+        tenth = -(-m // 10)
+        ends = (
+            near.sum(1, where=end)
+            for end in (ranks <= tenth[:, None], ranks > (m - tenth)[:, None])
+        )
+        return np.array([near.sum(1) / m, np.minimum(*ends) / tenth, heights.sum(1) / m])
 
     truncated = dataclasses.replace(scheme, max_iterations=min(scheme.max_iterations, 50))
-    scores = _EDF_PENALTY * np.log(waves + _FREE) - np.log(
-        _scan(rows, truncated, lams, touching) + 1e-300
-    )
-    return Scan(lams, scores, scores.argmin(axis=1))
+    shares, ends, heights = _scan(rows, truncated, lams, touching)
+    scores = _EDF_PENALTY * np.log(waves + _FREE) - np.log(shares + 1e-300)
+    best = scores.argmin(axis=1)[:, None]
+    rivals = (shares > _RIVAL_SHARE) & (np.arange(_TRIALS) > best)
+    rivals &= heights > np.take_along_axis(heights, best, 1) + _RIVAL_DEPTH
+    wins = rivals & (ends > _END_SHARE)
+    scores -= math.log(1 / _RIVAL_SHARE) * wins  # as if it touched all
+    return Scan(lams, scores, scores.argmin(axis=1), rivals.any(axis=1))
 
 
 def _local_minima(scores: Matrix) -> Mask:

@@ -70,7 +70,7 @@ def _by_turns(jobs: list[Job], scheme: Scheme, runner: Runner) -> Pooled:
 
 def pooled_under(calls: Sequence[Call], scheme: Scheme, runner: Runner) -> Pooled:
     """As `pooled_lam`. Where a series alone has a choice of two ways, most of them decide."""
-    jobs, lam = [Job(call, runner) for call in calls], calls[0].lam
+    jobs, lam = [Job(call.but(adaptive=False), runner) for call in calls], calls[0].lam
     if isinstance(scheme, Robust) or isinstance(lam, Edf):
         return _by_turns(jobs, scheme, runner)
     if isinstance(lam, str) and lam == "auto":
