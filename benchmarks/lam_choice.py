@@ -156,7 +156,7 @@ def on_random_series(n: int, count: int = 500, seed: int = 0) -> list[float]:
     for _ in range(count):
         (truth, y), (season, drifting) = simulated.noisy(rng, n), simulated.seasonal(rng, n)
         lost = smooth(drifting, "auto").residuals @ season / (season @ season)
-        trend = smooth(simulated.wandering(rng, n), "auto").selection.noise == "wandering"
+        trend = smooth(simulated.walk(rng, n), "auto").selection.noise == "wandering"
         regrets = [max(regret(criterion, truth, y), 1.0) for criterion in ("auto", "gcv")]
         rows.append([*np.log(regrets), trend, lost < 0.2])
     means = np.mean(rows, axis=0)

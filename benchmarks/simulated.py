@@ -76,6 +76,11 @@ def _about_line(y: Vector) -> float:
     return float(detrend(y).std())
 
 
+def walk(rng: Generator, n: int) -> Vector:
+    """A random walk with a drift, whose steps may be autocorrelated."""
+    return np.cumsum(_red(rng.normal(size=n), rng.choice([0, rng.uniform(0, 0.5)])) + rng.normal())
+
+
 def wandering(rng: Generator, n: int) -> Vector:
     """Like prices, rates and national accounts, with calm and stormy times."""
     storms = _volatility(rng, n) if rng.random() < 0.8 else 1.0

@@ -112,7 +112,14 @@ def noise_of(y):
         logs = np.log(priors) - fits[:, 0] / 4
         evidence.append(logsumexp(logs) if kind < 2 or factors.min() >= 0.1 else -np.inf)
         spectra.append(np.exp(softmax(logs) @ np.log(fits[:, 1:] * shapes ** (kind > 0))))
-    spectrum = spectra[kind := int(np.argmax(evidence))]
+    kind = int(np.argmax(evidence))
+    if (
+        kind == 1
+        and evidence[0] > evidence[1] - math.log(30)
+        and spectra[1][0] > 100 * spectra[0][0]
+    ):
+        kind = 0
+    spectrum = spectra[kind]
     if kind == 2:
         spectrum = np.minimum(spectrum, spectrum[omega.mean(axis=1) > 4 / math.sqrt(n)][0])
     return KINDS[kind], spectrum.repeat(counts)
@@ -149,11 +156,11 @@ def adaptive(model, lam, noise):
 
     q = np.full(len(K), 1 / lam)
     misfit, e, d = first = fitted(q)
-    for _ in range(9):
+    for _ in range(6):
         way = np.cumsum(np.log1p(2 * e)) - np.log1p(2 * e) / 2
         near = np.exp(-np.abs(way[:, None] - way))
         ratio = (near @ (d * d / q)) / (near @ e) / (1.5 * noise)
-        q = np.exp((near @ (e * np.log(q))) / (near @ e)) * np.maximum(ratio, 1e-3)
+        q = np.exp((near @ (e * np.log(q))) / (near @ e)) * np.maximum(ratio, 1e-3) ** 1.5
         misfit, e, d = fitted(q)
     gain = (first[0] - misfit) / noise - 2 * (e.sum() - first[1].sum())
     return 1 / (lam * q) if gain > 10 + first[1].sum() / 5 else np.ones(len(K))

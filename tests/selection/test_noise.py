@@ -108,13 +108,11 @@ def test_a_detailed_signal_is_followed_and_its_band_fits(family, rng):
         truth, deviation = lam_choice.DETAILED[family](rng, n)
         y = truth + deviation * rng.normal(size=n)
         lower, upper = (fit := smooth(y, "auto")).interval()
-        if fit.selection.ambiguous:
-            assert 'Auto(noise="independent")' in fit.selection.warning
-            continue
+        assert not fit.selection.ambiguous or "may be correlated noise" in fit.selection.warning
         assert rms(fit.values - truth) < 1.1 * rms(y - truth)
         regrets.append(lam_choice.regret("auto", truth, y))
         covered.append(np.mean((lower < truth) & (truth < upper)))
-    assert len(regrets) > 2 and np.mean(regrets) < 1.15 and 0.88 < np.mean(covered) < 0.99
+    assert np.mean(regrets) < 1.15 and 0.88 < np.mean(covered) < 0.99
 
 
 def test_one_noisy_stretch_is_reported(rng):

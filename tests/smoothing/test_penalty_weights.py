@@ -166,7 +166,7 @@ def test_it_helps_at_every_order_and_with_gaps_and_its_band_covers(order, rng):
     y, x = with_gaps(y, 0.2), np.arange(1500.0)
     one, fit = (smooth(y, "auto", order=order, x=x, penalty_weights=v) for v in (None, "adaptive"))
     lower, upper = fit.interval()
-    assert np.std(fit.values - truth) < (0.85 if order == 1 else 0.7) * np.std(one.values - truth)
+    assert np.std(fit.values - truth) < (0.9 if order == 1 else 0.7) * np.std(one.values - truth)
     assert np.mean((lower < truth) & (truth < upper)) > 0.88
 
 

@@ -15,7 +15,7 @@ from whfast.kernels.smoother.prescan import Units
 from whfast.kernels.smoother.state_space import state_size
 from whfast.selection.detrending import detrend_series
 
-_ROUNDS = 9
+_ROUNDS = 6
 _REACH = 0.5  # of the local means, in degrees of freedom
 _CAUTION = 1.5  # over the noise's variance, so that what is only noise is smoothed away
 _WIDEST = math.log(1e12)  # of a weight from 1

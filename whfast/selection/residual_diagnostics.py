@@ -102,8 +102,8 @@ def with_diagnostics(
                 'the fit follows it closely; for a trend give Auto(noise="wandering"), or if the '
                 'noise has been filtered, Auto(noise="correlated")'
             )
-        if doubt := words(ambiguous, "what was taken for correlated noise may be detail"):
-            cures.append('to keep it, give Auto(noise="independent")')
+        if doubt := words(ambiguous, "what was taken for detail may be correlated noise"):
+            cures.append('to remove it, give Auto(noise="correlated")')
         symptoms += trend + loose + doubt
     if stormy := words(uneven, "the residuals are far larger in some stretches"):
         cures.append(

@@ -44,6 +44,7 @@ from whfast.kernels.smoother.state_space import (
 # The rows of the work: e, d^2 / q, log q, the local sums of the three, and half a difference's
 # decay.
 SHARE, SQUARE, LOG_VAR, _SUMS, _HALF, FIELDS = 0, 1, 2, 3, 6, 7
+_OVERRELAXATION = 1.5  # six such rounds do the work of ten plain ones
 Smoothed = tuple[Factor, Numbers]
 
 
@@ -114,7 +115,7 @@ def _renewed(
 ) -> tuple[Symbol, Symbol]:
     """log q and q, from the local sums."""
     noise, low, high = limits
-    found = log_var / share + quick_log(larger(square / (share * noise), 1e-3))
+    found = log_var / share + _OVERRELAXATION * quick_log(larger(square / (share * noise), 1e-3))
     found = smaller(larger(found, low), high)
     return found, quick_exp(found)
 

@@ -32,7 +32,7 @@ class Noise(NamedTuple):
 
     spectrum: Matrix
     kinds: Integers
-    doubtful: Mask  # whether far fainter, independent noise is also likely
+    doubtful: Mask  # whether far stronger, correlated noise is as likely
     cells: int  # the length whose `noise_spectra` give the bands
     edf_share: Vector  # turns an edf into that of an even, complete series of that length
 
@@ -94,22 +94,17 @@ def _estimate(
     spectra = np.empty((count, KINDS, bands))
     weigh_spectra(powers, shares, known.bands, known.tables, work, spectra, evidence)
     kinds = evidence[:, allowed.start : allowed.stop].argmax(axis=1) + allowed.start
+    doubtful = (kinds == CORRELATED) & (len(allowed) > 1)
+    if np.count_nonzero(doubtful):  # to smooth a signal away is the worse mistake
+        doubtful &= evidence[:, INDEPENDENT] > evidence[:, CORRELATED] - _CLOSE
+        doubtful &= spectra[:, INDEPENDENT, 0] < spectra[:, CORRELATED, 0] - _FAR
+        kinds[doubtful] = INDEPENDENT
     spectrum = np.exp(spectra[np.arange(count), kinds])
     if len(allowed) == 1 and allowed[0] != INDEPENDENT:
         _widen(spectrum, powers, evidence, allowed[0], known)
     if np.count_nonzero(wanders := kinds == WANDERING):
         np.minimum(spectrum, spectrum[:, [known.corner]], out=spectrum, where=wanders[:, None])
-    doubtful = kinds == CORRELATED
-    if len(allowed) > 1 and np.count_nonzero(doubtful):
-        doubtful &= evidence[:, INDEPENDENT] > evidence[:, CORRELATED] - _CLOSE
-        doubtful &= spectra[:, INDEPENDENT, 0] < spectra[:, CORRELATED, 0] - _FAR
-    return Noise(
-        spectrum / gain[:, None],
-        kinds,
-        doubtful & (len(allowed) > 1),
-        cells,
-        cells / rows.shape[1] / active,
-    )
+    return Noise(spectrum / gain[:, None], kinds, doubtful, cells, cells / rows.shape[1] / active)
 
 
 def _fullest_stretch(problem: Problem) -> tuple[int, int]:
