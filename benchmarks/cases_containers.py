@@ -1,4 +1,4 @@
-"""The speed targets of groups, sensor streams, files and the exported library."""
+"""The speed targets of groups, files and the exported library."""
 
 import ctypes
 import subprocess
@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
-from whfast import Stream, smooth
+from whfast import smooth
 
 _PANDAS = """
 import pandas, scipy.signal
@@ -34,32 +34,6 @@ def _groups(arrangement: str) -> Race:
         return lambda: frame.groupby("key").y.transform(lambda y: solve(y.to_numpy(), lamb=100.0).x)
 
     return Race(partial(smooth, frame.y, 100, by=frame.key), rival)
-
-
-def _in_pieces(y: data.Array, lag: int | None) -> None:
-    stream = Stream(1600, lag=lag)
-    for start in range(0, len(y), 65_536):
-        stream.push(y[start : start + 65_536])
-    stream.flush()
-
-
-def _dropouts(n: int, share: float) -> Race:
-    y = data.with_gaps(data.noisy_sine(n), share)
-    return Race(partial(_in_pieces, y, None), lambda: partial(smooth, y, 1600, workers=1))
-
-
-def _long_lag() -> Race:
-    run = partial(_in_pieces, data.noisy_sine(500_000))
-    return Race(partial(run, 300), lambda: partial(run, 0))
-
-
-def _channels(lag: int | None) -> Race:
-    def pushes(channels: int) -> Call:
-        stream = Stream(1600, lag=lag, channels=channels)
-        samples = list(data.rng().standard_normal((5000, channels)))
-        return lambda: [stream.push(sample) for sample in samples]
-
-    return Race(pushes(64), partial(pushes, 1))
 
 
 def _python(folder: tempfile.TemporaryDirectory[str], *arguments: str) -> None:
@@ -104,14 +78,5 @@ CASES = {
     "10,000 groups, rows by time": Case("pandas, SciPy", 20, partial(_groups, "by time"), 60),
     "10,000 groups, rows shuffled": Case("pandas, SciPy", 20, partial(_groups, "shuffled"), 60),
     "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file, 3),
-    "stream, 1e7 in pieces": Case(
-        "smooth, one thread", 1 / 2, partial(_dropouts, 10**7, 0), 1 / 1.2
-    ),
-    "stream, 2e6, 2% missing": Case(
-        "smooth, one thread", 1 / 2.5, partial(_dropouts, 2 * 10**6, 0.02), 1 / 1.3
-    ),
-    "stream, lag 300": Case("lag 0", 1 / 4, _long_lag, 1 / 2),
-    "stream, 64 channels": Case("one channel", 1 / 4, partial(_channels, None), 1 / 2),
-    "stream, 64 channels, lag 10": Case("one channel", 1 / 4, partial(_channels, 10), 1 / 2),
     "exported, 1000 points": Case("LAPACK, dpbsv", 3, _exported, 8),
 }

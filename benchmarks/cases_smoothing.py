@@ -1,4 +1,4 @@
-"""The speed targets of `smooth`, `Stream` and `whfast.jit`."""
+"""The speed targets of `smooth` and `whfast.jit`."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
-from whfast import Baseline, Envelope, Robust, Stream, graduate, hpfilter, jit, smooth
+from whfast import Baseline, Envelope, Robust, graduate, hpfilter, jit, smooth
 
 _REPEATS = 1000
 
@@ -144,12 +144,6 @@ def _auto(n: int, missing: float = 0.0) -> Race:
     return Race(partial(smooth, y, "auto"), lambda: partial(smooth, y, "gcv"))
 
 
-def _stream_numbers(lag: int | None) -> Race:
-    numbers, stream = data.noisy_sine(_REPEATS).tolist(), Stream(1600, lag=lag)
-    rival = partial(peers.scipy, data.noisy_sine(100), 1600)
-    return Race(lambda: [stream.push(value) for value in numbers], lambda: _repeated(rival()))
-
-
 @numba.njit
 def _loop(y: Any, w: Any, out: Any, work: Any) -> None:
     for _ in range(_REPEATS):
@@ -205,11 +199,5 @@ CASES = {
     "trend filter by BIC, 20,000 points": Case("one solve", 1 / 10, partial(_trend_by_bic, 20_000)),
     "auto, 600 points": Case("GCV", 1 / 3, partial(_auto, 600), 1 / 1.5),
     "auto, 1e5 points": Case("GCV", 1 / 3, partial(_auto, 10**5), 1 / 1.5),
-    "stream, 1000 single numbers": Case(
-        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, None), 20
-    ),
-    "stream, the same with lag 10": Case(
-        "SciPy, 1000 x 100 points", 10, partial(_stream_numbers, 10), 20
-    ),
     "smooth_into, 1000 x 100 points": Case("SciPy", 20, _embedded, 40),
 }

@@ -8,12 +8,14 @@ from benchmarks import (
     cases_graduation,
     cases_shape,
     cases_smoothing,
+    cases_streams,
     cases_tables,
 )
 from benchmarks.timing import best_times
 
 CASES = {
     **cases_smoothing.CASES,
+    **cases_streams.CASES,
     **cases_containers.CASES,
     **cases_graduation.CASES,
     **cases_shape.CASES,

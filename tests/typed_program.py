@@ -71,4 +71,4 @@ def mistakes(y: NDArray[np.float64]) -> None:
     whfast.sprague(y, first="up")  # type: ignore[call-overload]
     whfast.smooth_grid(y, "best")  # type: ignore[arg-type]
     whfast.response.cutoff(1600, kind="wave")  # type: ignore[arg-type]
-    whfast.Stream("gcv")  # type: ignore[arg-type]
+    whfast.Stream("gcv")

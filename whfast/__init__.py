@@ -25,6 +25,7 @@ __all__ = [
     "Envelope",
     "FTest",
     "Fit",
+    "Forecast",
     "Graduation",
     "GroupedFit",
     "Increasing",
@@ -85,6 +86,7 @@ _HOMES = {
     "smoothing.hodrick_prescott.api": "hpfilter",
     "smoothing.hodrick_prescott.fit": "CycleAndTrend",
     "streams.api": "Stream",
+    "streams.forecasts": "Forecast",
     "warming": "precompile",
 }
 
@@ -121,6 +123,7 @@ if TYPE_CHECKING:
     from whfast.smoothing.hodrick_prescott.api import hpfilter
     from whfast.smoothing.hodrick_prescott.fit import CycleAndTrend
     from whfast.streams.api import Stream
+    from whfast.streams.forecasts import Forecast
     from whfast.warming import precompile
 else:  # a type checker that saw this would take any misspelt name for one of ours
 

@@ -83,6 +83,12 @@ def _stream_all(order: int) -> None:
         if not channels and not spacing:
             stream.push(1.0)
         stream.flush()
+        options = {"lag": lag, "channels": channels, "spacing": spacing, "reweight": Robust()}
+        stream, y = Stream(100.0, order=order, **options), _wave(*across, 120).T  # type: ignore[arg-type]
+        for part in (slice(117), 117, 118, 119):
+            stream.push(y[part], 2.0, np.arange(120.0)[part] if spacing else None)
+            stream.forecast()
+        stream.forecast([0, 1])
 
 
 def _graduate_all(order: int) -> None:

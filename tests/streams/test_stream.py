@@ -157,7 +157,7 @@ def test_flush_ends_the_stream(lag):
 
 
 @pytest.mark.parametrize(
-    "options", [{"lam": "gcv"}, {"lam": -1}, {"lag": -1}, {"lag": 10**9}, {"order": 0}]
+    "options", [{"lam": "gvc"}, {"lam": -1}, {"lag": -1}, {"lag": 10**9}, {"order": 0}]
 )
 def test_bad_settings_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):

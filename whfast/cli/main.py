@@ -16,15 +16,15 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 2 for bad input, 130 if interrupted."""
+    """Run a command, and return its exit status: 2 for bad input, 128 plus a signal's number."""
     arguments = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             importlib.import_module(f"whfast.cli.commands.{arguments.command}").run(arguments)
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as stop:
+        return getattr(stop, "status", 130)
     except MemoryError:
         print("whfast: error: the table does not fit in memory; split it", file=sys.stderr)
         return 2

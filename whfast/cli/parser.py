@@ -139,18 +139,23 @@ def _add_penalty_options(
         metavar="FROM:TO",
         help="add rows over this range of --x; a second is for --across",
     )
-    add(
-        "--noise",
-        choices=get_args(NoiseKind),
-        help="what --lam auto is to remove (default: it decides)",
-    )
     add("--penalty-weights", metavar="NAME", help="a column whose zeros mark breaks; or adaptive")
-    add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
+    _add_kinds(parser)
     ways = parser.add_mutually_exclusive_group()
     ways.add_argument("--lam", type=LAM, help=f"a number (larger is smoother), or {criteria}")
     ways.add_argument("--edf", type=float, help="spend this many degrees of freedom")
     _add_period(ways)
     return ways
+
+
+def _add_kinds(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--noise",
+        choices=get_args(NoiseKind),
+        help="what --lam auto is to remove (default: it decides)",
+    )
+    add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
 
 
 def _add_period(ways: argparse._ActionsContainer) -> None:
@@ -271,22 +276,38 @@ def _add_stream(commands: _Commands) -> None:
         "stream",
         "smooth numbers, or lines of CSV, from standard input as they arrive",
         "sensor | whfast stream --lam 1e4 --lag 20",
-        "logger | whfast stream --lam 1e4 --column volts --x time --spacing 10s",
+        "logger | whfast stream --lam reml --robust --column volts --x time --spacing 10s",
+        "feed | whfast stream --lam 1e4 --lag 0 --column value --by sensor --checkpoint state.json",
     )
     ways = parser.add_mutually_exclusive_group(required=True)
-    ways.add_argument("--lam", type=float, help="larger is smoother")
+    ways.add_argument(
+        "--lam",
+        type=kind("a number or a criterion", or_word(float)),
+        help="a number (larger is smoother), or a criterion such as gcv, reml or auto",
+    )
+    ways.add_argument("--edf", type=float, help="spend this many degrees of freedom on the warmup")
     _add_period(ways)
     add = parser.add_argument
+    _add_kinds(parser)
+    add("--warmup", type=int, metavar="N", help="the points by which lam is chosen (default 1000)")
     add("--order", type=int, default=2, help="the order of the differences (default 2)")
     add("--lag", type=int, help="answer this many points late (default: once a value is final)")
     add("--digits", type=int, default=12, help="digits in which a value must be final (default 12)")
+    add("--robust", action="store_true", help="drop spikes")
+    add("--max-width", type=int, metavar="N", help="--robust follows a longer run (default 7)")
+    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--max-gap", type=GAP, help="leave a gap empty beyond so many rows, or a time such as 5min")
+    add("--checkpoint", metavar="FILE", help="resume from this file, and keep the state in it")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the input's decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add = parser.add_argument_group("lines of CSV, under a header").add_argument
     add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
     add("--x", metavar="NAME", help="a column of increasing positions or times; needs --spacing")
     add("--spacing", type=LENGTH, help="the usual step of --x, such as 0.5 or 10s")
+    add("--late", choices=["refuse", "drop"], help="with drop, a row out of order gets no result")
     add("--weights", metavar="NAME", help="a column of weights")
-    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--by", action="append", metavar="NAME", help="a column of keys, each with its own stream")
+    add("--max-keys", type=int, metavar="N", help="the most keys of --by (default 10000)")
     add("--delimiter", type=DELIMITER, help="a character, tab or space")
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
 

@@ -6,6 +6,7 @@ compiled. A single double mixed with lanes is repeated across them. See `staging
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import TypeAlias
 
 from llvmlite import ir
@@ -97,6 +98,18 @@ class Symbol:
 
     def __and__(self, other: "Symbol | int") -> "Symbol":
         return self.new(self.builder.and_(*self.alike(other)))
+
+    def __or__(self, other: "Symbol") -> "Symbol":
+        return self.new(self.builder.or_(*self.alike(other)))
+
+    def rarely(self) -> AbstractContextManager[object]:
+        """A block that runs only if this comparison holds, in any lane. It can only store."""
+        holds = self.value
+        if isinstance(holds.type, ir.VectorType):
+            bits = ir.IntType(LANES)
+            holds = self.builder.icmp_unsigned("!=", self.builder.bitcast(holds, bits), bits(0))
+        block: AbstractContextManager[object] = self.builder.if_then(holds, likely=False)
+        return block
 
     def __bool__(self) -> bool:
         raise TypeError("a symbol has no value while compiling; use where()")

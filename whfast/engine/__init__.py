@@ -32,7 +32,8 @@ from whfast.engine.stream.adaptive_lag import AdaptiveLag
 from whfast.engine.stream.adaptive_lag_channels import AdaptiveLagChannels
 from whfast.engine.stream.buffer import Buffer
 from whfast.engine.stream.fixed_lag import FixedLag, filter_series
-from whfast.engine.stream.pieces import Piece, checked_piece
+from whfast.engine.stream.pieces import Piece, checked_piece, joined
+from whfast.engine.stream.tracker import Tracker
 from whfast.engine.threads import Runner
 from whfast.engine.thresholds import LAST_PARTITIONED_ORDER, LONGEST_SHORT, MOST_LOSS
 
@@ -63,6 +64,7 @@ __all__ = [
     "Reweigher",
     "Runner",
     "SeriesFactorisation",
+    "Tracker",
     "block_units",
     "check_determined",
     "checked_piece",
@@ -75,6 +77,7 @@ __all__ = [
     "filter_series",
     "fits_lanes",
     "is_short",
+    "joined",
     "lam_at_period",
     "measure",
     "merge",

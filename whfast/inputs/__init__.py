@@ -10,6 +10,7 @@ from whfast.inputs.checks import (
     dimensions,
     flag,
     lam_values,
+    length_of,
     one_lam,
     one_number,
     one_of,
@@ -18,7 +19,7 @@ from whfast.inputs.checks import (
     result_type,
     whole_number,
 )
-from whfast.inputs.containers import is_a, is_dask, is_frame, zeroed_at_gaps
+from whfast.inputs.containers import is_a, is_dask, is_frame, missing_codes, zeroed_at_gaps
 from whfast.inputs.disk import reserve, temporary_array
 from whfast.inputs.group_keys import Groups, Keys, first_seen, sorted_by, take_groups
 from whfast.inputs.input_warnings import (
@@ -45,7 +46,7 @@ from whfast.inputs.samples import channel_labels, take_piece, take_samples
 from whfast.inputs.schemes import Baseline, Envelope, Robust, Scheme, check_scheme
 from whfast.inputs.smoothness import TARGETS, Auto, Edf, Period, Smoothness, Target, check_lam
 from whfast.inputs.times import NO_CLOCK, Clock, later_reading
-from whfast.inputs.timestamps import Stamps
+from whfast.inputs.timestamps import Stamps, Ticker
 from whfast.inputs.unpacking import Names, restored_layout
 from whfast.inputs.validation import (
     as_one_series,
@@ -87,6 +88,7 @@ __all__ = [
     "Smoothness",
     "Stamps",
     "Target",
+    "Ticker",
     "as_one_series",
     "channel_labels",
     "check_digits",
@@ -107,7 +109,9 @@ __all__ = [
     "is_frame",
     "lam_values",
     "later_reading",
+    "length_of",
     "merge_runs",
+    "missing_codes",
     "naming_faults",
     "one_lam",
     "one_number",

@@ -18,7 +18,7 @@ from whfast.kernels.spacing import NO_TIME, count_months, measure_series, merge_
 
 # Dates count as whole months when their days of the month differ by no more than this, which
 # admits business month ends and the middles of months.
-_MONTH_JITTER = 3
+MONTH_JITTER = 3
 _DAY, _DOUBLE, _WHOLE = np.timedelta64(1, "D"), np.dtype(float), np.dtype(np.int64)
 _PAD = np.ones(MAX_ORDER)
 MONTH = 365.2425 * 86400 / 12  # seconds
@@ -40,8 +40,8 @@ def _elapsed(a: Array, b: Array | np.generic) -> Array:
 
 
 def _in_seconds(ticks: Array, kind: np.dtype[np.generic]) -> Array:
-    length = _tick_length(kind)
-    return np.asarray(ticks * length if length >= 1 else ticks / (1 / length))
+    length = tick_length(kind)
+    return np.asarray(ticks * length if length >= 1 else ticks / round(1 / length))
 
 
 def difference(a: Array, b: Array | np.generic) -> Array:
@@ -116,7 +116,7 @@ def _traits(kind: np.dtype[Any]) -> tuple[float, int]:
 
 
 @functools.cache
-def _tick_length(kind: np.dtype[Any]) -> float:
+def tick_length(kind: np.dtype[Any]) -> float:
     """For times, in seconds."""
     return seconds_in(np.timedelta64(1, np.datetime_data(kind))) if kind.kind in "Mm" else 1.0  # type: ignore[arg-type]
 
@@ -206,7 +206,7 @@ class Positions:
             return False
         if day and not brief:
             months, offsets = np.empty((2, len(ticks)), np.int64)
-            if count_months(ticks, day, months, offsets) <= _MONTH_JITTER * day:
+            if count_months(ticks, day, months, offsets) <= MONTH_JITTER * day:
                 counted = np.empty(len(padded))
                 _, skips, crowded, _ = measure_series(months, 0.0, 0.0, counted)
                 if uneven or not skips:
@@ -329,7 +329,7 @@ class Positions:
         """The length of a unit step, in the unit of x; for times, in seconds."""
         ends = self.nodes[:: max(len(self.nodes) - 1, 1)]
         first, last = map(_ticks(ends).item, (0, -1))
-        span = (last - first) * _tick_length(ends.dtype)
+        span = (last - first) * tick_length(ends.dtype)
         total = len(self.nodes) - 1 if self.steps is None else float(self.steps.sum())
         return (round(span / MONTH) * MONTH if self.in_months else span) / max(total, 1e-300)
 

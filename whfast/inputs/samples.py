@@ -8,18 +8,18 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs.checks import dimensions
-from whfast.inputs.containers import bare, collected, columns_of, is_a, zeroed_at_gaps
+from whfast.inputs.containers import Codes, bare, collected, columns_of, is_a, zeroed_at_gaps
 from whfast.inputs.unpacking import take_apart
 from whfast.inputs.validation import take_weights
 
 
-def take_piece(y: object, weights: object) -> tuple[Array, Array | None]:
+def take_piece(y: object, weights: object, codes: Codes) -> tuple[Array, Array | None]:
     """One number or a vector, possibly empty, as a vector; with one weight for all or for each."""
     if dimensions(weights) and dimensions(y):
-        values, layout = take_apart(y, -1)
+        values, layout = take_apart(y, -1, "y", codes)
         matched = take_weights("weights", weights, layout, values.shape)
     else:
-        values, matched = np.atleast_1d(bare("y", y)), None
+        values, matched = np.atleast_1d(bare("y", y, codes)), None
         if weights is not None:
             matched = bare("weights", weights)
             if matched.size != 1:
@@ -43,9 +43,9 @@ def channel_labels(data: Any) -> list[Hashable] | None:
     return None if labels is None or list(labels) == list(range(len(labels))) else list(labels)
 
 
-def _by_channel(name: str, data: object, labels: list[Hashable] | None) -> Array:
+def _by_channel(name: str, data: object, labels: list[Hashable] | None, codes: Codes = ()) -> Array:
     """The numbers in `data`. Labelled channels are put in the order of the stream's `labels`."""
-    array, own = np.asarray(bare(name, data)), labels and channel_labels(data)
+    array, own = np.asarray(bare(name, data, codes)), labels and channel_labels(data)
     if not (labels and own) or own == labels or len(own) != len(labels):
         return array
     if set(own) != set(labels) or len(set(own)) < len(own):
@@ -57,10 +57,10 @@ def _by_channel(name: str, data: object, labels: list[Hashable] | None) -> Array
 
 
 def take_samples(
-    y: object, weights: object, channels: int, labels: list[Hashable] | None
+    y: object, weights: object, channels: int, labels: list[Hashable] | None, codes: Codes
 ) -> tuple[Array, Array | None]:
     """A row for each sample, and weights: one for all, or for each sample or value."""
-    given = _by_channel("y", y, labels)
+    given = _by_channel("y", y, labels, codes)
     values = given.reshape(-1, channels) if given.shape in ((channels,), (0,)) else given
     if values.ndim != 2 or values.shape[1] != channels:
         raise InputError(

@@ -1,72 +1,95 @@
-"""`whfast stream`: numbers in, separated by white space; numbers out, one to a line."""
+"""`whfast stream`: answer standard input as it arrives, and lose nothing when that stops."""
 
-import codecs
-import os
-import re
-import sys
+import dataclasses
+import time
 from argparse import Namespace
-from collections.abc import Iterator
 
-from whfast.cli.commands.job import refuse
-from whfast.cli.commands.stream_rows import open_stream, stream_rows
-from whfast.cli.io.decoding import evident_encoding
-from whfast.cli.io.numbers import parse_number, plain_numbers
+from whfast.cli.commands.stream_numbers import Numbers
+from whfast.cli.commands.stream_rows import Rows
+from whfast.cli.commands.stream_state import Output
+from whfast.cli.io.checkpoint_file import load_checkpoint, save_checkpoint
+from whfast.cli.io.live_input import LiveInput, note
 from whfast.errors import InputError
-from whfast.hints import Array
 
-_READ = 1 << 16
-_LONGEST_NUMBER = 1000
-_EMPTY_LINE = re.compile(r"\n[^\S\n]*(?=\n)")
+_FREE = ("command", "given", "checkpoint", "encoding", "max_keys")  # may differ after a restart
+_INTERVAL, _REST = 1.0, 20  # between saves: at least a second, and 20 times what one took
 
 
-def _words() -> Iterator[list[str]]:
-    """The words of standard input as they arrive. An empty line before a word is a gap."""
-    data = os.read(sys.stdin.fileno(), _READ)
-    decoder = codecs.getincrementaldecoder(evident_encoding(data) or "utf-8-sig")("replace")
-    rest = ""
-    while True:
-        text = rest + decoder.decode(data, not data)
-        end = len(text.rstrip())
-        if data and 0 < end == len(text):  # the last word's end may not have arrived
-            end -= length if (length := len(text.rsplit(None, 1)[-1])) <= _LONGEST_NUMBER else 0
-            end = len(text[:end].rstrip())
-        yield _EMPTY_LINE.sub("\nNA", text[:end]).split()
-        if not data:
-            return
-        rest, data = re.sub(r"[^\S\n]+", " ", text[end:]), os.read(sys.stdin.fileno(), _READ)
+def _flags(options: Namespace) -> dict[str, str]:
+    def shown(value: object) -> str:
+        if isinstance(value, list):
+            return " ".join(map(repr, value))
+        return "" if value is True else str(value).removesuffix(".0")
+
+    return {
+        f"--{name.replace('_', '-')}": shown(value)
+        for name, value in vars(options).items()
+        if name not in _FREE and value is not None and value is not False
+    }
 
 
-def _send(values: Array) -> None:
-    if len(values):
-        sys.stdout.write("\n".join(map(repr, values.tolist())) + "\n")
-        sys.stdout.flush()
+class _Run:
+    def __init__(self, options: Namespace) -> None:
+        self._file, self._flags, self._due = options.checkpoint, _flags(options), 0.0
+        self.source = LiveInput(options.encoding)
+        saved = None if self._file is None else load_checkpoint(self._file, self._flags)
+        self._output = Output() if saved is None else Output(**saved["output"])
+        form = Rows if options.column else Numbers
+        self._feed = form(options, self._output, saved and saved["feed"])
+        self._resumed = saved is not None
+
+    def _say(self, news: str) -> None:
+        unit, taken = self._feed.unit, self._feed.taken
+        note(
+            f"{news} {self._file}, with {taken} {unit}s read and {self._output.count} "
+            f"written; feed it from {unit} {taken + 1}"
+        )
+
+    def _save(self) -> None:
+        if self._file is not None:
+            start = time.monotonic()
+            state = {"output": dataclasses.asdict(self._output), "feed": self._feed.saved()}
+            save_checkpoint(self._file, self._flags, state)
+            self._due = start + max(_INTERVAL, _REST * (time.monotonic() - start))
+
+    def _answer(self) -> None:
+        source, unsaved = self.source, False
+        while not (source.ended or source.stopped):
+            text = source.read(max(self._due - time.monotonic(), 0) if unsaved else None)
+            self._feed.take(text, source.ended)
+            self._output.send()
+            unsaved = self._file is not None and (unsaved or bool(text))
+            if unsaved and time.monotonic() >= self._due:
+                self._save()
+                unsaved = False
+
+    def __call__(self) -> None:
+        """Text is sent before the state is saved, so after a crash it is repeated and not lost."""
+        if self._resumed:
+            self._say("resuming from")
+        self._save()
+        self._due, fault = 0.0, None
+        try:
+            self._answer()
+        except (InputError, OSError) as error:
+            fault = error
+        stop = fault or self.source.stopped
+        try:
+            if self._file is None or not stop:
+                self._feed.finish()
+            self._output.send()
+        except InputError:
+            if not fault:
+                raise
+        finally:
+            self._save()
+        if stop:
+            if self._file is not None:
+                self._say("saved")
+            raise stop
 
 
 def run(options: Namespace) -> None:
-    if options.column:
-        stream_rows(options)
-        return
-    refuse(options, "without --column", "x", "spacing", "weights", "missing", "delimiter", "dates")
-    stream, count = open_stream(options, None), 0
-    for words in _words():
-        plain = None if options.decimal == "," else plain_numbers(words)
-        if plain is None:
-            # Unless the decimal mark is given, 1,234 could be either of two numbers, or both.
-            values = [
-                None
-                if "," in w and not options.decimal
-                else parse_number(w, options.decimal or ".")
-                for w in words
-            ]
-            good = values.index(None) if None in values else len(values)
-            _send(stream.push(values[:good]))
-            if good < len(values):
-                advice = "; give --decimal" * ("," in words[good] and not options.decimal)
-                raise InputError(
-                    f"value {count + good + 1}: {words[good][:40]!r} is not a finite number "
-                    f"or a mark of a gap such as NA{advice}"
-                )
-        else:
-            _send(stream.push(plain))
-        count += len(words)
-    _send(stream.flush())
+    own = _Run(options)
+    with own.source.heeding_signals():
+        own()

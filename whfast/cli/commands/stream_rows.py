@@ -1,145 +1,170 @@
-"""`whfast stream --column`: lines of CSV in, and each out again with its results."""
+"""`whfast stream --column`: rows of a table in, and each out again with its results."""
 
-import codecs
 import csv
-import os
-import sys
+import dataclasses
+import math
 from argparse import Namespace
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
-import whfast
-from whfast.cli.io.decoding import LONGEST_LINE, evident_encoding
+from whfast.cli.commands.job import refuse
+from whfast.cli.commands.stream_state import Output, Sensor, open_stream
+from whfast.cli.io.live_table import Layout, LiveTable, Numbered
 from whfast.cli.io.numbers import parse_number
 from whfast.cli.io.table import Table
 from whfast.cli.io.writing import as_text
 from whfast.errors import InputError
-from whfast.hints import Array
-from whfast.inputs import spacing_length
+from whfast.hints import Array, Saved
 
-_READ = 1 << 16
+Key = tuple[str, ...]
+Waiting = deque[tuple[list[str], bool]]  # the cells, and whether a result is due: not if late
 
-
-def open_stream(options: Namespace, channels: int | None) -> whfast.Stream:
-    lam, period, spacing = options.lam, options.period, options.spacing
-    if period is not None:
-        if not isinstance(period, float):
-            if isinstance(spacing, float | str | None):
-                raise InputError(
-                    "a --period that is a duration needs --x, and --spacing as one too"
-                )
-            period = (spacing_length(period, True) or 0.0) / (spacing_length(spacing, True) or 1.0)
-        lam = whfast.response.lam_for_period(period, options.order)
-    settings = {name: getattr(options, name) for name in ("order", "lag", "digits", "spacing")}
-    return whfast.Stream(lam, channels=channels, **settings)
+MOST_KEYS = 10_000
 
 
-def _lines() -> Iterator[list[tuple[int, str]]]:
-    """The whole lines that have arrived, with their numbers; not blank ones, or comments."""
-    data, rest, count = os.read(sys.stdin.fileno(), _READ), "", 0
-    decoder = codecs.getincrementaldecoder(evident_encoding(data) or "utf-8-sig")("replace")
-    while True:
-        *lines, rest = (rest + decoder.decode(data, not data) + "\n" * (not data)).split("\n")
-        if len(rest) > LONGEST_LINE:
-            raise InputError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
-        yield [
-            (k, line.strip("\r"))
-            for k, line in enumerate(lines, count + 1)
-            if line.strip()[:1] not in ("", "#")
-        ]
-        if not data:
-            return
-        count, data = count + len(lines), os.read(sys.stdin.fileno(), _READ)
+class Rows:
+    """The rows of one key leave in the order of their coming, once their results are known."""
 
+    unit = "data row"
 
-class _Rows:
-    """The rows whose results have not yet been written."""
+    def __init__(self, options: Namespace, output: Output, saved: Saved | None) -> None:
+        if (options.x is None) != (options.spacing is None):
+            raise InputError("--x and --spacing go together: a stream cannot know its usual step")
+        if not options.by:
+            refuse(options, "without --by", "max_keys")
+        open_stream(options)  # so that a wrong option is refused before any row has come
+        self._options, self._output, self._columns = options, output, list[int]()
+        self._writer = csv.writer(SimpleNamespace(write=output.unsent.append), lineterminator="\n")
+        self._sensors, self._taken, layout = dict[Key, tuple[Sensor, Waiting]](), 0, None
+        if saved is not None:
+            self._taken, layout = saved["taken"], saved["layout"] and Layout(**saved["layout"])
+            for key, sensor, waiting in saved["sensors"]:
+                self._sensors[tuple(key)] = Sensor.restored(sensor), deque(waiting)
+        self._source = LiveTable(options, layout)
+        self._find_columns()
 
-    def __init__(self, head: str, options: Namespace) -> None:
-        self._options, self._waiting = options, deque[list[str]]()
-        self._delimiter = options.delimiter or next(
-            (d for d in "\t;|," if d in head), " " if " " in head.strip() else ","
-        )
-        self._header = self._split(head)
-        names = Table(self._header, [], ())
-        self._columns = list(dict.fromkeys(map(names.find, options.column)))
-        self._x, self._weights = (
-            None if name is None else names.find(name) for name in (options.x, options.weights)
-        )
-        self._stream = open_stream(options, len(self._columns) if len(self._columns) > 1 else None)
-        self._writer = csv.writer(sys.stdout, lineterminator="\n")
-        self._writer.writerow(
-            map(as_text, [*self._header, *(f"{self._header[k]}_smooth" for k in self._columns)])
-        )
+    def _find_columns(self) -> list[str]:
+        """Returns the header of the output, if that of the input has just become known."""
+        if self._columns or (layout := self._source.layout) is None:
+            return []
+        find, options = Table(layout.header, [], ()).find, self._options
+        self._columns = list(dict.fromkeys(map(find, options.column)))
+        self._by = [find(name) for name in options.by or ()]
+        self._x, self._weights = (name and find(name) for name in (options.x, options.weights))
+        return [*layout.header, *(f"{layout.header[k]}_smooth" for k in self._columns)]
 
-    def _split(self, line: str) -> list[str]:
-        reader = csv.reader([line.strip(" ")], delimiter=self._delimiter, skipinitialspace=True)
-        return [cell.strip() for cell in next(reader)]
+    @property
+    def taken(self) -> int:
+        return self._taken + len(self._source.layout.held if self._source.layout else ())
 
-    def _push(self, rows: list[tuple[int, list[str]]]) -> None:
-        options, width = self._options, len(self._header)
-        for number, cells in rows:
-            if len(cells) != width:
-                raise InputError(f"row {number} has {len(cells)} cells, and the header has {width}")
-        columns = [[cells[k] for _, cells in rows] for k in range(width)]
-        table = Table(self._header, list(columns), [number for number, _ in rows])
-        # What the first lines show of their spelling must not differ from what later ones do.
-        table.decimal = options.decimal or "."
-        table.date_order = options.dates
-        table.missing = options.missing or ()
-        y = np.column_stack([table.numbers(k) for k in self._columns])
-        weights = (
-            None
-            if self._weights is None
-            else table.weights(self._weights, ~np.isnan(y).all(axis=1))
-        )
-        x = None if self._x is None else table.positions(self._x)
+    def take(self, text: str, ended: bool) -> None:
+        rows = list[Numbered]()
         try:
-            values = self._stream.push(y if y.shape[1] > 1 else y[:, 0], weights, x)
-        except InputError as error:
-            raise InputError(f"row {rows[0][0]}: {str(error).replace('x[0]', 'x')}") from None
-        self._waiting.extend(cells for _, cells in rows)
-        self._send(values)
+            rows.extend(self._source.rows(text, ended))
+        finally:
+            if header := self._find_columns():
+                self._writer.writerow(map(as_text, header))
+            try:
+                self._take_rows(rows)
+            except InputError:
+                if self._source.layout:
+                    self._source.layout.held = []
+                raise
 
-    def take(self, lines: list[tuple[int, str]]) -> None:
-        """After a fault the rows go one by one, so that all before it are answered."""
-        rows = [
-            (number, cells)
-            for number, line in lines
-            if (cells := self._split(line)) != self._header
-        ]
+    def _take_rows(self, rows: list[Numbered]) -> None:
+        """Around a fault the rows are halved, so that all before it are answered."""
         try:
-            if rows:
-                self._push(rows)
+            read = self._read(rows) if rows else None
         except InputError:
-            for row in rows:
-                self._push([row])
+            if len(rows) == 1:
+                raise
+            for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
+                self._take_rows(half)
+            return
+        if read is not None:
+            self._push(rows, *read)
 
-    def _send(self, values: Array) -> None:
-        for results in values.reshape(len(values), len(self._columns)).tolist():
-            cells = self._waiting.popleft()
-            if self._options.decimal == ",":  # the output has decimal points
-                cells = [
-                    str(v) if "," in c and (v := parse_number(c, ",")) is not None else c
-                    for c in cells
-                ]
-            self._writer.writerow([*map(as_text, cells), *results])
-        sys.stdout.flush()
+    def _read(self, rows: list[Numbered]) -> tuple[Array, Array | None, Array | None]:
+        table, weights, x = self._source.table(rows), None, None
+        y = np.column_stack([table.numbers(k) for k in self._columns])
+        if self._weights is not None:
+            weights = table.weights(self._weights, ~np.isnan(y).all(axis=1))
+        if self._x is not None:
+            x = table.positions(self._x, packed=not isinstance(self._options.spacing, float))
+        return y, weights, x
+
+    def _sensor(self, cells: list[str]) -> tuple[Sensor, Waiting]:
+        if (key := tuple([cells[k] for k in self._by])) not in self._sensors:
+            most = MOST_KEYS if self._options.max_keys is None else self._options.max_keys
+            if len(self._sensors) >= most:
+                raise InputError(
+                    f"{', '.join(key)[:40]!r} is one key more than --max-keys, which is {most}"
+                )
+            channels = len(self._columns) if len(self._columns) > 1 else None
+            self._sensors[key] = Sensor(open_stream(self._options, channels)), deque()
+        return self._sensors[key]
+
+    def _push(self, rows: list[Numbered], y: Array, weights: Array | None, x: Array | None) -> None:
+        """Row by row, so that not even the rounding depends on how the text arrived; but several
+        columns, for which that is slow, go together if they can."""
+        late, several = self._options.late == "drop", y.shape[1] > 1
+        if several and not (self._by or late):
+            sensor, waiting = self._sensor([])
+            try:
+                values = sensor.stream.push(y, weights, x)
+            except InputError:
+                pass
+            else:
+                waiting.extend((cells, True) for _, cells in rows)
+                self._taken += len(rows)
+                self._write(waiting, sensor.fresh(values))
+                return
+        samples: Iterable[Any] = y if several else y[:, 0].tolist()
+        each = (_items(own, len(rows)) for own in (weights, x))
+        for (number, cells), sample, weight, stamp in zip(rows, samples, *each, strict=True):
+            try:
+                sensor, waiting = self._sensor(cells)
+                dropped = late and sensor.stream.dropped
+                values = sensor.stream.push(sample, weight, stamp)
+            except InputError as error:
+                cause = str(error).replace("x[0]", "x").replace('late="drop"', "--late drop")
+                raise InputError(f"row {number}: {cause}") from None
+            waiting.append((cells, not late or dropped == sensor.stream.dropped))
+            self._taken += 1
+            if len(values) or not waiting[0][1]:
+                self._write(waiting, sensor.fresh(values))
+
+    def _write(self, waiting: Waiting, values: Array) -> None:
+        layout, width = self._source.layout, len(self._columns)
+        commas = layout is not None and layout.decimal == ","  # the output has decimal points
+        gap = "nan" if self._options.max_gap is self._options.late is None else ""
+        results = deque(values.reshape(len(values), width).tolist())
+        while waiting and (results or not waiting[0][1]):
+            cells, due = waiting.popleft()
+            own = results.popleft() if due else [math.nan] * width
+            shown = map(as_text, map(_with_point, cells) if commas else cells)
+            self._writer.writerow([*shown, *[value if value == value else gap for value in own]])
+            self._output.count += 1
 
     def finish(self) -> None:
-        self._send(self._stream.flush())
+        for sensor, waiting in self._sensors.values():
+            self._write(waiting, sensor.flush())
+
+    def saved(self) -> Saved:
+        layout = self._source.layout and dataclasses.asdict(self._source.layout)
+        sensors = [(key, own.saved(), list(rows)) for key, (own, rows) in self._sensors.items()]
+        return {"taken": self._taken, "layout": layout, "sensors": sensors}
 
 
-def stream_rows(options: Namespace) -> None:
-    if (options.x is None) != (options.spacing is None):
-        raise InputError("--x and --spacing go together: a stream cannot know its usual step")
-    rows = None
-    for lines in _lines():
-        if rows is None and lines:
-            rows, lines = _Rows(lines[0][1], options), lines[1:]
-        if rows is not None:
-            rows.take(lines)
-    if rows is not None:
-        rows.finish()
+def _items(column: Array | None, count: int) -> Sequence[Any] | Array:
+    if column is None:
+        return [None] * count
+    return column if column.dtype.kind == "M" else list(column.tolist())
+
+
+def _with_point(cell: str) -> str:
+    return str(value) if "," in cell and (value := parse_number(cell, ",")) is not None else cell

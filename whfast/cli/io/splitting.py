@@ -16,8 +16,9 @@ from whfast.errors import InputError
 Item = TypeVar("Item")
 Row = list[Any]
 
-_DELIMITERS = "\t;|, "  # the earlier wins a tie
-_ONE_COLUMN = "\0"  # no text holds it
+DELIMITERS = "\t;|, "  # the earlier wins a tie
+ONE_COLUMN = "\0"  # no text holds it
+DECLARED = re.compile(r'"?sep=(.)"?')
 _SAMPLE = 200
 
 
@@ -37,15 +38,18 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _split(line: str, delimiter: str) -> Row:
+def split_line(line: str, delimiter: str) -> Row:
     line = line.expandtabs().strip() if delimiter == " " else line
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    if '"' not in line and delimiter != " " and line:
+        cells = line.split(delimiter)
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
 def _values_found(lines: list[str], delimiter: str) -> tuple[int, bool]:
     """The values in the rows of the usual width, and whether every row with a value has it."""
-    rows = [_split(line, delimiter)[:_SAMPLE] for line in lines]
+    rows = [split_line(line, delimiter)[:_SAMPLE] for line in lines]
     if delimiter == " ":
         rows = [r for r in rows if all(is_value(c) or not re.search("[,;|]", c) for c in r)]
     width = usual_width(rows)
@@ -56,9 +60,11 @@ def _values_found(lines: list[str], delimiter: str) -> tuple[int, bool]:
 def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> bool:
     """Whether lines such as 12,5 or 1 234 are single numbers. Raises if nothing tells."""
     filled = [line.strip() for line in lines[: 5 * _SAMPLE] if not is_missing(line.strip())]
-    start = next((k for k, line in enumerate(filled) if is_value(_split(line, delimiter)[0])), 0)
+    start = next(
+        (k for k, line in enumerate(filled) if is_value(split_line(line, delimiter)[0])), 0
+    )
     body = [line for line in filled[start:] if line[0] in "+-.,0123456789"]
-    named = start and len(_split(filled[start - 1], delimiter)) > 1
+    named = start and len(split_line(filled[start - 1], delimiter)) > 1
     if not body or not all(map(is_number, body)) or (named and delimiter == ","):
         return False
     firsts = [line.partition(delimiter)[0] for line in body]
@@ -78,14 +84,14 @@ def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> boo
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     some = [line[:20_000] for line in sample(lines) if line.strip()]
-    found = {delimiter: _values_found(some, delimiter) for delimiter in _DELIMITERS}
+    found = {delimiter: _values_found(some, delimiter) for delimiter in DELIMITERS}
     if all(found["\t"]):
         del found[" "]
     best = max(found, key=lambda delimiter: found[delimiter][0])
     if best in ", " and found[best][0] and _is_one_column(lines, best, decimal):
-        return _ONE_COLUMN
-    single = sum(is_value(line.strip('" ')) for line in some if len(_split(line, best)) == 1)
-    return best if found[best][0] > single else _ONE_COLUMN
+        return ONE_COLUMN
+    single = sum(is_value(line.strip('" ')) for line in some if len(split_line(line, best)) == 1)
+    return best if found[best][0] > single else ONE_COLUMN
 
 
 def _spans(head: str, body: list[str]) -> list[list[int]]:
@@ -109,7 +115,7 @@ def _spans(head: str, body: list[str]) -> list[list[int]]:
 def _aligned(lines: list[str]) -> list[Row]:
     """Split at spaces; or by place, if blank cells or spaces in cells make the rows uneven."""
     lines = [line.expandtabs() for line in lines]
-    rows = [_split(line, " ") if '"' in line else line.split() for line in lines]
+    rows = [split_line(line, " ") if '"' in line else line.split() for line in lines]
 
     def holds_data(k: int) -> bool:
         return 2 * sum(map(is_value, rows[k])) >= len(rows[k]) > 0
@@ -156,7 +162,7 @@ def split_lines(
 ) -> tuple[list[Row], list[int], str]:
     """The rows, the line on which each starts, and the delimiter ("" for a single column)."""
     csv.field_size_limit(LONGEST_LINE)
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
+    if declared := DECLARED.fullmatch(lines[0]):
         lines, delimiter = ["", *lines[1:]], delimiter or declared[1]
     delimiter = delimiter or _find_delimiter(lines, decimal)
     if delimiter == " ":
@@ -165,4 +171,4 @@ def split_lines(
     for number, row in _records(lines, delimiter):
         rows.append(row)
         numbers.append(number)
-    return rows, numbers, "" if delimiter == _ONE_COLUMN else delimiter
+    return rows, numbers, "" if delimiter == ONE_COLUMN else delimiter

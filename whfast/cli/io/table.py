@@ -201,8 +201,8 @@ class Table:
             raise self.fault(column, int(wrong.argmax()), "is not a number of zero or more")
         return np.nan_to_num(values)
 
-    def positions(self, column: int) -> Array:
-        """Numbers or dates, with none missing."""
+    def positions(self, column: int, packed: bool = True) -> Array:
+        """Numbers or dates, with none missing. If `packed`, 20240131 may be a date."""
         cells = self.columns[column]
         typed = cells.typed() if isinstance(cells, Column) else None
         if typed is not None and typed.dtype.kind == "M" and not np.isnat(typed).any():
@@ -214,7 +214,7 @@ class Table:
                 return parse_dates(list(cells), self.date_order) if quick is None else quick
         except DateError as error:
             raise self.fault(column, *error.args) from None
-        if all(re.fullmatch(r"\d{6}|\d{8}", str(cell)) for cell in some):
+        if packed and all(re.fullmatch(r"\d{6}|\d{8}", str(cell)) for cell in some):
             codes, firsts = distinct(cells)
             try:
                 dates = parse_dates(list(among(cells, firsts)), None, packed=True)[codes]

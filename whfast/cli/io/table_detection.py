@@ -14,7 +14,8 @@ from whfast.errors import InputError
 _MOST_COLUMNS = 100_000
 
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum(me)?|mean|average|gesamt|all ages):?", re.I)
-_COMMENT = re.compile(r"#(?!\w+[/!?])|```|//|%")
+COMMENT = re.compile(r"#(?!\w+[/!?])|```|//|%")
+HASHED_NAME = re.compile(r"^#\s+(?=\S)|^#(?=[^\W\d])")
 _NOTE = re.compile(r"[*\u00a9\u2020]+ ?\w|(source|note|footnote)s?\b|[^\d:]+:( |$)", re.I)
 _RULE = re.compile(r":?[-=+]{3,}:?")
 _UNIT = re.compile(r"|[(\[].*[)\]]|units?|in .*|[^\w\s].?|\w{1,3}([/^]\w{1,3})*", re.I)
@@ -33,20 +34,24 @@ def check_width(width: int) -> None:
         raise InputError(f"there are {width:,} columns; the limit is {_MOST_COLUMNS:,}")
 
 
-class _Sheet:
+class Sheet(NamedTuple):
     """A file's rows, with the width and the columns of values that most of them share."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    rows: list[Row]
+    width: int
+    valued: list[int]
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Sheet":
         some = sample(rows)
-        self.rows, self.width = rows, usual_width(some) or usual_width(rows[:100_000])
-        if not self.width:
+        if not (width := usual_width(some) or usual_width(rows[:100_000])):
             raise InputError("the file has no rows with numbers")
-        check_width(self.width)
-        some = [row for row in some if len(row) == self.width]
-        self.valued = []
-        for column in range(min(self.width, 200)):
+        check_width(width)
+        some, valued = [row for row in some if len(row) == width], []
+        for column in range(min(width, 200)):
             kinds = [is_value(row[column]) for row in some if not is_missing(row[column])]
-            self.valued += [column] * (2 * sum(kinds) >= len(kinds) > 0 and any(kinds))
+            valued += [column] * (2 * sum(kinds) >= len(kinds) > 0 and any(kinds))
+        return cls(rows, width, valued)
 
     def blank(self, k: int) -> bool:
         return self.rows[k].count("") == len(self.rows[k])
@@ -76,15 +81,24 @@ class _Sheet:
         words = not all(map(is_missing, cells)) and not any(map(is_value, cells))
         return self.wide(k) and words and not alone
 
+    def ruled(self, k: int) -> bool:
+        return _RULE.fullmatch(self.label(k)) is not None
+
+    def prose(self, k: int) -> bool:
+        """Whether a filled row is a rule, or words that do not line up with the table."""
+        row = self.rows[k]
+        alone = self.width > 1 and 0 in self.valued and not any(row[1:])
+        return (not is_value(row[0]) and (alone or not self.wide(k))) or self.ruled(k)
+
     def remark(self, k: int) -> bool:
         """Whether it reads as a note or a total."""
         label = self.label(k)
         if self.fits(k):  # a row of data may have any other label
             return bool(_TOTAL.fullmatch(label) or label.startswith("# "))
-        return bool(_COMMENT.match(label) or _NOTE.match(label) or _TOTAL.fullmatch(label))
+        return bool(COMMENT.match(label) or _NOTE.match(label) or _TOTAL.fullmatch(label))
 
 
-def _first_data_row(sheet: _Sheet) -> int:
+def _first_data_row(sheet: Sheet) -> int:
     rows = range(len(sheet.rows))
     first = next((k for k in rows if sheet.fits(k) and not sheet.remark(k)), None)
     if first is None:
@@ -98,7 +112,7 @@ def _first_data_row(sheet: _Sheet) -> int:
     return first
 
 
-def _is_row_of_times(sheet: _Sheet, k: int) -> bool:
+def _is_row_of_times(sheet: Sheet, k: int) -> bool:
     """Whether row k has labels and then a run of years or dates, which the next row does not."""
     if k + 1 >= len(sheet.rows) or (
         k and sheet.names(k - 1) and len(sheet.rows[k - 1]) == len(sheet.rows[k])
@@ -108,7 +122,7 @@ def _is_row_of_times(sheet: _Sheet, k: int) -> bool:
     return run is not None and below is None and (run[0] == 0 or not is_value(sheet.rows[k][0]))
 
 
-def _row_of_names(sheet: _Sheet, nearest: int, wanted: set[str]) -> int | None:
+def _row_of_names(sheet: Sheet, nearest: int, wanted: set[str]) -> int | None:
     """Loggers put rows of units and such, with blanks and repeats, under the names."""
     block = itertools.takewhile(
         lambda k: sheet.names(k) and len(sheet.rows[k]) == sheet.width, range(nearest, -1, -1)
@@ -120,7 +134,7 @@ def _row_of_names(sheet: _Sheet, nearest: int, wanted: set[str]) -> int | None:
     return next((k for k in whole if wanted & set(rows[k])), whole[-1])
 
 
-def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int | None, int]:
+def _find_head(sheet: Sheet, wanted: set[str], numbers: list[int]) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
     first = _first_data_row(sheet)
     if _is_row_of_times(sheet, first):
@@ -140,9 +154,9 @@ def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int
                 return nearest - 1, nearest + (sheet.width > 1)
         if top is not None:
             return top, nearest + 1
-        ruled = nearest + 1 < first and _RULE.fullmatch(sheet.label(nearest + 1))
-        return nearest, nearest + 1 + bool(ruled)
-    if not above or _COMMENT.match(sheet.label(above[0])):
+        ruled = nearest + 1 < first and sheet.ruled(nearest + 1)
+        return nearest, nearest + 1 + ruled
+    if not above or COMMENT.match(sheet.label(above[0])):
         return None, first
     k, row = above[0], sheet.rows[above[0]]
     if sheet.wide(k) and any(row[1:]):  # names such as age, 2000, 2001
@@ -155,10 +169,10 @@ def _find_head(sheet: _Sheet, wanted: set[str], numbers: list[int]) -> tuple[int
     return None, first
 
 
-def _is_sum(sheet: _Sheet, first: int, k: int) -> bool:
+def _is_sum(sheet: Sheet, first: int, k: int) -> bool:
     """Whether row k has no label, where the others do, and holds the sum of a column above it."""
     above, column = sheet.rows[first:k], max(sheet.valued, default=0)
-    if sheet.rows[k][0] != "" or len(above) < 2 or not _is_indexed(above):
+    if sheet.rows[k][0] != "" or len(above) < 2 or not is_indexed(above):
         return False
     cells = [row[column] for row in (*above, sheet.rows[k]) if len(row) > column]
     mark = min(shown_marks(cells), default=".")
@@ -166,7 +180,7 @@ def _is_sum(sheet: _Sheet, first: int, k: int) -> bool:
     return math.isclose(math.fsum(part for part in parts if part == part), total, rel_tol=1e-6)
 
 
-def _find_end(sheet: _Sheet, first: int) -> int:
+def _find_end(sheet: Sheet, first: int) -> int:
     """One past the last row of data."""
     end = len(sheet.rows)
     for k in range(end - 1, first, -1):
@@ -175,21 +189,18 @@ def _find_end(sheet: _Sheet, first: int) -> int:
             break
         end = k
     # What follows directly is a faulty or an unobserved row, unless it reads as a note.
-    indexed = _is_indexed(sheet.rows[first:end])
+    indexed = is_indexed(sheet.rows[first:end])
     while end < len(sheet.rows) and not (sheet.remark(end) or sheet.fits(end)):
         row = sheet.rows[end]
         if sheet.blank(end) and (indexed or len(row) < sheet.width):
             break
-        prose = not is_value(row[0]) and (
-            not sheet.wide(end) or (sheet.width > 1 and 0 in sheet.valued and not any(row[1:]))
-        )
-        if (prose and not sheet.blank(end)) or _RULE.fullmatch(sheet.label(end)):
+        if not sheet.blank(end) and sheet.prose(end):
             break
         end += 1
     return end
 
 
-def _is_indexed(rows: list[Row]) -> bool:
+def is_indexed(rows: list[Row]) -> bool:
     """Whether the first column names the rows, so that a row without it is no observation."""
     cells = [row[0] for row in rows[:200] if any(cell != "" for cell in row)]
     if max(map(len, rows[:200])) < 2 or any(map(is_missing, cells)):
@@ -202,7 +213,7 @@ def _is_indexed(rows: list[Row]) -> bool:
 
 def _is_filler(row: Row, below: list[Row]) -> bool:
     """Whether a row under the header, such as dashes for units, has neither label nor value."""
-    return all(map(is_missing, row)) and bool(below) and _is_indexed(below)
+    return all(map(is_missing, row)) and bool(below) and is_indexed(below)
 
 
 def _listed(numbers: Sequence[int]) -> str:
@@ -211,7 +222,7 @@ def _listed(numbers: Sequence[int]) -> str:
 
 
 def _body(
-    sheet: _Sheet, span: range, head: Row | None, numbers: list[int], notes: list[str]
+    sheet: Sheet, span: range, head: Row | None, numbers: list[int], notes: list[str]
 ) -> list[int]:
     """The rows of `span` that are observations, each brought to the table's width."""
     rows, width = sheet.rows, sheet.width
@@ -220,9 +231,9 @@ def _body(
         notes.append(f"skipped {_listed([numbers[k] for k in again])}, repeating the header")
     odd = [k for k in span if len(rows[k]) != width or not str(rows[k][0])[:1].isdigit()]
     empty = [k for k in odd if sheet.blank(k)]
-    dropped = {k for k in odd if _COMMENT.match(sheet.label(k)) and not sheet.fits(k)}
+    dropped = {k for k in odd if COMMENT.match(sheet.label(k)) and not sheet.fits(k)}
     spaced = len(empty) > 2 and empty in (list(span[::2]), list(span[1::2]))
-    if empty and (spaced or _is_indexed(rows[span.start : span.stop])):
+    if empty and (spaced or is_indexed(rows[span.start : span.stop])):
         dropped.update(empty)
     elif width > 1:
         dropped.update(k for k in empty if len(rows[k]) < width)
@@ -254,7 +265,7 @@ def find_frame(
     notes: list[str],
 ) -> Frame:
     """`wanted` has the columns asked for, in lower case. Each row left out is put in `notes`."""
-    sheet = _Sheet(rows)
+    sheet = Sheet.of(rows)
     if header_row is None:
         head, first = _find_head(sheet, wanted, numbers)
     elif header_row == 0:
@@ -279,10 +290,10 @@ def find_frame(
             notes.append(f"skipped {where}, {side} the data, starting {start!r}")
     header = [] if head is None else [str(cell) for cell in rows[head]]
     if header:
-        header[0] = re.sub(r"^#\s+(?=\S)|^#(?=[^\W\d])", "", header[0])
+        header[0] = HASHED_NAME.sub("", header[0])
     used = [header, *rows[span.start : span.stop]]
     while sheet.width > 1 and all(row[sheet.width - 1 :] in ([], [""]) for row in used):
-        sheet.width -= 1  # a delimiter that ends each row
+        sheet = sheet._replace(width=sheet.width - 1)  # a delimiter that ends each row
     kept = _body(sheet, span, None if head is None else rows[head], numbers, notes)
     header = (header + [""] * sheet.width)[: sheet.width * bool(header)]
     return Frame(header, [rows[k] for k in kept], [numbers[k] for k in kept])

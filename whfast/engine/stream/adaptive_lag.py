@@ -22,7 +22,7 @@ from whfast.engine.scratch import Lanes
 from whfast.engine.stream.buffer import Buffer
 from whfast.engine.stream.pieces import stream_units
 from whfast.engine.thresholds import FIRST_DOUBLE_DOUBLE_ORDER
-from whfast.hints import Array
+from whfast.hints import Array, Matrix
 from whfast.kernels.orders import ORDERS
 from whfast.kernels.smoother.prescan import Prescan
 from whfast.kernels.smoother.series.steady_state import steady_filter
@@ -87,6 +87,13 @@ class AdaptiveLag(Buffer):
             at = len(y)
         self._drop(at, self._halo)
         return out[: at - start] if 2 * (at - start) > len(out) else out[: at - start].copy()
+
+    def present(self) -> Matrix:
+        state = np.zeros(state_size(self.order)) if self.state is None else self.state.real.copy()
+        piece = self._piece(0 if self.state is None else self.behind, len(self.y))
+        work = np.empty(len(piece.y) * (self.order + 1))
+        pass_over(ORDERS[self.order], *piece.channel(0), piece.steps, self.scales, state, work)
+        return state[:, None]
 
     def _first_odd(self, start: int) -> int:
         """The first point from `start` on that the steady filter cannot take."""

@@ -9,27 +9,12 @@ from whfast.codegen import LANES
 from whfast.engine.planning import Facts, Options, plan
 from whfast.engine.series.short import gap_limit
 from whfast.engine.stream.buffer import Buffer
-from whfast.engine.stream.pieces import Piece, lane_units
-from whfast.hints import Array, Matrix, Vector
+from whfast.engine.stream.pieces import Piece, as_columns, as_tiles, lane_units
+from whfast.hints import Matrix, Vector
 from whfast.kernels.orders import ORDERS
 from whfast.kernels.smoother.prescan import FAINT
 from whfast.kernels.smoother.state_space import state_size
 from whfast.kernels.smoother.stream.adaptive_lag import pass_over, release_final
-
-
-def _tiles(columns: Matrix) -> Array:
-    """From (n, channels) to (groups, n, LANES). Spare lanes repeat the last channel."""
-    n, channels = columns.shape
-    whole, tiles = channels // LANES, np.empty((-(-channels // LANES), n, LANES))
-    tiles[:whole] = columns[:, : whole * LANES].reshape(n, whole, LANES).transpose(1, 0, 2)
-    if spare := channels % LANES:
-        tiles[-1, :, :spare], tiles[-1, :, spare:] = columns[:, -spare:], columns[:, -1:]
-    return tiles
-
-
-def _columns(tiles: Array, channels: int) -> Matrix:
-    """The reverse of `_tiles`."""
-    return tiles.transpose(1, 0, 2).reshape(tiles.shape[1], len(tiles) * LANES)[:, :channels]
 
 
 class AdaptiveLagChannels(Buffer):
@@ -60,6 +45,14 @@ class AdaptiveLagChannels(Buffer):
         self._drop(at, 0)
         return out[:at] if 2 * at > len(out) else out[:at].copy()
 
+    def present(self) -> Matrix:
+        order, (y, weights, steps) = ORDERS[self.order], self._piece(0, len(self.y))
+        states, work = as_tiles(self.state.real), np.empty((len(y) * (self.order + 1), LANES))
+        heavy = np.empty((len(states), 0, LANES)) if weights is None else as_tiles(weights)
+        for job in zip(as_tiles(y), heavy, self._lane_scales, states, strict=True):
+            pass_over(order, *job[:2], steps, *job[2:], work)
+        return as_columns(states, len(self.lam))
+
     def _double_double_channels(self, piece: Piece) -> list[int]:
         n, weights = len(piece.y), piece.weights
         thin = np.isnan(piece.y)
@@ -82,8 +75,8 @@ class AdaptiveLagChannels(Buffer):
     def _release_final(self, piece: Piece, out: Matrix) -> int:
         (n, channels), p, order, steps = piece.y.shape, self.order, ORDERS[self.order], piece.steps
         size, double_double = state_size(p) + n * (p + 1), self._double_double_channels(piece)
-        y, states, work = _tiles(piece.y), _tiles(self.state.real), np.empty((size, LANES))
-        weights = np.empty((len(y), 0, LANES)) if piece.weights is None else _tiles(piece.weights)
+        y, states, work = as_tiles(piece.y), as_tiles(self.state.real), np.empty((size, LANES))
+        weights = np.empty((len(y), 0, LANES)) if piece.weights is None else as_tiles(piece.weights)
         values = np.empty(y.shape)
         jobs = list(zip(y, weights, self._lane_scales, states, strict=True))
         alone = [
@@ -100,7 +93,10 @@ class AdaptiveLagChannels(Buffer):
         count -= count % self.block
         for data, heavy, scales, state, room, _ in every:
             pass_over(order, data[:count], heavy[:count], steps, scales, state, room)
-        out[:n], self.state = _columns(values, channels), _columns(states, channels).astype(complex)
+        out[:n], self.state = (
+            as_columns(values, channels),
+            as_columns(states, channels).astype(complex),
+        )
         for k, job, own in zip(double_double, alone, precise, strict=True):
             out[:n, k], self.state[:, k] = own, job[3]
         return count

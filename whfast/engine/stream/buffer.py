@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from whfast.engine.series.short import stretch_needs_double_double
-from whfast.engine.stream.pieces import Piece
-from whfast.hints import Array, Vector
+from whfast.engine.stream.pieces import Piece, joined
+from whfast.hints import Array, Matrix, Vector
 
 
 class Buffer:
@@ -39,25 +39,21 @@ class Buffer:
 
         No other array is ever changed in place.
         """
-        result, every = copy.copy(self), [Piece(self.y, self.weights), *pieces]
-        result.y = np.concatenate([piece.y for piece in every], out=scratch)
-        if any(piece.weights is not None for piece in every):
-            result.weights = np.concatenate(
-                [np.ones(y.shape) if w is None else w for y, w, _ in every]
-            )
-        if self.steps is not None:
-            own = (piece.steps[self.order - 1 :] for piece in pieces if piece.steps is not None)
-            result.steps = np.concatenate([self.steps, *own])
+        result = copy.copy(self)
+        own = Piece(self.y, self.weights, self.steps)
+        result.y, result.weights, result.steps = joined([own, *pieces], scratch)
         return result
+
+    def present(self) -> Matrix:
+        """The filter's state after the last point, in a column for each channel."""
+        raise NotImplementedError
 
     def release(self, final: bool) -> Array:
         """Give up the finished values; all of them if the stream has ended."""
         raise NotImplementedError
 
     def _piece(self, start: int, stop: int) -> Piece:
-        weights = None if self.weights is None else self.weights[start:stop]
-        steps = None if self.steps is None else self.steps[start : stop + self.order - 1]
-        return Piece(self.y[start:stop], weights, steps)
+        return Piece(self.y, self.weights, self.steps).part(start, stop)
 
     def _needs_double_double(
         self, y: Vector, weights: Vector, steps: Vector | None, lam: float

@@ -5,7 +5,7 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.engine.memory import NOTHING, doubles, spans
 from whfast.engine.planning import Facts, plan
-from whfast.engine.stream.pieces import Piece, lane_units, stream_units
+from whfast.engine.stream.pieces import Piece, as_columns, lane_units, stream_units
 from whfast.engine.thresholds import FIRST_DOUBLE_DOUBLE_ORDER
 from whfast.hints import Array, Matrix, PerSeries, Vector
 from whfast.kernels.orders import ORDERS
@@ -43,7 +43,8 @@ class FixedLag:
         self.notes[:, :OBSERVED] = units
         self.strides = np.ones((count, (lag + 1) * order)) if uneven else None
         self._one, self._tiles = np.empty(1), np.zeros((2, _TILE * self.in_lanes, LANES))
-        self._first = self.memory[0], self.notes[0], None
+        self._first = self.memory[0], self.notes[0], self._strides(0)
+        self._weight, self._steps = np.empty(1), np.empty(order)
 
     @property
     def state(self) -> Array:
@@ -61,9 +62,22 @@ class FixedLag:
     def _strides(self, group: int) -> Vector | None:
         return None if self.strides is None else self.strides[group]
 
-    def take_one(self, value: float) -> Vector:
-        self._one[0], out, taken = value, np.empty(1), self.taken
-        fixed_lag_smooth(self.order, self._one, NOTHING, None, taken, *self._first, out)
+    def present(self) -> Matrix:
+        """The filter's state, in a column for each channel."""
+        return as_columns(self.state, self.shape[0]) if self.in_lanes else self.state.real.T
+
+    def take_one(
+        self, value: float, weight: float | None = None, steps: list[float] | None = None
+    ) -> Vector:
+        """`steps` are the last p."""
+        self._one[0], out, taken, weights, spacing = value, np.empty(1), self.taken, NOTHING, None
+        if weight is not None:
+            weights = self._weight
+            weights[0] = weight
+        if steps is not None:
+            spacing = self._steps
+            spacing[:] = steps
+        fixed_lag_smooth(self.order, self._one, weights, spacing, taken, *self._first, out, None)
         self.taken = taken + 1
         return out if taken >= self.lag else out[:0]
 
@@ -77,19 +91,20 @@ class FixedLag:
         self.taken = taken + 1
         return out if taken >= self.lag else out[:0]
 
-    def take(self, piece: Piece) -> Array:
-        """The values that these points bring to their lag. If interrupted, nothing has changed."""
-        n, taken, lead = len(piece.y), self.taken, len(self.order) - 1
+    def take(self, piece: Piece, gate: Vector | None = None) -> Array:
+        """The values that these points bring to their lag. If interrupted, nothing has changed.
+
+        A `gate` screens a piece without channels, in place.
+        """
+        n, taken = len(piece.y), self.taken
         out = np.empty((max(taken + n - self.lag, 0) - max(taken - self.lag, 0), *self.shape))
         parts = spans(0, n, 1 + _POINTS_AT_ONCE // len(self.memory))
         arrays = [a for a in (self.memory, self.notes, self.strides) if a is not None]
         before = [a.copy() for a in arrays] if piece.y.size > 1 << 16 else None
         try:
             for a, b in parts:
-                weights = None if piece.weights is None else piece.weights[a:b]
-                steps = None if piece.steps is None else piece.steps[a : b + lead]
                 at = max(taken + a - self.lag, 0) - max(taken - self.lag, 0)
-                self._advance(Piece(piece.y[a:b], weights, steps), taken + a, out[at:])
+                self._advance(piece.part(a, b), taken + a, out[at:], gate)
         except BaseException:
             for array, kept in zip(arrays, before or arrays, strict=True):
                 array[...] = kept
@@ -97,7 +112,7 @@ class FixedLag:
         self.taken += n
         return out
 
-    def _advance(self, piece: Piece, taken: int, out: Array) -> None:
+    def _advance(self, piece: Piece, taken: int, out: Array, gate: Vector | None) -> None:
         y, weights, steps = piece
         if self.in_lanes:
             spacing = None if steps is None or self.strides is None else (steps, self.strides)
@@ -118,6 +133,7 @@ class FixedLag:
                 self.notes[k],
                 self._strides(k),
                 values,
+                gate,
             )
             if self.shape:
                 count = max(taken + len(own) - self.lag, 0) - max(taken - self.lag, 0)
@@ -139,5 +155,7 @@ def filter_series(piece: Piece, lam: float, order: int) -> Vector:
     memory, notes = np.zeros(memory_parts(order, 0)[-1], kind), np.zeros(RECENT + 1)
     notes[:OBSERVED], (y, weights, steps), out = stream_units(lam), piece, np.empty(len(piece.y))
     strides = None if steps is None else np.ones(order)
-    fixed_lag_smooth(ORDERS[order], y, doubles(weights), steps, 0, memory, notes, strides, out)
+    fixed_lag_smooth(
+        ORDERS[order], y, doubles(weights), steps, 0, memory, notes, strides, out, None
+    )
     return out

@@ -1,6 +1,7 @@
 """The pieces of a stream, and the units that it works in without having seen its data."""
 
 import math
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from whfast.engine.prescan import prescan_series
 from whfast.engine.problem import Problem
 from whfast.engine.threads import Runner
 from whfast.errors import InputError
-from whfast.hints import Array, PerSeries, Vector
+from whfast.hints import Array, Matrix, PerSeries, Vector
 from whfast.inputs import naming_faults
 from whfast.kernels.smoother.prescan import Units
 from whfast.kernels.smoother.stream.fixed_lag import LARGEST, count_too_large
@@ -31,10 +32,46 @@ class Piece(NamedTuple):
     weights: Array | None = None
     steps: Vector | None = None
 
+    def part(self, start: int, stop: int) -> "Piece":
+        """Some of its samples."""
+        y, weights, steps = self
+        lead = 0 if steps is None else len(steps) - len(y)
+        return Piece(
+            y[start:stop],
+            None if weights is None else weights[start:stop],
+            None if steps is None else steps[start : stop + lead],
+        )
+
     def channel(self, k: int) -> tuple[Vector, Vector]:
         """y and the weights, as the kernels take them."""
         y, weights = (a if a is None or a.ndim == 1 else a[:, k] for a in self[:2])
         return doubles(y), doubles(weights)
+
+
+def joined(pieces: Sequence[Piece], out: Array | None = None) -> Piece:
+    """Successive pieces as one, with its y in `out` if that is given."""
+    y, weights, steps = np.concatenate([own.y for own in pieces], out=out), None, pieces[0].steps
+    if any(own.weights is not None for own in pieces):
+        weights = np.concatenate([np.ones(y.shape) if w is None else w for y, w, _ in pieces])
+    if steps is not None:
+        lead = len(steps) - len(pieces[0].y)
+        steps = np.concatenate([steps, *(own.steps[lead:] for own in pieces[1:])])  # type: ignore[index]
+    return Piece(y, weights, steps)
+
+
+def as_tiles(columns: Matrix) -> Array:
+    """From (n, channels) to (groups, n, LANES). Spare lanes repeat the last channel."""
+    n, channels = columns.shape
+    whole, tiles = channels // LANES, np.empty((-(-channels // LANES), n, LANES))
+    tiles[:whole] = columns[:, : whole * LANES].reshape(n, whole, LANES).transpose(1, 0, 2)
+    if spare := channels % LANES:
+        tiles[-1, :, :spare], tiles[-1, :, spare:] = columns[:, -spare:], columns[:, -1:]
+    return tiles
+
+
+def as_columns(tiles: Array, channels: int) -> Matrix:
+    """The reverse of `as_tiles`."""
+    return tiles.transpose(1, 0, 2).reshape(tiles.shape[1], len(tiles) * LANES)[:, :channels]
 
 
 def lane_units(lam: PerSeries, in_lanes: bool) -> Array:

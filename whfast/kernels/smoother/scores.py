@@ -186,18 +186,31 @@ def _steady_sums(
     )
 
 
-@staged
-def close_scores(order: tuple[Symbol, ...], slopes: Symbol | None, state: Cells) -> None:
-    """Complete the sums after the last point."""
+def _last_factor(
+    order: tuple[Symbol, ...], slopes: Symbol | bool | None, state: Cells
+) -> tuple[Symbol, Symbol]:
     factor, _, _, _, complexity, mantissa = _load(order, slopes, state)
     for d in factor.d:
         complexity, mantissa = _with_factor(complexity, mantissa, d)
+    return complexity, mantissa
+
+
+@staged
+def closed_scores(order: tuple[Symbol, ...], state: Cells) -> tuple[Symbol, Symbol, Symbol]:
+    """F, lam S and the edf so far, of a sweep with slopes."""
+    penalty = where(state[1] > 0.0, 0.0, -state[1])
+    misfit = where(state[0] < penalty, 0.0, state[0] - penalty)
+    return misfit, penalty, state[2] + (_last_factor(order, True, state)[0] + len(order))
+
+
+@staged
+def close_scores(order: tuple[Symbol, ...], slopes: Symbol | None, state: Cells) -> None:
+    """Complete the sums after the last point."""
     if slopes is None:
+        complexity, mantissa = _last_factor(order, None, state)
         state[2], state[3] = math.nan, mantissa.log() + math.log(2.0) * (state[3] + complexity)
     else:
-        penalty = where(state[1] > 0.0, 0.0, -state[1])
-        misfit = where(state[0] < penalty, 0.0, state[0] - penalty)
-        state.write(0, (misfit, penalty, state[2] + (complexity + len(order)), math.nan))
+        state.write(0, (*closed_scores(order, state), math.nan))
 
 
 @kernel

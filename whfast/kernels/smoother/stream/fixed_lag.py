@@ -34,6 +34,7 @@ from whfast.kernels.orders import Order
 from whfast.kernels.smoother.information_filter import best_state, smooth_back
 from whfast.kernels.smoother.prescan import StagedSteps, Units
 from whfast.kernels.smoother.state_space import Filter, filter_point, load_state, spans, store_state
+from whfast.kernels.smoother.stream.screening import screen_point
 
 OBSERVED, RECENT = 3, 4
 LARGEST = 1e250  # a stream cannot scale data that it has not seen
@@ -180,14 +181,21 @@ def fixed_lag_smooth(
     notes: Line,
     strides: Vector | None,
     out: Line,
+    gate: Line | None,
 ) -> None:
-    """Take the points after the first `taken`, and fill the start of `out`, which may be `y`."""
+    """Take the points after the first `taken`, and fill the start of `out`, which may be `y`.
+
+    A `gate` screens `y` on the way. Each filter waits on its own divisions, so two cost little
+    more.
+    """
     mode, units, lag = flush_subnormals(y), load_units(notes), len(notes) - RECENT - 1
     starts = _memory_parts(len(order), lag)
     kept, ring, front = memory[starts[0] :], memory[starts[1] :], memory[starts[2] :]
     carried, back, count = load_state(order, memory), _load_map(order, kept), 0
     slot, phase = taken % (lag + 1), taken % lag if lag else 0
     for t in range(len(y)):
+        if gate is not None:
+            screen_point(order, (y, weights, steps, t), units, gate)
         carried = filter_point(carried, (y, weights, steps, t), units, ring, False, slot)
         _note_point(order, (y, weights, steps, t), notes, strides, slot)
         oldest = slot + 1 if slot < lag else 0
@@ -279,11 +287,13 @@ def fixed_lag_channels(
                         heavy[t, lane] = weights[start + t, first + lane]
             state, noted = memory[group], notes[group]
             if spacing is None:
-                fixed_lag_smooth(order, own, heavy, None, taken + start, state, noted, None, own)
+                fixed_lag_smooth(
+                    order, own, heavy, None, taken + start, state, noted, None, own, None
+                )
             else:
                 steps, strides = spacing[0][start:], spacing[1][group]
                 fixed_lag_smooth(
-                    order, own, heavy, steps, taken + start, state, noted, strides, own
+                    order, own, heavy, steps, taken + start, state, noted, strides, own, None
                 )
             for t in range(count - early):
                 for lane in range(width):
