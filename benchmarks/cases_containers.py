@@ -1,6 +1,5 @@
-"""The speed targets of groups, files and the exported library."""
+"""The speed targets of groups and files."""
 
-import ctypes
 import subprocess
 import sys
 import tempfile
@@ -49,34 +48,9 @@ def _file() -> Race:
     return Race(ours, lambda: partial(_python, folder, "-c", _PANDAS))
 
 
-def _exported() -> Race:
-    """Both are called from Python, with their arrays ready."""
-    folder, n = tempfile.TemporaryDirectory(), 1000
-    _python(folder, "-m", "whfast", "export", ".", "--orders", "2", "--cpu", "native")
-    library = ctypes.CDLL(str(Path(folder.name, "libwhfast.so")))
-    size, order = ctypes.c_int64(n), ctypes.c_int32(2)
-    library.whfast_workspace_size.restype = ctypes.c_int64
-    y, w = data.noisy_sine(n), data.weights(n)
-    arrays = y, w, np.empty(n), np.empty(library.whfast_workspace_size(size, order))
-    at = [array.ctypes.data_as(ctypes.c_void_p) for array in arrays]
-    ours = partial(library.whfast_smooth, size, *at[:2], ctypes.c_double(1600), order, *at[2:])
-
-    def rival() -> Call:
-        bands, dpbsv = np.zeros((3, n), order="F"), peers.module("scipy.linalg.lapack").dpbsv
-        differences = np.diff(np.eye(n), 2, axis=0)
-        penalty = 1600 * differences.T @ differences
-        for k in range(3):
-            bands[k, : n - k] = np.diag(penalty, k)
-        bands[0] += w
-        return partial(dpbsv, bands, w * y, lower=1)
-
-    return Race(ours, rival)
-
-
 CASES = {
     "10,000 groups": Case("pandas, SciPy", 20, partial(_groups, "together"), 60),
     "10,000 groups, rows by time": Case("pandas, SciPy", 20, partial(_groups, "by time"), 60),
     "10,000 groups, rows shuffled": Case("pandas, SciPy", 20, partial(_groups, "shuffled"), 60),
     "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file, 3),
-    "exported, 1000 points": Case("LAPACK, dpbsv", 3, _exported, 8),
 }

@@ -5,6 +5,7 @@ from typing import ClassVar
 from benchmarks import (
     cases_alternatives,
     cases_containers,
+    cases_embedding,
     cases_graduation,
     cases_shape,
     cases_smoothing,
@@ -17,6 +18,7 @@ CASES = {
     **cases_smoothing.CASES,
     **cases_streams.CASES,
     **cases_containers.CASES,
+    **cases_embedding.CASES,
     **cases_graduation.CASES,
     **cases_shape.CASES,
     **cases_tables.CASES,

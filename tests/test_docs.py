@@ -90,7 +90,7 @@ def test_the_table_of_options_is_the_list_that_the_code_has():
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: whfast\.(\w+)", (DOCS / "reference.md").read_text("utf-8"), re.M)
-    assert sorted(listed) == sorted(whfast.__all__)
+    assert sorted(listed) == sorted([*whfast.__all__, "sklearn"])
 
 
 @every_page

@@ -28,7 +28,7 @@ LAYERS = [
     "grouping",
     "graduation grid shape embedding response",
     "smoothing counts jit cabi",
-    "streams",
+    "streams operators sklearn",
     "warming",
     "cli.flag_values",
     "cli.io cli.parser",

@@ -42,6 +42,7 @@ __all__ = [
     "RunsTest",
     "Selection",
     "Sensitivity",
+    "Smoother",
     "SpragueFit",
     "Standard",
     "Stream",
@@ -75,6 +76,7 @@ _HOMES = {
     "grouping.variables": "DatasetFit",
     "inputs.schemes": "Baseline Envelope Robust",
     "inputs.smoothness": "Auto Edf Period",
+    "operators.api": "Smoother",
     "results.fit": "Fit",
     "results.record": "Selection",
     "results.graduation_tests": "Verdict",
@@ -112,6 +114,7 @@ if TYPE_CHECKING:
     from whfast.grouping.variables import DatasetFit
     from whfast.inputs.schemes import Baseline, Envelope, Robust
     from whfast.inputs.smoothness import Auto, Edf, Period
+    from whfast.operators.api import Smoother
     from whfast.results.fit import Fit
     from whfast.results.graduation_tests import Verdict
     from whfast.results.record import Selection

@@ -1,8 +1,8 @@
 """The smoother for use inside other numerical code.
 
 Each function can be called from Python or from `@njit` code, `prange` loops included. None
-allocates, raises for bad values, or holds the GIL. Arrays are 1-D, contiguous and float64.
-Spacing is even, and NaN or a zero weight marks a missing value. Threads need a `work` each.
+allocates, raises for bad values, or holds the GIL. Arrays are contiguous and float64, and but
+for a batch 1-D. NaN or a zero weight marks a missing value. Threads need a `work` each.
 The first use of an order in a process takes the GIL once, to load or compile it.
 
 A status of 0 is success. On any other, `out` is unchanged:
@@ -16,30 +16,37 @@ A status of 0 is success. On any other, `out` is unchanged:
 6  BAD_LENGTH         the weights, or the factor, are for another length than y's
 7  SHORT_OUT          `out` is shorter than y
 8  SHORT_WORK         `work` is shorter than `workspace_size`
-9  NOT_FACTORED       `work` does not hold a successful `factor`
+9  NOT_FACTORED       `work` does not hold a `factor`, or `state` a running stream
 10 NOT_COMPILED       loading this order was interrupted or failed; see standard error
+11 BAD_POSITIONS      `x` is not finite and increasing
 ====================  ==============================================================
 """
 
-import functools
-from collections.abc import Callable
-from operator import index
-from typing import Any
-
-import numpy as np
-from numba import TypingError, types
-from numba.extending import overload
-
-from whfast.codegen import NOT_COMPILED, OPTIONS
-from whfast.embedding import BAD_LENGTH, NOT_FACTORED, SHORT_OUT, SHORT_WORK, entries, gcv_search
+from whfast.codegen import NOT_COMPILED
+from whfast.embedding import (
+    BAD_LENGTH,
+    BAD_POSITIONS,
+    NOT_FACTORED,
+    SHORT_OUT,
+    SHORT_WORK,
+    batches,
+    embedded,
+    entries,
+    factors,
+    lam_search,
+    real,
+    streaming,
+    whole,
+    work_size,
+)
 from whfast.engine import BAD_LAM, BAD_ORDER, BAD_VALUES, BAD_WEIGHTS, TOO_FEW_POINTS
-from whfast.errors import InputError
-from whfast.hints import Vector
+from whfast.hints import Array, Matrix, Vector
 
 __all__ = [
     "BAD_LAM",
     "BAD_LENGTH",
     "BAD_ORDER",
+    "BAD_POSITIONS",
     "BAD_VALUES",
     "BAD_WEIGHTS",
     "NOT_COMPILED",
@@ -47,128 +54,136 @@ __all__ = [
     "SHORT_OUT",
     "SHORT_WORK",
     "TOO_FEW_POINTS",
+    "batch_workspace_size",
     "factor",
     "gcv_score",
+    "smooth_at",
+    "smooth_batch",
     "smooth_gcv",
     "smooth_into",
+    "smooth_reml",
     "solve",
+    "stream_flush",
+    "stream_push",
+    "stream_size",
+    "stream_start",
+    "variances",
     "workspace_size",
 ]
 
-_RULE = "must be a 1-D, contiguous float64 array, and writable if it is out or work"
-_INPUTS = ("y", "weights")
 
-_Body = Callable[..., object]  # what Numba compiles for the types that it was asked about
-
-
-def _check(**arrays: Any) -> None:
-    """Refuse the wrong kind of array, in Python or (by its Numba type) while compiling."""
-    for name, a in arrays.items():
-        if isinstance(a, types.Type):
-            plain = isinstance(a, types.Array) and a.copy(readonly=False) == types.float64[::1]
-            if not (plain and (a.mutable or name in _INPUTS)):
-                raise TypingError(f"whfast.jit: {name} {_RULE}")
-            continue
-        plain = type(a) in (np.ndarray, np.memmap) and a.ndim == 1 and a.dtype == float
-        if not (plain and a.flags.c_contiguous and (a.flags.writeable or name in _INPUTS)):
-            raise InputError(f"{name} {_RULE}")
-
-
+@embedded
 def workspace_size(n: int, order: int) -> int:
-    """The length of the `work` array that every function here needs for n points."""
-    return entries.work_size(index(n), index(order))
+    """The length of the `work` array that every function here needs for a series of n points."""
+    return work_size(whole(n), whole(order))
 
 
+@embedded
 def smooth_into(
     y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
 ) -> int:
     """Smooth `y` into the start of `out`, which may be `y`. Empty weights mean ones.
 
+    >>> import numpy as np
     >>> y, work = np.array([1.0, 2.0, np.nan, 4.0]), np.empty(workspace_size(4, 2))
     >>> smooth_into(y, np.empty(0), 100.0, 2, y, work), y
     (0, array([1., 2., 3., 4.]))
     """
-    _check(y=y, weights=weights, out=out, work=work)
-    return entries.smooth_into(y, weights, float(lam), index(order), out, work)
+    p = whole(order)
+    return entries.smooth_into(y, weights, real(lam), p, out, work, work_size(len(y), p))
 
 
+@embedded
+def smooth_at(
+    x: Vector, y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
+) -> int:
+    """`smooth_into` at the increasing positions `x`. lam is for steps in the unit of their mean."""
+    p = whole(order)
+    return entries.smooth_at(x, y, weights, real(lam), p, out, work, work_size(len(y), p))
+
+
+@embedded
+def batch_workspace_size(n: int, order: int) -> int:
+    """The length of the `work` that `smooth_batch` needs for any number of rows of n points."""
+    return batches.batch_work_size(whole(n), whole(order))
+
+
+@embedded
+def smooth_batch(
+    y: Matrix, weights: Array, lam: float, order: int, out: Matrix, work: Vector
+) -> int:
+    """`smooth_into` for each row. The weights are empty, those of one row, or in the shape of y.
+
+    If any row is refused, none is smoothed.
+    """
+    return batches.smooth_matrix(y, weights, real(lam), whole(order), out, work)
+
+
+@embedded
 def gcv_score(
     y: Vector, weights: Vector, lam: float, order: int, out: Vector, work: Vector
 ) -> float:
     """`smooth_into`, returning the GCV score; NaN on failure, or if the fit interpolates."""
-    _check(y=y, weights=weights, out=out, work=work)
-    return entries.gcv_score(y, weights, float(lam), index(order), out, work)
+    p = whole(order)
+    return entries.gcv_score(y, weights, real(lam), p, out, work, work_size(len(y), p))
 
 
+@embedded
 def smooth_gcv(
     y: Vector, weights: Vector, order: int, out: Vector, work: Vector
 ) -> tuple[int, float]:
     """`smooth_into` at the lam that GCV chooses, as in `smooth`. Gives a status and lam, or NaN."""
-    _check(y=y, weights=weights, out=out, work=work)
-    return gcv_search.smooth_gcv(y, weights, index(order), out, work)
+    p = whole(order)
+    return lam_search.smooth_chosen(False, y, weights, p, out, work, work_size(len(y), p))
 
 
+@embedded
+def smooth_reml(
+    y: Vector, weights: Vector, order: int, out: Vector, work: Vector
+) -> tuple[int, float]:
+    """The same by restricted maximum likelihood."""
+    p = whole(order)
+    return lam_search.smooth_chosen(True, y, weights, p, out, work, work_size(len(y), p))
+
+
+@embedded
 def factor(weights: Vector, lam: float, order: int, work: Vector) -> int:
     """Prepare `work` for any number of calls of `solve`. The weights also give the length."""
-    _check(weights=weights, work=work)
-    return entries.factor(weights, float(lam), index(order), work)
+    p = whole(order)
+    return factors.factor(weights, real(lam), p, work, work_size(len(weights), p))
 
 
+@embedded
 def solve(work: Vector, y: Vector, out: Vector) -> int:
     """Smooth `y` into `out`, which may be `y`, with what was given to `factor`."""
-    _check(y=y, out=out, work=work)
-    return entries.solve(work, y, out)
+    return factors.solve(work, y, out)
 
 
-# The same six, for callers in `@njit` code.
-_compiled = functools.partial(overload, jit_options=OPTIONS, strict=False)
+@embedded
+def variances(work: Vector, out: Vector) -> int:
+    """After `factor`, which stays valid: the diagonal of the inverse of W + lam K'K."""
+    return factors.variances(work, out)
 
 
-@_compiled(workspace_size)
-def _workspace_size(n: types.Type, order: types.Type) -> _Body:
-    return lambda n, order: entries.work_size(types.int64(n), types.int64(order))
+@embedded
+def stream_size(order: int, lag: int) -> int:
+    """The length of the `state` of a stream. A copy of that is a checkpoint."""
+    return streaming.stream_size(whole(order), whole(lag))
 
 
-def _for_a_series(kernel: _Body) -> Callable[..., _Body]:
-    def choose(
-        y: types.Type,
-        weights: types.Type,
-        lam: types.Type,
-        order: types.Type,
-        out: types.Type,
-        work: types.Type,
-    ) -> _Body:
-        _check(y=y, weights=weights, out=out, work=work)
-        return lambda y, weights, lam, order, out, work: kernel(
-            y, weights, types.float64(lam), types.int64(order), out, work
-        )
-
-    return choose
+@embedded
+def stream_start(state: Vector, lam: float, order: int, lag: int) -> int:
+    """Start a stream that gives the values of `Stream(lam, order=order, lag=lag)`."""
+    return streaming.stream_start(state, real(lam), whole(order), whole(lag))
 
 
-_compiled(smooth_into)(_for_a_series(entries.smooth_into))
-_compiled(gcv_score)(_for_a_series(entries.gcv_score))
+@embedded
+def stream_push(state: Vector, y: Vector, weights: Vector, out: Vector) -> tuple[int, int]:
+    """Gives a status, and how many values are now at the start of `out`, which may be `y`."""
+    return streaming.stream_push(state, y, weights, out)
 
 
-@_compiled(smooth_gcv)
-def _smooth_gcv(
-    y: types.Type, weights: types.Type, order: types.Type, out: types.Type, work: types.Type
-) -> _Body:
-    _check(y=y, weights=weights, out=out, work=work)
-    return lambda y, weights, order, out, work: gcv_search.smooth_gcv(
-        y, weights, types.int64(order), out, work
-    )
-
-
-@_compiled(factor)
-def _factor(weights: types.Type, lam: types.Type, order: types.Type, work: types.Type) -> _Body:
-    _check(weights=weights, work=work)
-    return lambda weights, lam, order, work: entries.factor(
-        weights, types.float64(lam), types.int64(order), work
-    )
-
-
-@_compiled(solve)
-def _solve(work: types.Type, y: types.Type, out: types.Type) -> _Body:
-    _check(y=y, out=out, work=work)
-    return lambda work, y, out: entries.solve(work, y, out)
+@embedded
+def stream_flush(state: Vector, out: Vector) -> tuple[int, int]:
+    """The same for the remaining values, of which there are at most `lag`. It ends the stream."""
+    return streaming.stream_flush(state, out)

@@ -48,7 +48,7 @@ _RETIRED = {
     "tables.grid": "table_variances",
     "tables.result": "Tabulated",
     "tables.surface": "Surface",
-    # In users' cached functions, which also need the symbols that `embedding.entries` defines.
+    # In users' cached functions, which also need the symbols that `embedding` defines.
     "kernels.embedded": "",
     "kernels.short": "",
     "kernels.survey": "Survey() Units()",

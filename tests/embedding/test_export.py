@@ -1,6 +1,8 @@
 """`whfast export`, through programs that run with no Python and an empty environment."""
 
 import ctypes
+import itertools
+import re
 import shutil
 import subprocess
 import sys
@@ -11,15 +13,16 @@ import pytest
 
 from tests.helpers import ROOT, python, sine, with_gaps
 from tests.reference import Precise, error
-from whfast import jit, smooth
+from whfast import Stream, jit, smooth
 from whfast.cli.main import main
+from whfast.embedding.workspace import least_work_size
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the commands are Linux's")
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-O2"]
 
 
 def tool(*command, folder=None):
-    if shutil.which(command[0]) is None:
+    if shutil.which(str(command[0])) is None:
         pytest.skip(f"{command[0]} is not installed")
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=folder)
     assert done.returncode == 0, done.stderr
@@ -122,9 +125,10 @@ def test_it_shows_only_its_own_names_and_needs_only_the_maths_library(lib):
         line.split()[-2:] for line in tool("nm", lib / "libwhfast.a").splitlines() if " " in line
     ]
     shown = sorted(name for kind, name in symbols if kind.isupper() and kind != "U")
-    ends = ["factor", "smooth", "smooth_gcv", "solve", "status_text", "workspace_size"]
-    assert shown == [f"whfast_{end}" for end in ends]
+    declared = re.findall(r"^\w[^(]*?(whfast_\w+)\(", (lib / "whfast.h").read_text(), re.M)
+    assert shown == sorted(declared) and len(shown) == 15
     allowed = "ceil exp floor fma log memcpy memmove memset pow sqrt tgamma _GLOBAL_OFFSET_TABLE_"
+    allowed += " asinh atan2 cos exp2 hypot ldexp log2 sin sincos"
     assert {name for kind, name in symbols if kind == "U"} <= set(allowed.split())
     sections = [line.split()[:2] for line in tool("size", "-A", lib / "libwhfast.a").splitlines()]
     assert not any(int(row[1]) for row in sections if row[:1] in ([".data"], [".bss"]))
@@ -136,7 +140,7 @@ def test_a_native_library_and_its_refusals(tmp_path_factory):
     )
     y, out, work = sine(1000), np.zeros(1000), np.zeros(jit.workspace_size(1000, 2))
     n, lam = ctypes.c_int64(1000), ctypes.c_double(50.0)
-    assert library.whfast_workspace_size(n, 2) == len(work)
+    assert library.whfast_workspace_size(n, 2) <= 8 * 1000
     assert library.whfast_solve(n, work.ctypes, y.ctypes, out.ctypes) == jit.NOT_FACTORED
     assert (
         library.whfast_smooth(n, y.ctypes, None, lam, 11, out.ctypes, work.ctypes) == jit.BAD_ORDER
@@ -145,6 +149,33 @@ def test_a_native_library_and_its_refusals(tmp_path_factory):
     assert not out.any()
     assert library.whfast_smooth(n, y.ctypes, None, lam, 2, out.ctypes, work.ctypes) == 0
     assert error(out, Precise(y, 50, 2).values) < 1e-12
+
+
+def test_nothing_is_touched_outside_the_stated_sizes(lib):
+    program, source = lib.parent / "bounds", Path(__file__).with_name("bounds.c")
+    tool("cc", "-g", *STRICT, "-I", lib, source, lib / "libwhfast.a", "-lm", "-o", program)
+    tool(program, *range(12, 1100, 7), 6300, 16_384, 32_768, 40_000, 262_145)
+    if shutil.which("valgrind"):
+        tool("valgrind", "-q", "--error-exitcode=1", program, 12, 100, 256, 700, 33_000)
+
+
+def test_no_workspace_is_larger_than_a_releases():
+    for n, order in itertools.product([0, 1, 63, 64, 255, 256, 300, 10**6], range(1, 11)):
+        assert least_work_size(n, order) <= jit.workspace_size(n, order)
+
+
+def test_every_fortran_interface(lib):
+    sources = lib / "whfast.f90", Path(__file__).with_name("every_function.f90")
+    tool("gfortran", "-std=f2018", *sources, lib / "libwhfast.a", "-o", "every", folder=lib.parent)
+    tool(lib.parent / "every")
+
+
+def test_the_cmake_example(lib):
+    build, y, stream = lib.parent / "build", with_gaps(sine(200), 0.1), Stream(1e4, lag=20)
+    tool("cmake", "-S", ROOT / "examples" / "cmake", "-B", build, f"-DCMAKE_PREFIX_PATH={lib}")
+    tool("cmake", "--build", build)
+    found = np.array(run(build / "logger", y).stdout.split(), float)
+    assert error(found, np.append(stream.push(y), stream.flush())) < 1e-12
 
 
 def test_a_missing_linker_says_what_to_install(monkeypatch, tmp_path, capsys):
@@ -157,14 +188,15 @@ def test_a_missing_linker_says_what_to_install(monkeypatch, tmp_path, capsys):
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize(("n", "offset"), [(5, 0), (21, 0), (150, 1e9), (3000, 0)])
-def test_the_compiled_search_finds_the_lam_of_smooth(order, n, offset, rng):
+@pytest.mark.parametrize("criterion", ["gcv", "reml"])
+def test_the_compiled_search_finds_the_lam_of_smooth(order, n, offset, criterion, rng):
     y, w = offset + with_gaps(sine(n), 0.1 * (n > 5)), rng.uniform(0.5, 2, n)
     out, work, fit = (
         np.empty(n),
         np.empty(jit.workspace_size(n, order)),
-        smooth(y, order=order, weights=w),
+        smooth(y, criterion, order=order, weights=w),
     )
-    status, lam = jit.smooth_gcv(y, w, order, out, work)
+    status, lam = getattr(jit, f"smooth_{criterion}")(y, w, order, out, work)
     assert (status, lam) == (0, pytest.approx(fit.lam, rel=1e-4))
     assert error(out, fit.values) < 1e-5
     assert jit.smooth_gcv(y, -w, order, out, work)[0] == jit.BAD_WEIGHTS

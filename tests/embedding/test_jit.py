@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from tests.helpers import python, script, sine, with_gaps
 from tests.reference import Dense, Precise, error
-from whfast import InputError, cabi, jit
+from whfast import InputError, Stream, cabi, jit
 
 NONE = np.empty(0)
 
@@ -120,6 +120,63 @@ def test_the_wrong_kind_of_array_is_refused(y):
         compiled(y, NONE, 1.0, 2, *space(9, 2))
 
 
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("lag", [0, 1, 30, 500])
+def test_a_stream_is_that_of_python_and_a_copy_resumes(order, lag, rng):
+    y, w, found = with_gaps(sine(200), 0.1), rng.uniform(0.5, 2, 200), []
+    state, stream = np.empty(jit.stream_size(order, lag)), Stream(50, order=order, lag=lag)
+    assert jit.stream_start(state, 50, order, lag) == 0
+    for part in map(slice, [0, 0, 1, 20, 77], [0, 1, 20, 77, 200]):
+        own, before = y[part].copy(), state.copy()
+        assert jit.stream_push(state, np.array([1.0, np.inf]), NONE, np.empty(2)) == (
+            jit.BAD_VALUES,
+            0,
+        )
+        assert jit.stream_push(state, y[:2], -w[:2], np.empty(2)) == (jit.BAD_WEIGHTS, 0)
+        assert_array_equal(state, before)
+        status, count = jit.stream_push(state := before, own, w[part], own)
+        found += [own[:count]] * (status == 0)
+    status, count = jit.stream_flush(state, rest := np.empty(lag))
+    truth = np.append(stream.push(y, w), stream.flush())
+    np.testing.assert_allclose(np.concatenate([*found, rest[:count]]), truth, atol=1e-12)
+    assert jit.stream_flush(state, rest) == (0, 0)
+    assert jit.stream_push(state, y, NONE, y)[0] == jit.NOT_FACTORED
+
+
+@numba.njit
+def batch(y, weights, out):
+    work = np.empty(jit.batch_workspace_size(y.shape[1], 2))
+    return jit.smooth_batch(y, weights, lam=9, order=2, out=out, work=work)
+
+
+def test_the_statuses_of_the_other_functions():
+    y, (out, work), state = sine(9), space(9, 2), np.zeros(jit.stream_size(2, 3))
+    for x in ([0, 1, 2, 3, 3, 5, 6, 7, 8], -np.arange(9), [*range(8), np.inf], [np.nan] * 9):
+        assert jit.smooth_at(np.array(x, float), y, NONE, 1, 2, out, work) == jit.BAD_POSITIONS
+    assert jit.smooth_at(np.arange(8.0), y, NONE, 1, 2, out, work) == jit.BAD_LENGTH
+    assert jit.variances(work, out) == jit.stream_flush(state, out)[0] == jit.NOT_FACTORED
+    starts = [(state, -1, 2, 3), (state, 1, 0, 3), (state, 1, 2, -1), (state, 1, 2, 4)]
+    wanted = [jit.BAD_LAM, jit.BAD_ORDER, jit.BAD_LENGTH, jit.SHORT_WORK]
+    assert [jit.stream_start(*own) for own in starts] == wanted
+    assert (out == -7).all()
+    for rows in (3, 40):
+        many, out = sine((rows, 9)), np.zeros((rows, 9))
+        assert batch(many, np.ones(8), out) == jit.BAD_LENGTH
+        assert batch(many, NONE, out[1:]) == jit.SHORT_OUT
+        many[-1, 1:] = np.nan
+        assert (batch(many, NONE, out), out.any()) == (jit.TOO_FEW_POINTS, False)
+
+
+@pytest.mark.parametrize("n", [300, 40_000, 270_000])
+def test_a_late_fault_leaves_out_alone(n):
+    y, (out, work) = sine(n), space(n, 2)
+    y[-900 % n] = np.inf
+    assert jit.smooth_into(y, NONE, 9, 2, out, work) == jit.BAD_VALUES
+    y[-900 % n] = np.nan
+    assert factored(y, np.ones(n), 9.0, 2, out, work) == jit.BAD_VALUES
+    assert (out == -7).all()
+
+
 def test_nothing_is_allocated():
     code = """
 import numba, numpy as np
@@ -134,6 +191,12 @@ def run(y, w, out, work, times):
             jit.gcv_score(y, w, lam, 2, out, work)
             jit.factor(w, lam, 2, work)
             jit.solve(work, y, out)
+            jit.variances(work, out)
+            jit.smooth_at(y, y, w, lam, 2, out, work)
+            jit.smooth_reml(y, w, 2, out, work)
+            jit.stream_start(work, lam, 2, 9)
+            jit.stream_push(work, y, w, out)
+            jit.stream_flush(work, out)
 
 arrays = np.arange(50.0), np.ones(50), np.empty(50), np.empty(jit.workspace_size(50, 2))
 for times in (1, 0, 100):
@@ -163,3 +226,11 @@ print(np.abs(rows(y) - whfast.smooth(y, 10).values).max() < 1e-12, len(rows.stat
 """)
     outputs = [python(tmp_path / "user.py") for _ in range(2)]
     assert [done.stdout.split() for done in outputs] == [["True", "0"], ["True", "1"]], outputs
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_a_factor_keeps_the_table_that_a_cached_solve_of_a_release_reads(order):
+    for n in (64, 255, 256, 257, 270_000):
+        work = space(n, order)[1]
+        assert jit.factor(np.ones(n), 2, order, work) == 0
+        assert (work[0], int(work[1]), int(work[2])) == (6.0221407e23, n, order)

@@ -1,9 +1,9 @@
 """Turns Python into machine code, and keeps it. Numba's private interfaces are used only here."""
 
 from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
-from whfast.codegen.borrowed import on_stack, vector_at
+from whfast.codegen.borrowed import as_pairs, on_stack, shaped, vector_at
 from whfast.codegen.cells import Cells, Place, Store
-from whfast.codegen.compiler import OPTIONS, c_function, helper, inlined, kernel
+from whfast.codegen.compiler import OPTIONS, also_compiled, c_function, helper, inlined, kernel
 from whfast.codegen.dual import Dual
 from whfast.codegen.elementary import quick_exp, quick_log
 from whfast.codegen.lanes import (
@@ -41,6 +41,8 @@ __all__ = [
     "Store",
     "Strided",
     "Symbol",
+    "also_compiled",
+    "as_pairs",
     "c_function",
     "fetch_ahead",
     "flush_subnormals",
@@ -61,6 +63,7 @@ __all__ = [
     "reciprocal",
     "restore_mode",
     "rounded",
+    "shaped",
     "smaller",
     "staged",
     "times",

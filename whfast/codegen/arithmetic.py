@@ -18,6 +18,8 @@ def where(condition: Symbol, yes: Number, no: Number) -> Number:
     """`yes if condition else no`, lane by lane, without a branch. Both are of one kind."""
     if isinstance(yes, DoubleDouble) and isinstance(no, DoubleDouble):
         return DoubleDouble(where(condition, yes.high, no.high), where(condition, yes.low, no.low))
+    if isinstance(yes, Dual) and isinstance(no, Dual):
+        return Dual(where(condition, yes.value, no.value), where(condition, yes.slope, no.slope))
     assert not isinstance(yes, tuple) and not isinstance(no, tuple)
     return condition.new(condition.builder.select(*condition.alike(yes, no)))
 

@@ -12,8 +12,6 @@ from numba.np.arrayobj import populate_array
 
 Typed: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
 
-_CELL = ir.IntType(64)(8)
-
 
 def _array(
     context: BaseContext,
@@ -22,10 +20,11 @@ def _array(
     data: ir.Value,
     shape: list[ir.Value],
 ) -> ir.Value:
-    strides, array = [_CELL], context.make_array(kind)(context, builder)
+    cell = ir.IntType(64)(kind.dtype.bitwidth // 8)
+    strides, array = [cell], context.make_array(kind)(context, builder)
     for size in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], size))
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=_CELL, meminfo=None)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=cell, meminfo=None)
     return array._getvalue()
 
 
@@ -39,6 +38,37 @@ def _vector_at(_: object, pointer: types.Type, length: types.Type) -> Typed:
 
 
 vector_at: Callable[[object, int], Any] = intrinsic(_vector_at)
+
+
+def _shaped(_: object, vector: types.Array, shape: types.Type) -> Typed:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        data = context.make_array(vector)(context, builder, values[0]).data
+        sides = cgutils.unpack_tuple(builder, values[1])
+        return _array(context, builder, call.return_type, data, sides)
+
+    return vector.copy(ndim=len(shape))(vector, types.UniTuple(types.int64, len(shape))), emit
+
+
+# The start of a vector in another shape. `reshape` would need Numba's runtime library.
+shaped: Callable[[object, tuple[int, ...]], Any] = intrinsic(_shaped)
+
+
+def _as_pairs(_: object, vector: types.Array) -> Typed:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        own = context.make_array(vector)(context, builder, values[0])
+        data = builder.bitcast(own.data, context.get_data_type(types.complex128).as_pointer())
+        count = builder.lshr(own.nitems, own.nitems.type(1))
+        return _array(context, builder, call.return_type, data, [count])
+
+    return types.complex128[::1](vector), emit
+
+
+# The same memory, for double-double numbers.
+as_pairs: Callable[[object], Any] = intrinsic(_as_pairs)
 
 
 def on_stack(most: int, whole: bool = False) -> Callable[[tuple[int, ...]], Any]:

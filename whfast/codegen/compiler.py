@@ -12,6 +12,7 @@ from numba.core import types
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
 from whfast.codegen.cache import KernelCache
 from whfast.errors import WhfastError
@@ -82,6 +83,12 @@ def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
     Numba optimises a callee again in each caller, so every level of calls costs a compilation.
     """
     return _dispatcher(function, inline="always")
+
+
+def also_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A plain Python function, which kernels may call as well."""
+    register_jitable(**OPTIONS)(function)
+    return function
 
 
 def c_function(function: Callable[Arguments, int], returns: object, *takes: object) -> CFunc:

@@ -12,9 +12,9 @@ from string import Template
 
 from numba import types
 
-from whfast.codegen import Entry, object_code
-from whfast.embedding import c_entry, entries, gcv_search
-from whfast.engine import LAST_PARTITIONED_ORDER
+from whfast.codegen import Entry, Late, object_code
+from whfast.embedding import batches, c_entry, factors, lam_search, routes, streaming
+from whfast.engine import FIRST_DOUBLE_DOUBLE_ORDER, LAST_PARTITIONED_ORDER
 from whfast.errors import WhfastError
 
 STATUSES = {
@@ -24,11 +24,12 @@ STATUSES = {
     "BAD_WEIGHTS": "a weight is negative, infinite or NaN",
     "BAD_VALUES": "an observed y is infinite, or is NaN in whfast_solve",
     "TOO_FEW_POINTS": "fewer points are observed than the order",
-    "BAD_LENGTH": "n is negative or not that of the factor, or the data are null",
+    "BAD_LENGTH": "a length is negative or not that of the factor, or the data are null",
     "SHORT_OUT": "out is null",
-    "SHORT_WORK": "work is null",
-    "NOT_FACTORED": "work does not hold a successful whfast_factor",
+    "SHORT_WORK": "work or state is null",
+    "NOT_FACTORED": "work does not hold a successful whfast_factor, or state a running stream",
     "NOT_COMPILED": "this order was not exported",
+    "BAD_POSITIONS": "x is not finite and increasing",
 }
 _INSTALL = (
     "install a C toolchain: `apt install gcc binutils` on Debian or Ubuntu, `dnf install gcc` on "
@@ -38,16 +39,41 @@ _INSTALL = (
 
 def _entries() -> dict[str, Entry]:
     size, small, real, array = types.int64, types.int32, types.float64, c_entry.DOUBLES
+    count, series = types.CPointer(size), (array, array, real, small, array, array)
+    search = size, array, array, array, small, array, array
+    takes = {
+        "workspace_size": (size, small),
+        "smooth": (size, *series),
+        "smooth_at": (size, array, *series),
+        "batch_workspace_size": (size, small),
+        "smooth_batch": (size, size, *series),
+        "smooth_gcv": search,
+        "smooth_reml": search,
+        "factor": (size, array, real, small, array),
+        "solve": (size, array, array, array),
+        "variances": (size, array, array),
+        "stream_size": (small, size),
+        "stream_start": (array, real, small, size),
+        "stream_push": (array, size, array, array, array, count),
+        "stream_flush": (array, array, count),
+    }
     return {
-        "whfast_workspace_size": Entry(c_entry.workspace_size, size, (size, small)),
-        "whfast_smooth": Entry(
-            c_entry.smooth, small, (size, array, array, real, small, array, array)
-        ),
-        "whfast_smooth_gcv": Entry(
-            c_entry.smooth_gcv, small, (size, array, array, array, small, array, array)
-        ),
-        "whfast_factor": Entry(c_entry.factor, small, (size, array, real, small, array)),
-        "whfast_solve": Entry(c_entry.solve, small, (size, array, array, array)),
+        f"whfast_{name}": Entry(getattr(c_entry, name), size if "size" in name else small, own)
+        for name, own in takes.items()
+    }
+
+
+def _tables(orders: Sequence[int]) -> dict[Late, Sequence[int]]:
+    """The orders at which each recursion is needed."""
+    every = routes.SHORT, routes.SHORT_AT, routes.SWEEP, routes.SWEEP_WIDE, routes.SWEEP_AT_WIDE
+    partitioned = routes.PARTITIONED, routes.BLOCKS, routes.BLOCKS_AT, *factors.PARTITION_TABLES
+    plain, wide = zip(streaming.PUSH, streaming.UNWIND, strict=True)
+    return {
+        **dict.fromkeys((*every, routes.STEADY, batches.ROWS), orders),
+        **dict.fromkeys((*factors.TABLES, *lam_search.SCORES), orders),
+        **dict.fromkeys(partitioned, tuple(p for p in orders if p <= LAST_PARTITIONED_ORDER)),
+        **dict.fromkeys(plain, tuple(p for p in orders if p < FIRST_DOUBLE_DOUBLE_ORDER)),
+        **dict.fromkeys(wide, tuple(p for p in orders if p >= FIRST_DOUBLE_DOUBLE_ORDER)),
     }
 
 
@@ -86,7 +112,13 @@ def _write_texts(folder: Path, orders: Sequence[int], cpu: str, version: str) ->
             for k, (name, _) in numbered
         ),
     }
-    for name in ("whfast.h", "whfast.f90", "whfast.pc"):
+    for name in (
+        "whfast.h",
+        "whfast.f90",
+        "whfast.pc",
+        "whfastConfig.cmake",
+        "whfastConfigVersion.cmake",
+    ):
         text = (resources.files("whfast.embedding") / "templates" / name).read_text("utf-8")
         (folder / name).write_text(Template(text).safe_substitute(fields), "utf-8")
 
@@ -95,14 +127,12 @@ def export(folder: Path, orders: Sequence[int], cpu: str, version: str) -> list[
     """Write the files, none of them until all are made, and give their names."""
     linker, archiver = _tool("CC", "cc", "gcc", "clang"), _tool("AR", "ar", "llvm-ar")
     folder.mkdir(parents=True, exist_ok=True)
-    lates = entries.SHORT, entries.SWEEP_DOUBLE_DOUBLE, *entries.TABLES, gcv_search.SCORE
-    tables = dict.fromkeys(lates, orders) | {
-        entries.PARTITIONED: [p for p in orders if p <= LAST_PARTITIONED_ORDER]
-    }
     texts = {"whfast_status_text": [*STATUSES.values(), "unknown status"]}
     with tempfile.TemporaryDirectory(prefix=".whfast-", dir=folder) as name:
         draft = Path(name)
-        (draft / "whfast.o").write_bytes(object_code(_entries(), tables, texts, cpu == "native"))
+        (draft / "whfast.o").write_bytes(
+            object_code(_entries(), _tables(orders), texts, cpu == "native")
+        )
         _run([*linker, "-shared", "-o", "libwhfast.so", "whfast.o", "-lm"], draft)
         _run([*archiver, "rcs", "libwhfast.a", "whfast.o"], draft)
         (draft / "whfast.o").unlink()

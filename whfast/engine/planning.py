@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from whfast.codegen import BLOCK, LANES
+from whfast.codegen import BLOCK, LANES, also_compiled
 from whfast.engine import poles, thresholds
 from whfast.engine.series.short import gap_limit
 from whfast.errors import InputError
@@ -132,15 +132,22 @@ def is_safe(peak: PerSeries) -> bool:
     return bool(safe.all() if isinstance(safe, np.ndarray) else safe)
 
 
+@also_compiled
 def _has_steady_state(lam: float, order: int) -> bool:
-    return (
-        1e-30 < lam < math.inf and abs(poles.pole_gaps(lam, order)[0]) > thresholds.LEAST_POLE_GAP
-    )
+    return 1e-30 < lam < math.inf and abs(poles.pole_gap(lam, order, 0)) > thresholds.LEAST_POLE_GAP
 
 
+@also_compiled
 def _halo(lam: float, order: int, digits: float) -> int:
     """The distance, in whole blocks, at which a point's influence falls below `digits` digits."""
     return -(-2 * poles.transient_length(lam, order, digits) // BLOCK) * BLOCK
+
+
+@also_compiled
+def full_halo(n: int, lam: float, order: int) -> int:
+    """That of `_steady` for the automatic method, in compiled code; 0 if the route does not pay."""
+    halo = _halo(lam, order, thresholds.FULL_DIGITS) if _has_steady_state(lam, order) else 0
+    return halo if n >= thresholds.HALOS_TO_PAY * halo + LANES * BLOCK else 0
 
 
 def _steady(facts: Facts, lam: float) -> Plan | None:

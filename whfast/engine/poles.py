@@ -9,17 +9,20 @@ import cmath
 import functools
 import math
 
+from whfast.codegen import also_compiled
 from whfast.errors import InputError
 from whfast.kinds import Part
 
 
+@also_compiled
 def sigma_of(lam: float) -> float:
     """Weinert's parameter at order 2: the root in (0, 1) of lam = (1 - s^2) / (4 s^4) (4.7)."""
     return math.sqrt(2.0 / (1.0 + math.sqrt(1.0 + 16.0 * lam)))
 
 
-def pole_gaps(lam: float, order: int) -> list[complex]:
-    """1 - r for one pole of each conjugate pair, slowest first, and last any real pole.
+@also_compiled
+def pole_gap(lam: float, order: int, k: int) -> complex:
+    """1 - r for one pole of the k-th conjugate pair, slowest first, and last any real pole.
 
     The distance from 1 is what keeps its digits when lam is large.
     """
@@ -28,20 +31,23 @@ def pole_gaps(lam: float, order: int) -> list[complex]:
         # part is e / 2 = 1 - sigma.
         sigma = sigma_of(lam)
         cosine = 2.0 * sigma * sigma * math.sqrt(lam)
-        return [complex(sigma, sigma * cosine / (1.0 + sigma))]
-    gaps = []
-    for k in range(order - 1, -1, -2):
-        root = cmath.rect(lam ** (-0.5 / order), 0.5 * math.pi * k / order)  # sqrt(a)
-        gaps.append(2.0 * root / (root + cmath.sqrt(root * root + 4.0)))
-    return gaps
+        return complex(sigma, sigma * cosine / (1.0 + sigma))
+    root = cmath.rect(lam ** (-0.5 / order), 0.5 * math.pi * (order - 1 - 2 * k) / order)  # sqrt(a)
+    return 2.0 * root / (root + cmath.sqrt(root * root + 4.0))
 
 
+def pole_gaps(lam: float, order: int) -> list[complex]:
+    return [pole_gap(lam, order, k) for k in range((order + 1) // 2)]
+
+
+@also_compiled
 def decay_rate(lam: float, order: int) -> float:
     """-log |r| of the slowest pole: the influence of a point falls by e in 1 / this many steps."""
     half_root = cmath.rect(0.5 * lam ** (-0.5 / order), 0.5 * math.pi * (order - 1) / order)
     return min(2.0 * cmath.asinh(half_root).real, 17.0)
 
 
+@also_compiled
 def transient_length(lam: float, order: int, digits: float) -> int:
     """Weinert's estimate of N (4.12): the steps after which the factor is right to `digits`.
 
@@ -61,12 +67,18 @@ def central_weight(lam: float, order: int) -> float:
     return sum(share * (gap / (2.0 - gap)).real for share, gap in terms)
 
 
+@also_compiled
+def section(lam: float, order: int, k: int) -> tuple[float, float]:
+    """The coefficients for that pair of poles; for a real one, only the first counts."""
+    gap = pole_gap(lam, order, k)
+    return (abs(1.0 - gap) ** 2, abs(gap) ** 2) if k < order // 2 else (gap.real, 0.0)
+
+
 @functools.lru_cache(maxsize=64)
 def sections(lam: float, order: int) -> tuple[tuple[float, ...], ...]:
     """The coefficients that `steady_filter` takes, the least resonant first."""
-    gaps = pole_gaps(lam, order)
-    pairs = [(abs(1.0 - gap) ** 2, abs(gap) ** 2) for gap in gaps[: order // 2]]
-    return (*[(gap.real,) for gap in gaps[order // 2 :]], *pairs[::-1])
+    every = reversed(range((order + 1) // 2))
+    return tuple(section(lam, order, k)[: 1 + (k < order // 2)] for k in every)
 
 
 def lam_at_period(period: float, order: int, kind: Part) -> float:

@@ -21,6 +21,8 @@ MOST_TURNS = 16
 MOST_LOSS = {1: 1e5, 2: 3e4, 3: 2e4, 4: 1e5}
 MOST_LOSS_UNEVEN = 1e4  # a jump in x cancels in ways that the estimate sees less well
 LAST_PARTITIONED_ORDER = max(MOST_LOSS)
+# Up to this length a solve from its stored gains is quicker than working them out again.
+LONGEST_PARTITION_TABLE = 1 << 18
 # It keeps half a byte for each point, which is too much for a series on disk that is longer.
 LONGEST_PARTITIONED_ON_DISK = 1 << 23
 # A recursion that remembers more points than this can gather 1e-10 of rounding in plain doubles.

@@ -89,7 +89,7 @@ def stretch_needs_double_double(order: int, y: Vector, weights: Vector, lam: flo
 
 
 @inlined
-def _sweep(
+def sweep_at(
     order: Order,
     y: Vector,
     weights: Vector,
@@ -117,7 +117,7 @@ def sweep_both_ways(
     out: Vector,
 ) -> None:
     """The state-space smoother on an even grid, in the arithmetic of `work`."""
-    _sweep(order, y, weights, None, units, variances, work, out)
+    sweep_at(order, y, weights, None, units, variances, work, out)
 
 
 @helper
@@ -169,7 +169,7 @@ def sweep_short(
         declined = _needs_care(p, y, weights, steps, totals, units, lam)
     if declined or (variances and lam < LEAST_LAM_OF_VARIANCES * totals.heaviest):
         return NEEDS_DOUBLE_DOUBLE
-    _sweep(order, y, weights, steps, units, variances, work, out)
+    sweep_at(order, y, weights, steps, units, variances, work, out)
     return DONE
 
 

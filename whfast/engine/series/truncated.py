@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from whfast.codegen import BLOCK, LANES
+from whfast.codegen import BLOCK, LANES, also_compiled
 from whfast.engine import poles
 from whfast.engine.memory import doubles, is_direct, spans
 from whfast.engine.planning import is_safe
@@ -31,10 +31,15 @@ _DIRECT_PIECE = 1 << 19
 _BUFFERED_PIECE = 1 << 16
 
 
+@also_compiled
+def steady_segment(halo: int) -> int:
+    """A length that is not a multiple of the page size keeps the lanes in different cache sets."""
+    return -(-min(max(_SEGMENT, 4 * halo), 1 << 19) // 512) * 512 + BLOCK
+
+
 def _body(n: int, halo: int, piece: int) -> list[tuple[int, int, int]]:
     """(start, stop, segment) for each call of the filter."""
-    # A segment that is not a multiple of the page size keeps the lanes in different cache sets.
-    segment = -(-min(max(_SEGMENT, 4 * halo), 1 << 19) // 512) * 512 + BLOCK
+    segment = steady_segment(halo)
     group = LANES * segment
     whole = halo + (n - 2 * halo) // group * group
     calls = [(a, b, segment) for a, b in spans(halo, whole, max(1, piece // group) * group)]

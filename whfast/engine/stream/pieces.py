@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whfast.codegen import LANES
+from whfast.codegen import LANES, also_compiled
 from whfast.engine.memory import doubles
 from whfast.engine.prescan import prescan_series
 from whfast.engine.problem import Problem
@@ -83,11 +83,12 @@ def lane_units(lam: PerSeries, in_lanes: bool) -> Array:
     return np.ascontiguousarray(padded.reshape(-1, LANES, 3).transpose(0, 2, 1))
 
 
+@also_compiled
 def stream_units(lam: float) -> Units[float]:
     """Units that need no look at the data: lam itself sets the scale of the weights."""
     if lam == 0 or lam == math.inf:
         return Units(1.0, 1.0, 1e100 if lam == 0 else 0.0)
-    scale = math.ldexp(1.0, math.frexp(min(max(lam, 1e-250), 1e250))[1])
+    scale = 2.0 ** float(math.floor(math.log2(min(max(lam, 1e-250), 1e250))) + 1)
     return Units(1.0, 1.0 / scale, min(scale / lam, 1e100))
 
 

@@ -13,6 +13,7 @@ from whfast.codegen import (
     Numbers,
     Store,
     Symbol,
+    also_compiled,
     fetch_ahead,
     flush_subnormals,
     kernel,
@@ -43,6 +44,7 @@ _RUN = (0,) * 8  # the points that `apply_across` takes while a state is in regi
 _AHEAD = 8  # groups to prefetch
 
 
+@also_compiled
 def table_size(n: int, order: int) -> int:
     """The cells that a table for n points takes."""
     return 4 * order * (n + order)

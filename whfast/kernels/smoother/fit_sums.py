@@ -1,7 +1,19 @@
 """Weighted sums over the observed points of a finished fit."""
 
-from whfast.codegen import Cells, Symbol, kernel, staged, where
-from whfast.hints import Line
+import math
+
+from whfast.codegen import (
+    LANES,
+    Cells,
+    Symbol,
+    kernel,
+    on_stack,
+    read_lanes,
+    staged,
+    where,
+    write_lanes,
+)
+from whfast.hints import Line, Vector
 
 
 @staged
@@ -35,3 +47,38 @@ def weighted_sums(y: Line, weights: Line, other: Line, squares: bool, out: Line)
     for t in range(len(y)):
         sums = _add(sums, y, weights, other, squares, t)
     _store(sums, out)
+
+
+_sums = on_stack(LANES)
+
+
+@staged
+def _adjoint_lanes(
+    y: Cells, weights: Cells | None, u: Cells, a: Cells, sums: Cells, t: Symbol
+) -> None:
+    value, curve, adjoint = (read_lanes(own, t) for own in (y, u, a))
+    weight = 1.0 if weights is None else read_lanes(weights, t)
+    product = where(abs(value) < math.inf, adjoint * (value - curve), 0.0)
+    write_lanes(u, t, product)
+    if weights is not None:
+        write_lanes(a, t, weight * adjoint)
+    sums.as_tile()[0] = sums.as_tile()[0] + weight * product
+
+
+@kernel
+def adjoint_products(y: Vector, weights: Vector | None, u: Vector, a: Vector) -> float:
+    """Turn u into a (y - u), and a into w a. Gives the sum of w a (y - u), which is lam a'K'K u."""
+    sums = _sums((LANES,))
+    for k in range(LANES):
+        sums[k] = 0.0
+    whole = len(y) - len(y) % LANES
+    for start in range(0, whole, LANES):
+        _adjoint_lanes(y, weights, u, a, sums, start)
+    total = 0.0
+    for t in range(whole, len(y)):
+        u[t] = a[t] * (y[t] - u[t]) if abs(y[t]) < math.inf else 0.0
+        weight = 1.0 if weights is None else weights[t]
+        total, a[t] = total + weight * u[t], weight * a[t]
+    for k in range(LANES):
+        total += sums[k]
+    return total

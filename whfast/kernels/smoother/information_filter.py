@@ -23,7 +23,7 @@ The process variance, `process_var`, is 1 / lam. The functions here work on any 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from whfast.codegen import Number, Numbers
+from whfast.codegen import Number, Numbers, rounded, where
 
 # Keeps a pivot positive before the first observations. Weights are scaled to about 1.
 _FLOOR = 1e-280
@@ -120,9 +120,10 @@ def update_state(
         moved.append(share_carry * carry + share_row * b[k - 1])
         carry = pivot * b[k - 1] + g[k - 1] * carry
     innovation = y - carry
-    # After a gap the prediction can dwarf y, and must not be subtracted from it. At order 1 it
-    # cannot, and adding a correction avoids a bias from shares that do not quite sum to 1.
-    level = shares[0] * carry + shares[1] * y if moved else carry + shares[1] * innovation
+    # After a gap or faint weights the prediction can dwarf y, and must not be subtracted from it.
+    level = shares[0] * carry + shares[1] * y
+    if not moved:  # at order 1, a small correction avoids a bias from shares not quite summing to 1
+        level = where(rounded(shares[1]) > 0.5, level, carry + shares[1] * innovation)
     return (level, *moved[::-1]), innovation
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 from whfast.codegen import Cells, Symbol, helper, kernel, larger, smaller, staged, where
-from whfast.hints import Line
+from whfast.hints import Line, Vector
 
 Total = TypeVar("Total", covariant=True)  # a float, an array with one for each series, or a Symbol
 
@@ -151,3 +151,13 @@ def measure_gaps(
     for t in range(len(y)):
         gaps = gap_point(gaps, y, weights, steps, order - 1, units, t)
     return gaps
+
+
+@kernel
+def count_beyond(y: Vector, weights: Vector, low: float, high: float) -> tuple[int, int]:
+    """Of the |y| with a weight, those above `low`; and those not below `high`, as NaN is not."""
+    above_low = above_high = 0
+    for t in range(len(y)):
+        size = abs(y[t]) if len(weights) == 0 or weights[t] > 0.0 else 0.0
+        above_low, above_high = above_low + (size > low), above_high + (not size < high)
+    return above_low, above_high

@@ -30,6 +30,7 @@ from whfast.codegen import (
     Real,
     Strided,
     Symbol,
+    also_compiled,
     fetch_ahead,
     inlined,
     larger,
@@ -58,6 +59,7 @@ class Summary(NamedTuple):
     heaviest: Symbol
 
 
+@also_compiled
 def summary_size(order: int) -> int:
     """The rows of a tile that holds a summary, with room for what `partition_merge` adds."""
     return 2 * order + 3 + 5 * order * (order + 1) // 2
@@ -69,6 +71,7 @@ def summary_cells(order: tuple[Symbol, ...]) -> Symbol:
     return order[0] * 0 + summary_size(len(order)) * LANES
 
 
+@also_compiled
 def record_size(order: int, unknown_start: bool) -> int:
     """The rows of stored gains for each point of a segment."""
     return order + 3 + order * unknown_start
@@ -81,7 +84,7 @@ def segment_length(n: int) -> int:
     return length + (length & 63 == 0)
 
 
-def _spans(series: StagedSeries, at: Strided, p: int) -> Row:
+def spans(series: StagedSeries, at: Strided, p: int) -> Row:
     _, _, steps, start = series
     if steps is None:
         return (1.0,) * p
@@ -89,19 +92,19 @@ def _spans(series: StagedSeries, at: Strided, p: int) -> Row:
     return tuple(sum(ahead[1 : k + 1], ahead[0]) * (1.0 / (k + 1)) for k in range(p))
 
 
-def _stepped(column: Row, g: Row) -> Row:
+def stepped(column: Row, g: Row) -> Row:
     return (*(column[k] + g[k] * column[k + 1] for k in range(len(column) - 1)), column[-1])
 
 
 def _step_covariance(lower: Rows, g: Row, process_var: Real) -> Rows:
     p = len(lower)
-    half = [_stepped(tuple(lower[max(i, j)][min(i, j)] for j in range(p)), g) for i in range(p)]
-    whole = [_stepped(column, g) for column in zip(*half, strict=True)]
+    half = [stepped(tuple(lower[max(i, j)][min(i, j)] for j in range(p)), g) for i in range(p)]
+    whole = [stepped(column, g) for column in zip(*half, strict=True)]
     rows = [tuple(whole[j][i] for j in range(i + 1)) for i in range(p)]
     return (*rows[:-1], (*rows[-1][:-1], rows[-1][-1] + process_var * (g[-1] * g[-1])))
 
 
-def _observation(series: StagedSeries, at: Strided) -> tuple[Symbol, Symbol]:
+def observation(series: StagedSeries, at: Strided) -> tuple[Symbol, Symbol]:
     """The value and the weight: zeros if not observed, and a NaN weight if that is invalid."""
     y, weights = series[:2]
     value = at.read(y, math.nan)
@@ -136,7 +139,7 @@ def take_point(
     """Take in point t of each segment, and write (s h, s c, w, y) to the stored gains, if any."""
     mean, lower, cost, loss, peak, heaviest = so_far
     at = Strided(t, length)
-    p, (y, w) = len(mean), _observation(series, at)
+    p, (y, w) = len(mean), observation(series, at)
     h, c = (*mean[0][:-1], mean[0][-1] - y), [row[0] for row in lower]
     spread = 1.0 + w * c[0]
     s = 1.0 / spread
@@ -152,8 +155,8 @@ def take_point(
     lower = tuple(
         (sc[i], *(lower[i][j] - wc[i] * sc[j] for j in range(1, i + 1))) for i in range(p)
     )
-    g = _spans(series, at, p)
-    mean = tuple(zip(*(_stepped(column, g) for column in zip(*rows, strict=True)), strict=True))
+    g = spans(series, at, p)
+    mean = tuple(zip(*(stepped(column, g) for column in zip(*rows, strict=True)), strict=True))
     if cost:
         loss, peak, heaviest = larger(spread, loss), larger(abs(y), peak), larger(w, heaviest)
     return Summary(mean, _step_covariance(lower, g, process_var), cost, loss, peak, heaviest)
@@ -174,7 +177,7 @@ def store_summary(so_far: Summary, summary: Cells) -> None:
 
 
 @staged
-def _ends(order: tuple[Symbol, ...], summary: Cells) -> tuple[Row, Row]:
+def ends(order: tuple[Symbol, ...], summary: Cells) -> tuple[Row, Row]:
     return summary.as_tile().read(0, len(order)), summary.as_tile().read(1, len(order))
 
 
@@ -183,7 +186,7 @@ def _emit_point(
     r: Row, x: Row, stored_gains: Cells, series: StagedSeries, out: Cells, length: Symbol, t: Symbol
 ) -> Row:
     at = Strided(t, length)
-    p, g = len(r), _spans(series, at, len(r))
+    p, g = len(r), spans(series, at, len(r))
     *shares, w, y = stored_gains.as_tile().read(t, record_size(p, bool(x)))
     r = (r[0], *(r[k] + g[k - 1] * r[k - 1] for k in range(1, p)))
     e = shares.pop(len(x))
@@ -215,7 +218,7 @@ def finish_unknown(
     order: Order, series: Series, summary: Vector, stored_gains: Vector, out: Vector
 ) -> None:
     """Fill `out` from a joined summary and the stored gains of `summarise`."""
-    length, (x, r) = segment_length(len(out)), _ends(order, summary)
+    length, (x, r) = segment_length(len(out)), ends(order, summary)
     for t in range(length - 1, -1, -1):
         r = _emit_point(r, x, stored_gains, series, out, length, t)
 
@@ -235,6 +238,6 @@ def finish(
     for t in range(length):
         fetch_ahead(ahead, t)
         so_far = take_point(so_far, series, process_var, stored_gains, length, t)
-    r = _ends(order, summary)[1]
+    r = ends(order, summary)[1]
     for t in range(length - 1, -1, -1):
         r = _emit_point(r, (), stored_gains, series, out, length, t)

@@ -10,6 +10,7 @@ import math
 from whfast.codegen import (
     BLOCK,
     LANES,
+    also_compiled,
     flush_subnormals,
     inlined,
     kernel,
@@ -32,15 +33,17 @@ from whfast.kernels.smoother.tiles import upcoming
 
 SHORTEST_PARTITIONED = 64  # with fewer points, the merge takes longer than a sweep
 SHORTEST_UNPADDED = LANES * LANES  # a shorter series would leave more than its last segment short
-_PADDED = SHORTEST_UNPADDED + LANES
 # A block's points. The last block also takes any remainder that is less than half of this.
 BLOCK_POINTS = 4096 + LANES * BLOCK
 
 
+@also_compiled
 def partition_work_size(n: int, order: int) -> int:
     """The scratch for one block of n points."""
     gains = record_size(order, True) * (n + 2 * LANES)
-    return BLOCK + summary_size(order) * LANES + gains + 3 * _PADDED * (n < SHORTEST_UNPADDED)
+    return (
+        BLOCK + summary_size(order) * LANES + gains + 3 * (n + 3 * LANES) * (n < SHORTEST_UNPADDED)
+    )
 
 
 def block_count(n: int) -> int:
@@ -75,11 +78,12 @@ def smooth_partitioned(
     summary, stored_gains = work[start:], work[start + summary_cells(order) :]
     n, values, spacing = len(y), out, steps
     if n < SHORTEST_UNPADDED:  # gaps at the end change nothing
-        size, room = segment_length(n) * LANES, work[len(work) - 3 * _PADDED :]
+        size, each = segment_length(n) * LANES, n + 3 * LANES
+        room = work[len(work) - 3 * each :]
         y = values = _padded(y, size, math.nan, room)
-        weights = _padded(weights, size, 0.0, room[_PADDED:])
+        weights = _padded(weights, size, 0.0, room[each:])
         if steps is not None:
-            spacing = _padded(steps, size + 2 * len(order), 1.0, room[2 * _PADDED :])
+            spacing = _padded(steps, size + 2 * len(order), 1.0, room[2 * each :])
     summarise(order, (y, weights, spacing, 0), 1.0 / lam, stored_gains, summary, ())
     sound = merge_segments(order, summary, 1) <= most
     if sound:

@@ -1,0 +1,1 @@
+"""`Smoother`: the smoother as a linear operator."""
