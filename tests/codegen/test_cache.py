@@ -92,7 +92,7 @@ def test_a_stamp_covers_every_module_that_is_imported():
                 wanted |= {alias.name for alias in node.names}
         ours = {own.removeprefix("whfast.") for own in wanted if own.startswith("whfast.")}
         assert set(cache._imported(path.read_bytes())) == ours, name
-    assert "embedding.gcv_search" in cache._imported(paths["embedding.c_entry"].read_bytes())
+    assert "embedding.lam_search" in cache._imported(paths["embedding.c_entry"].read_bytes())
 
 
 def test_it_imports_from_a_zip_file_and_still_caches(tmp_path):
