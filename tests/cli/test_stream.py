@@ -138,7 +138,7 @@ def test_the_spelling_of_positions_is_that_of_the_first_rows(stream):
         ("4,1e300", "row 5"),
         ('4,"4', "row 5 opens a quotation"),
         ("garbage", "row 5 has 1 cells"),
-        ("Total,6", "row 5, column 't'"),
+        ("soon,6", "row 5, column 't'"),
     ],
 )
 def test_the_rows_before_a_bad_one_are_answered(bad, cause, stream):

@@ -12,6 +12,7 @@ from whfast.cli.flag_values import (
     LEVEL,
     ORDER,
     SPAN,
+    TABLE,
     WHOLES,
     kind,
     or_pair,
@@ -67,15 +68,20 @@ def _command(
     )
 
 
-def _add_table_options(parser: argparse.ArgumentParser) -> None:
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, TSV, aligned text, .npy, .xlsx or Parquet; - for stdin")
-    add("--column", action="append", metavar="NAME", help="a column to smooth; may be repeated")
+    add(
+        "--column",
+        action="append",
+        metavar="NAME",
+        help="a column to smooth, or a range FROM:TO of them; may be repeated",
+    )
     add(
         "--x",
         action="append",
         metavar="NAME",
-        help="a column of positions: numbers, dates or quarters; repeat it for a year and a month",
+        help="a column of positions: numbers, dates or age bands; repeat it for a year and a month",
     )
     add(
         "--by",
@@ -83,6 +89,26 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a column that tells series apart; may be repeated",
     )
+    add = parser.add_argument_group("when the file leaves a doubt").add_argument
+    add(
+        "--table",
+        type=TABLE,
+        metavar="N",
+        help="which of the file's tables, from 1; or all, as one",
+    )
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--delimiter", type=DELIMITER, help="a character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
+    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--header", type=int, metavar="ROW", help="the row with the names; 0 if there is none")
+    add("--rows", type=SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
+    _add_reading_options(parser)
+    add = parser.add_argument
     add("--wide", metavar="FROM:TO", help="each row is a series across these columns")
     add("--join", action="store_true", help="with --wide, the rows join into one series")
     add("--weights", metavar="NAME", help="a column of weights")
@@ -107,15 +133,6 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--tests", action="store_true", help="report the five standard tests of a graduation")
     add("--covariance", metavar="FILE", help="write the covariance of the values, as .npy")
-    add = parser.add_argument_group("when the file leaves a doubt").add_argument
-    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
-    add("--delimiter", type=DELIMITER, help="a character, tab or space")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
-    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
-    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
-    add("--header", type=int, metavar="ROW", help="the row with the names; 0 if there is none")
-    add("--rows", type=SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
 def _add_penalty_options(
@@ -312,6 +329,13 @@ def _add_stream(commands: _Commands) -> None:
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
 
 
+def _add_inspect(commands: _Commands) -> None:
+    summary = "show how a file is read, without smoothing it"
+    parser = _command(commands, "inspect", summary, "whfast inspect nile.csv")
+    _add_reading_options(parser)
+    parser.set_defaults(wide=None, join=False, weights=None)
+
+
 def _add_precompile(commands: _Commands) -> None:
     summary = "compile ahead of time, for an image or a cluster"
     parser = _command(commands, "precompile", summary, "whfast precompile --order 2 --order 3")
@@ -351,6 +375,7 @@ def build_parser() -> argparse.ArgumentParser:
         _add_graduate,
         _add_sprague,
         _add_stream,
+        _add_inspect,
         _add_precompile,
         _add_export,
     ):

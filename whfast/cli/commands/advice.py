@@ -3,14 +3,16 @@
 import re
 import shlex
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from whfast.cli.commands.composed import calendar_columns, positions_of
+from whfast.cli.io.cell_kinds import sample
 from whfast.cli.io.columns import distinct
 from whfast.cli.io.dates import is_part_of_year, times_across
+from whfast.cli.io.heading import evenness
 from whfast.cli.io.numbers import is_missing, is_number
-from whfast.cli.io.splitting import sample
 from whfast.cli.io.table import Table, short_position
 from whfast.errors import InputError
 from whfast.hints import Array, Integers
@@ -21,7 +23,12 @@ _MOST_ROWS = 200_000  # that are searched for the keys of stacked series
 
 
 def flags(table: Table, flag: str, columns: Sequence[int]) -> str:
-    return " ".join(f"--{flag} {shlex.quote(table.header[k])}" for k in columns)
+    names = (
+        table.header[k] if table.header.count(table.header[k]) == 1 else k + 1 for k in columns
+    )
+    return " ".join(
+        f"--{flag}{'= '[str(name)[0] != '-']}{shlex.quote(str(name))}" for name in names
+    )
 
 
 def joint_codes(table: Table, columns: Sequence[int]) -> tuple[Integers, Integers]:
@@ -33,19 +40,41 @@ def joint_codes(table: Table, columns: Sequence[int]) -> tuple[Integers, Integer
     return codes, firsts
 
 
-def wide_hint(table: Table) -> str | None:
+def wide_span(table: Table) -> tuple[int, str] | None:
+    """If positions run along the heading: their first column, and FROM:TO."""
     run = times_across(table.header)
-    if run is None:
+    if run is not None:
+        return run[0], ":".join(table.header[k] for k in run)
+    for names in table.heading.values():
+        places = [k for k, name in enumerate(names) if is_number(name)]
+        if len(places) >= 12 and evenness(names[places[0] :]):
+            return places[0], ":".join(table.header[k] for k in (places[0], places[-1]))
+    return None
+
+
+def wide_hint(table: Table) -> str | None:
+    if (run := wide_span(table)) is None:
         return None
-    span = shlex.quote(":".join(table.header[k] for k in run))
+    span = shlex.quote(run[1])
     if is_part_of_year(table.header[run[0]]):
         return f"the columns are parts of a year; --wide {span} --join makes one series of them"
-    return f"the header holds times; --wide {span} makes each row a series across them"
+    return f"the header holds positions; --wide {span} makes each row a series across them"
+
+
+class Stacking(NamedTuple):
+    """Why labels repeat, the flags that would make them distinct, and the new columns of --by."""
+
+    cause: str
+    cure: str
+    keys: list[int]
+
+    def __str__(self) -> str:
+        return f"{self.cause}; give {self.cure}"
 
 
 def stacking_hint(
     table: Table, labels: list[int], by: list[int], others: Collection[int]
-) -> str | None:
+) -> Stacking | None:
     """If the labels repeat: the further --x, or the fewest --by, that would make them distinct."""
     whole = table
     table = table.among(np.arange(_MOST_ROWS)) if len(table.rows) > _MOST_ROWS else table
@@ -58,9 +87,9 @@ def stacking_hint(
         return None
     calendar, names = calendar_columns(whole, by), whole.listing(labels)
     if set(labels) < set(calendar):
-        labels, more = calendar, f"give {flags(whole, 'x', calendar)}"
+        labels = calendar
         if count([*labels, *by]) == n:
-            return f"{names} repeats; {more}"
+            return Stacking(f"{names} repeats", flags(whole, "x", calendar), [])
     free = [k for k in range(min(len(table.header), 30)) if k not in (*labels, *by, *others)]
     free, keys = [k for k in free if 1 < count([k]) <= n / 3], list(by)
     while free and count([*labels, *keys]) < n:
@@ -74,8 +103,8 @@ def stacking_hint(
         if np.ptp(lengths) > 1 and (lengths == lengths[firsts][codes]).all():
             keys.append(k)
             break
-    cure = flags(whole, "by", keys)
-    return f"{names} starts again or repeats, as in a stack of series; give {cure}"
+    cause = f"{names} starts again or repeats, as in a stack of series"
+    return Stacking(cause, flags(whole, "by", keys), keys[len(by) :])
 
 
 def blocks_hint(table: Table, taken: Collection[int]) -> str | None:
@@ -106,7 +135,11 @@ def unevenness_hint(table: Table, columns: list[int], x: Array, spacing: bool) -
 
 
 def fill_code_hints(name: str, y: Array) -> list[str]:
-    """A value far outside the rest, if it repeats or is a well-known code."""
+    """A value outside the rest that recurs, or a well-known code far outside them.
+
+    It is outside if it is the only one below zero, or further from the rest than their range, or
+    than three times any step between the ten of them that lie nearest.
+    """
     rest, found = np.unique(y[:: 1 + len(y) // 10**5]), []
     rest = np.union1d(
         rest[rest == rest], [end for end in (np.fmin.reduce(y), np.fmax.reduce(y)) if end == end]
@@ -115,14 +148,16 @@ def fill_code_hints(name: str, y: Array) -> list[str]:
         inner = rest[1:-1]
         for end in (0, -1) if len(inner) > 2 else ():
             value, count, text = rest[end], np.count_nonzero(y == rest[end]), f"{rest[end]:.9g}"
-            reach = (
-                1.0 if _CODE.fullmatch(text) and abs(value) > 9 else 5.0 if count > 1 else np.inf
-            )
-            if abs(value - inner[end]) > reach * np.ptp(inner):
+            nearest = inner[:10] if end == 0 else inner[-10:]
+            distance, known = abs(value - inner[end]), _CODE.fullmatch(text) and abs(value) > 9
+            apart = len(nearest) == 10 and distance > 3.01 * np.diff(nearest).max()
+            negative = value < 0 <= inner[0] and len(nearest) == 10
+            far = distance > np.ptp(inner)
+            if (known and far) or (count > 1 and (far or apart or negative)):
                 sign = "=" if "e" in text else " "
                 times = "once" if count == 1 else f"{count} times"
                 found.append(
-                    f"column {name!r}: {text} stands {times}, far outside the rest, and was "
+                    f"column {name!r}: {text} stands {times}, outside the rest, and was "
                     f"smoothed as data; if it marks a gap, give --missing{sign}{text}"
                 )
                 rest = np.delete(rest, end)

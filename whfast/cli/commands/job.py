@@ -18,8 +18,8 @@ from whfast.cli.commands.outputs import extended, results_of
 from whfast.cli.commands.picture import Panel, check_picture, save_picture
 from whfast.cli.commands.roles import value_column
 from whfast.cli.commands.status import summary, verdicts, working
+from whfast.cli.commands.tables import ROLES, chosen_table
 from whfast.cli.io.files import is_closed_pipe, replacing
-from whfast.cli.io.reading import read_table
 from whfast.cli.io.writing import suffix, write_table, writer_for
 from whfast.errors import InputError
 from whfast.hints import Array
@@ -28,8 +28,6 @@ from whfast.results import Fit
 
 Result = TypeVar("Result")
 Fitted = TypeVar("Fitted", bound=Fit)
-
-_ROLES = ("across", "weights", "exposure", "standard", "standard_weights", "penalty_weights")
 
 
 def refuse(options: Namespace, reason: str, *flags: str) -> None:
@@ -99,8 +97,8 @@ class Job:
         if options.wide is None:
             refuse(options, "without --wide", "join")
         with working("reading"):
-            self.table = table = read_table(options)
-            named = {role: getattr(options, role, None) for role in _ROLES}
+            self.table = table = chosen_table(options)
+            named = {role: getattr(options, role, None) for role in ROLES}
             if named["penalty_weights"] == ADAPTIVE:
                 del named["penalty_weights"]
             self.roles = {r: table.find(name) for r, name in named.items() if name is not None}
@@ -120,8 +118,9 @@ class Job:
 
     def _down(self, by: list[int]) -> list[Portion]:
         table, taken = self.table, [*self.roles.values(), *self.x_columns, *by]
-        asked = dict.fromkeys(map(table.find, self.options.column or ()))
-        self.columns = list(asked) or [value_column(table, set(taken))]
+        self.columns = table.find_all(self.options.column) or [value_column(table, set(taken))]
+        if self.options.plot:
+            check_picture(self.options.plot, len(self.columns))
         if (hint := wide_hint(table)) is not None:
             table.notes.append(f"smoothed down the rows, but {hint}")
         others = [*self.columns, *self.roles.values()]
@@ -141,7 +140,7 @@ class Job:
         source, target = self.options.file, self.options.output
         if target and "-" not in (source, target) and os.path.exists(target):
             lossy = suffix(target) in (".xlsx", ".npy") or any(
-                note.startswith("skipped") for note in self.table.notes
+                note.startswith("skipped") for note in self.table.all_notes()
             )
             if lossy and os.path.samefile(source, target):
                 raise InputError(f"writing over {source} would lose part of it; name a new file")
@@ -239,7 +238,7 @@ class Job:
     def _finish(self) -> None:
         """No file is replaced until all are complete."""
         output, plot = self.options.output, self.options.plot
-        to_file, notes = output not in (None, "-"), self.table.notes.copy()
+        to_file, notes = output not in (None, "-"), self.table.all_notes()
         with ExitStack() as files, working("writing", to_file or not sys.stdout.isatty()):
             draft = files.enter_context(replacing(output)) if to_file else None
             table, added = self.table, self._columns()

@@ -1,26 +1,25 @@
 """How a table's cells make up series: down its columns, in groups of rows, or across its rows."""
 
-import datetime
 from argparse import Namespace
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from whfast.cli.commands.advice import (
-    blocks_hint,
     joint_codes,
     quietly,
     stacking_hint,
-    unevenness_hint,
 )
-from whfast.cli.commands.composed import calendar_columns, positions_of
-from whfast.cli.commands.roles import find_index, label_columns
+from whfast.cli.commands.composed import positions_of
+from whfast.cli.commands.roles import find_index, position_columns
+from whfast.cli.commands.row_order import row_order
+from whfast.cli.io.cell_kinds import is_value
 from whfast.cli.io.columns import Typed
 from whfast.cli.io.table import Table
 from whfast.errors import InputError
 from whfast.hints import Array, Integers
 from whfast.inputs import Groups, Positions, take_groups
-from whfast.smoothing.by_group import ordered
 
 
 class Portion(NamedTuple):
@@ -100,54 +99,6 @@ def _is_by_the_mean(options: Namespace) -> bool:
     return hasattr(options, "spacing") and options.spacing is options.period is options.edf is None
 
 
-def _found(
-    whole: Portion, groups: Groups | None, by: list[int], others: list[int], options: Namespace
-) -> tuple[list[int], Array | None]:
-    """Without --x the rows are evenly spaced; columns that label them give the direction."""
-    table, taken = whole.table, [*by, *others]
-    labels = calendar_columns(table, taken)
-    x = quietly(table, labels) if labels else None
-    if x is None:
-        first = table if groups is None else table.among(groups.members(0))
-        index = find_index(first, taken)
-        labels = [] if index is None else [index.column]
-        x = None if index is None else index.positions if groups is None else quietly(table, labels)
-    positions = None if x is None or groups else Positions.read(x, len(x))
-    if positions is None or positions.repeats:
-        candidates = (
-            [labels] * (len(labels) > 1)
-            or [[k] for k in label_columns(table, taken)[::-1]]
-            or [labels]
-        )
-        if hint := next(
-            filter(None, (stacking_hint(table, own, by, others) for own in candidates if own)), None
-        ):
-            table.notes.append(f"the rows were taken as they stand, but {hint}")
-            return [], None
-    if x is None:
-        if not by and (hint := blocks_hint(table, taken)):
-            table.notes.append(f"the rows were taken as one series, but {hint}")
-        return [], None
-    if isinstance(getattr(options, "period", None), datetime.timedelta | np.timedelta64):
-        table.notes.append(f"took the times for --period from {table.listing(labels)}")
-        return labels, x
-    if groups is not None:
-        even = ordered(groups, Positions.read(x, len(x), settled=False)).even
-        if even is not None and even.all():
-            return labels, x
-        table.notes.append(unevenness_hint(table, labels, x[:1], False))
-        return [], None
-    rising, falling = (x[1:] > x[:-1]).all(), (x[1:] < x[:-1]).all()
-    if falling and not rising:
-        table.notes.append(
-            f"the rows were taken in the order of {table.listing(labels)}, from last to first"
-        )
-    if positions is not None and positions.steps is None and (rising or falling):
-        return labels, x
-    table.notes.append(unevenness_hint(table, labels, x, hasattr(options, "spacing")))
-    return [], np.arange(len(x))[::-1] if falling else None
-
-
 def portions(
     table: Table, x: list[int], by: list[int], others: list[int], options: Namespace
 ) -> tuple[list[int], list[Portion]]:
@@ -156,18 +107,22 @@ def portions(
     whole = Portion(table, slice(None), None, names)
     if x:
         return x, _asked(whole, x, by, others, options)
-    labels, found = _found(whole, groups, by, others, options)
-    return labels, [whole._replace(x=found)]
+    first = table if groups is None else table.among(groups.members(0))
+    labels, parts = position_columns(first, [*by, *others]), [whole]
+    if by and labels and quietly(table, labels) is None:
+        with suppress(InputError):
+            parts = _by_spelling(whole, labels)
+    found = []
+    for part in parts:
+        own = groups if part is whole else _grouped(part.table, by)[0]
+        used, positions = row_order(part.table, own, labels, by, others, options)
+        found.append(part._replace(x=positions))
+    return used, found
 
 
 def wide_columns(table: Table, span: str) -> list[int]:
-    """FROM:TO, where either name may have colons of its own."""
-    for at in (k for k, letter in enumerate(span) if letter == ":"):
-        try:
-            first, last = table.find(span[:at]), table.find(span[at + 1 :])
-        except InputError:
-            continue
-        return list(range(first, last + 1) if first <= last else range(first, last - 1, -1))
+    if (found := table.find_range(span)) is not None:
+        return found
     raise InputError(
         f"--wide must be FROM:TO, two of the columns {table.listing(range(len(table.header)))}"
     )
@@ -204,13 +159,20 @@ def lengthened(
         places = _joined_places(table, columns, x, by)
         names = _grouped(table, by)[1] if by else None
     else:
+        titles = [[own[k] for k in columns] for own in (table.header, *table.heading.values())]
         heads = Table(
-            ["the header"],
-            [[table.header[k].partition(" [")[0] for k in columns]],
+            [""] * len(titles),
+            [[name.partition(" [")[0] for name in own] for own in titles],
             range(width),
-            date_order=table.date_order,
         )
-        found = quietly(heads, [0])
+        heads.date_order, heads.decimal = table.date_order, table.decimal
+        readings = (quietly(heads, [k]) for k in range(len(titles)))
+        found = next((x for x in readings if x is not None and len(set(x)) == width), None)
+        if found is None and all(map(is_value, titles[0])):
+            table.notes.append(
+                "the columns were taken as evenly spaced, in the order of --wide: their names "
+                "could not be read as positions" + " (--dates)" * (heads.kind(0) == "date")
+            )
         places = np.tile(np.arange(width) if found is None else found, len(table.rows))
         first = next((k for k in range(len(table.header)) if k not in columns), None)
         labels = [

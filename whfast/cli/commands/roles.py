@@ -1,7 +1,6 @@
 """Tell which column labels a table's rows, and which holds its values."""
 
 import copy
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -9,19 +8,12 @@ import numpy as np
 
 from whfast.cli.commands.advice import wide_hint
 from whfast.cli.commands.composed import calendar_columns
-from whfast.cli.io.numbers import is_missing, is_number
-from whfast.cli.io.splitting import sample
+from whfast.cli.io.cell_kinds import JUDGED, names_positions, sample
+from whfast.cli.io.row_pattern import is_ordered, is_regular, steps_of
 from whfast.cli.io.table import Table
 from whfast.errors import InputError
 from whfast.hints import Array
 from whfast.inputs import Positions
-
-_INDEX_NAME = re.compile(
-    r"(age|date|day|id|index|month|period|quarter|t|time|timestamp|wavelength|wavenumber|week|x"
-    r"|year)( ?[(\[].*)?",
-    re.I,
-)
-
 
 _MOST_TRIED = 5000
 
@@ -44,7 +36,7 @@ def _as_index(table: Table, column: int) -> Index | None:
     except InputError:
         return None
     even = positions.steps is None and not positions.repeats
-    if x.dtype.kind != "M" and not _INDEX_NAME.fullmatch(table.header[column]):
+    if x.dtype.kind != "M" and not names_positions(table.header[column]):
         steps = np.diff(positions.nodes)
         if len(steps) < 2 or len(set(np.sign(np.diff(x)))) > 1:
             return None
@@ -62,12 +54,31 @@ def find_index(table: Table, taken: Collection[int]) -> Index | None:
     return next(filter(None, (_as_index(table, column) for column in free[:20])), None)
 
 
+def position_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """The columns that look like positions, whether or not they can be read as such.
+
+    They are a year and its parts; or dates, or bands; or numbers that are named as positions, or
+    whose steps are regular, or that are in order in the first of several unnamed columns.
+    """
+    if calendar := calendar_columns(table, taken):
+        return calendar
+    numeric = [k for k in range(min(len(table.header), 20)) if table.kind(k) == "number"]
+    for k in (k for k in range(min(len(table.header), 20)) if k not in taken):
+        kind, name = table.kind(k), table.header[k]
+        named = names_positions(name) and (kind != "word" or name.lower() not in ("id", "index"))
+        if kind in ("date", "band") or (named and kind != "blank"):
+            return [k]
+        if len(numeric) > 1 and k == numeric[0]:
+            steps = steps_of(table.columns[k][:JUDGED])
+            if len(steps) > 1 and is_ordered(steps) and (is_regular(steps) or name == "column1"):
+                return [k]
+    return [] if (index := find_index(table, taken)) is None else [index.column]
+
+
 def label_columns(table: Table, taken: Collection[int]) -> list[int]:
     """Those whose names say that they label the rows."""
     return [
-        k
-        for k, name in enumerate(table.header[:50])
-        if k not in taken and _INDEX_NAME.fullmatch(name)
+        k for k, name in enumerate(table.header[:50]) if k not in taken and names_positions(name)
     ]
 
 
@@ -83,27 +94,29 @@ def _decimal_years(table: Table, year: int) -> list[int]:
     ]
 
 
-def value_column(table: Table, taken: Collection[int]) -> int:
-    """The one column that is mostly numbers and does not just label the rows."""
+def value_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """Those that are mostly numbers, and do not just label the rows."""
     table = table.among(np.arange(_MOST_TRIED)) if len(table.rows) > 100 * _MOST_TRIED else table
-    numeric, calendar = [], calendar_columns(table, taken)
+    calendar = calendar_columns(table, taken)
     taken = {*taken, *calendar, *(_decimal_years(table, calendar[0]) if calendar else ())}
-    for column, cells in enumerate(table.columns):
-        filled = [c for c in sample(cells) if not is_missing(c) and c not in table.missing]
-        if column not in taken and 2 * sum(map(is_number, filled)) > len(filled):
-            numeric.append(column)
-    found = [c for c in numeric if not _INDEX_NAME.fullmatch(table.header[c])]
+    numeric = [k for k in range(len(table.header)) if k not in taken and table.kind(k) == "number"]
+    found = [c for c in numeric if not names_positions(table.header[c])]
     if len(found) > 1 or len(table.header) - len(taken) > len(numeric) > 0:
         labels = [c for c in found[:20] if _as_index(table, c)]
         # Beside a column of dates or years, values may well lie on a line.
         dated = len(found) == 1 and find_index(table, [*taken, *found])
         found = found if dated else [c for c in found if c not in labels]
     if not found and len(numeric) > 1:
-        found = [c for c in numeric if not _as_index(table, c)] or numeric
+        found = [c for c in numeric if not _as_index(table, c)] or numeric[1:]
     if not found and [table.header[c].lower() for c in numeric] in (["x"], ["t"]):
         found = numeric
-    if len(found) != 1:
-        candidates = found or numeric
+    return found or numeric * (len(numeric) > 1)
+
+
+def value_column(table: Table, taken: Collection[int]) -> int:
+    """The one such column."""
+    if len(found := value_columns(table, taken)) != 1:
+        candidates = found or [k for k in range(len(table.header)) if table.kind(k) == "number"]
         advice = "none holds numbers"
         if candidates:
             advice = f"choose among {table.listing(candidates)} with --column"

@@ -209,7 +209,9 @@ def _forget_frames(error: BaseException | None) -> None:
 
 
 def _smooth_array(options: Namespace) -> None:
-    of_tables = "across interval sheet header rows encoding delimiter decimal dates by wide join"
+    of_tables = (
+        "across interval sheet header rows table encoding delimiter decimal dates by wide join"
+    )
     refuse(
         options,
         "from one .npy file to another",

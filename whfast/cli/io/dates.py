@@ -10,11 +10,15 @@ import numpy as np
 from whfast.cli.io.columns import Packed
 from whfast.hints import Array
 
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = """january february march april may june july august september october november december
+januar februar m\u00e4rz april mai juni juli august september oktober november dezember
+janvier f\u00e9vrier mars avril mai juin juillet ao\u00fbt septembre octobre novembre d\u00e9cembre
+enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre"""
 _MONTH_NUMBERS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), 1)
+    name[:length]: number % 12 + 1
+    for number, name in enumerate(_MONTHS.split())
     for length in (3, 4, len(name))
+    if name[:length] != "jui"
 }
 _ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)*+", re.ASCII)
 _CLOCK = re.compile(
@@ -26,7 +30,7 @@ _PIECES = {
     "Y": r"(?P<year>\d{4})",
     "Z": r"(?P<year>\d{4}|\d\d)",
     "M": r"(?P<month>\d\d?)",
-    "N": r"(?P<name>[a-z]{3,9})\.?",
+    "N": r"(?P<name>[a-z\u00e4\u00e9\u00fb]{3,10})\.?",
     "D": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     "Q": r"(?P<quarter>[1-4])",
     "_": r"(?:[-/.]|,? +|\. )",
@@ -36,7 +40,8 @@ _SPELLINGS = [
     re.compile("".join(_PIECES.get(letter, letter) for letter in spelling), re.ASCII)
     for spelling in (
         *("Y_M_D", "Y_N_D", "D_N_Z", "D~N~Y", "N_D_Z", "Y[-/:]M", "M[-/]Y", "Y~mM", "Y~N", "N~Z"),
-        *("Y~qQ", "qQ~Y", "Qq~Y", r"Y~w(?P<week>\d\d?)", "Y\u5e74M\u6708(?:D\u65e5)?"),
+        *("Y~[qkt]Q", "[qt]Q~Y", "Qq~Y", "Y~[hs](?P<half>[12])"),
+        *(r"Y~w(?P<week>\d\d?)", "Y\u5e74M\u6708(?:D\u65e5)?"),
     )
 ]
 _PACKED = re.compile(r"(?P<year>1[6-9]\d\d|2[01]\d\d)(?P<month>\d\d)(?P<day>\d\d)?", re.ASCII)
@@ -90,7 +95,27 @@ def is_date(cell: object) -> bool:
     return _written(cell) is not None
 
 
-def _centuries(years: set[int]) -> dict[int, int]:
+def frequency_of(cell: object) -> str:
+    """The period that a label names: "years", "quarters" and so on; "" if it is no date.
+
+    Statistical offices give a year's total as its thirteenth month.
+    """
+    text = str(cell)
+    if is_part_of_year(text):
+        return "quarters" if text[0] in "qQ" else "months"
+    if re.fullmatch(r"(1[6-9]|2[01])\d\d(\.0|[-mM]?13)?", text):
+        return "years"
+    found = _written(cell) or _written(cell, packed=True)
+    if found is None:
+        return ""
+    fields = found.fields
+    if fields.get("day") or found.unordered or len(fields) == 1:
+        return "days"
+    periods = {"quarter": "quarters", "half": "half-years", "week": "weeks"}
+    return next((name for field, name in periods.items() if field in fields), "months")
+
+
+def centuries(years: set[int]) -> dict[int, int]:
     """Two-digit years, placed so that they span the least time and end before 2069."""
     ring = sorted(years)
     last = max(zip(ring, [*ring[1:], ring[0] + 100], strict=True), key=lambda ab: ab[1] - ab[0])[0]
@@ -102,10 +127,11 @@ def _moments(written: list[_Written], order: str) -> Array:
     keys = [{"d": "day", "m": "month", "y": "year"}[letter] for letter in order]
     rows = [w.fields or dict(zip(keys, w.unordered, strict=True)) for w in written]
     short = {int(row["year"]) for row in rows if len(row["year"]) < 3}
-    years, days = _centuries(short) if short else {}, []
+    years, days = centuries(short) if short else {}, []
     for number, row in enumerate(rows):
         year = years.get(int(row["year"]), int(row["year"]))
-        month = _MONTH_NUMBERS.get(row.get("name", "")) or 3 * int(row.get("quarter", 1)) - 2
+        quarter = int(row.get("quarter", 2 * int(row.get("half", 1)) - 1))
+        month = _MONTH_NUMBERS.get(row.get("name", "")) or 3 * quarter - 2
         try:
             if "week" in row:
                 day = datetime.date.fromisocalendar(year, int(row["week"]), 1)
@@ -157,14 +183,14 @@ def month_number(cell: object) -> int | None:
 
 
 def is_part_of_year(name: str) -> bool:
-    return bool(month_number(name) or re.fullmatch(r"q[1-4]|m(0?[1-9]|1[0-2])", name, re.I))
+    return bool(month_number(name) or re.fullmatch(r"q0?[1-4]|m(0?[1-9]|1[0-2])", name, re.I))
 
 
-def times_across(names: Sequence[str]) -> tuple[int, int] | None:
-    """The first and last of at least four names in a row that are years, dates or months."""
+def times_across(names: Sequence[str], least: int = 4) -> tuple[int, int] | None:
+    """The first and last of at `least` so many names in a row that are years, dates or months."""
     for kind in (_is_year, is_date, is_part_of_year):
         places = [k for k, name in enumerate(names[:5000]) if kind(name)]
-        if len(places) >= 4 and places[-1] - places[0] == len(places) - 1:
+        if len(places) >= least and places[-1] - places[0] == len(places) - 1:
             own = [names[k] for k in places]
             steps = (
                 set(np.diff([int(name[:4]) for name in own]).tolist()) if kind is _is_year else {1}

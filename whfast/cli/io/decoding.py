@@ -3,9 +3,11 @@
 import codecs
 import re
 
+from whfast.cli.io.formats import refuse_text
 from whfast.errors import InputError
 
 LONGEST_LINE = 10_000_000
+_START = 1 << 16  # characters that show the format
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +24,8 @@ def evident_encoding(start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if 4 * start[offset:400:2].count(0) > len(start[:400]) and any(start[1 - offset : 400 : 2]):
+        zeros, others = start[offset:400:2].count(0), start[1 - offset : 400 : 2].count(0)
+        if 4 * zeros > len(start[:400]) and zeros > 4 * others:
             return encoding
     return None
 
@@ -50,15 +53,29 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         data = _decode(data, encoding, notes).lstrip("\ufeff").encode()
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r\r?\n|\r", b"\n", data)
+    refuse_text(data[:_START].decode(errors="replace"))
+    if b"\0" in data:
+        data = _without_padding(data.decode()).encode()
     return data.rstrip(b"\x1a")
+
+
+def _without_padding(text: str) -> str:
+    """Zero bytes may pad a title or end the file. Within a row of numbers they are damage."""
+    text = text.rstrip("\0")
+    damaged = re.search(r"(?m)^[\0 \t\"]*[+-]?[\d.][^a-zA-Z\n\0]*\0|^\0+\d", text)
+    binary = re.search(r"[\x01-\x08\x0e-\x19](.{0,200}?[\x01-\x08\x0e-\x19]){7}", text[:_START])
+    if found := damaged or binary:
+        row = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"row {row} holds bytes that are not text; save or unpack it as CSV")
+    return text.replace("\0", "")
 
 
 def text_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
     """The lines, without their ends. What had to be assumed is added to `notes`."""
     text = _decode(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a")
+    refuse_text(text[:_START])
     if "\0" in text:
-        row = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"row {row} holds a zero byte, so is not text; save or unpack it as CSV")
+        text = _without_padding(text)
     lines = (re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text).split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         row = next(k for k, line in enumerate(lines, 1) if len(line) > LONGEST_LINE)

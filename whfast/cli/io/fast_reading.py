@@ -9,8 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from whfast.cli.io.cell_kinds import COMMENT, TOTAL, is_short_word
 from whfast.cli.io.columns import Packed
+from whfast.cli.io.row_pattern import Pattern
 from whfast.cli.io.table import Table
+from whfast.cli.io.table_detection import Found
 from whfast.errors import InputError
 from whfast.hints import Array, Integers, Mask
 from whfast.kernels.text import find_cells
@@ -20,8 +23,10 @@ _ENDS, _SAMPLED = 600, 300
 _MOST_CELLS = 2 * 10**8
 _STEP = 1 << 24
 
-# From lines, their numbers and any delimiter to a table, and where its columns are in the file.
-Careful = Callable[[list[str], list[int], str | None], tuple[Table, list[int]]]
+_MOST_SHAPES = 20_000
+
+# From lines, their numbers and any delimiter to the tables.
+Careful = Callable[[list[str], list[int], str | None], list[Found]]
 
 
 def _line_starts(data: Array) -> Integers:
@@ -31,14 +36,22 @@ def _line_starts(data: Array) -> Integers:
     )
 
 
-def _looks_like_data(data: Array, spans: Array, body: Integers) -> Mask:
-    """Not a blank line, a comment, a total or a repeated header."""
-    leads = np.where(spans[0, 1] > spans[0, 0], data[np.minimum(spans[0, 0], len(data) - 1)], 0)
-    numeric = np.isin(leads, list(b"0123456789+-."))
-    if numeric[body].mean() > 0.5:  # a short word there is a mark of a gap
-        short = (spans[0, 1] - spans[0, 0] <= 3) & np.isin(leads, list(b"Nn"))
-        return numeric | short
-    return ~np.isin(leads, list(b"\0#%/`"))
+def _follows(data: Array, spans: Array, pattern: Pattern) -> Mask:
+    """Whether each line's first cell, labels and first value are of their columns' kinds."""
+    follows = np.asarray((spans[:, 1] > spans[:, 0]).any(axis=0))
+    for column in {0, *pattern.labels, *pattern.valued[:1]} & {*range(len(spans))}:
+        cells = Packed(data, *spans[column])
+        if len(cells.kinds(True)[1]) <= _MOST_SHAPES:
+            good = [
+                (pattern.suits(column, own) or (column in pattern.valued and is_short_word(own)))
+                and not (column == 0 and COMMENT.match(own))
+                and not (column == 0 and not pattern.labels and TOTAL.search(own))
+                for own in cells.shapes()
+            ]
+            follows &= np.array(good)[cells.kinds(True)[0]]
+        elif column == 0:
+            follows &= ~np.isin(data[np.minimum(spans[0, 0], len(data) - 1)], list(b"#%/`"))
+    return follows
 
 
 def _copies_of(text: bytes, line: bytes, starts: Integers) -> list[int]:
@@ -68,11 +81,11 @@ def skim(text: bytes, careful: Careful, named: list[float]) -> Table | None:
         )
     )
     try:
-        first = careful(lines(picks), (picks + 1).tolist(), None)[0]
+        (first, _, pattern), *others = careful(lines(picks), (picks + 1).tolist(), None)
     except InputError:
         return None
     body, mark = np.array(first.rows) - 1, (first.delimiter or "\0").encode()
-    if len(mark) > 1 or not len(body):
+    if others or len(mark) > 1 or not len(body):
         return None
     middle = lines(body[[len(body) // 2]])[0]
     unquoted = re.sub(r'"[^"]*"', "x", middle)
@@ -81,18 +94,18 @@ def skim(text: bytes, careful: Careful, named: list[float]) -> Table | None:
         raise InputError(f"the file has over {_MOST_CELLS:,} cells; split it, or save it as .npy")
     spans, plain = np.zeros((max(width, 1), 2, count), np.uint32), np.empty(count, bool)
     find_cells(data, starts, mark[0], spans, plain)
-    plain &= _looks_like_data(data, spans, body)
+    plain &= _follows(data, spans, pattern)
     for above in range(max(body[0] - 4, 0), body[0]):
         plain[_copies_of(text, text[starts[above] : starts[above + 1]].strip(), starts)] = False
     odd = np.flatnonzero(~plain)
     if len(odd) > count // 4 or any(line.count('"') % 2 for line in lines(odd)):
         return None
     picks = np.union1d(picks, odd)
-    table, columns = careful(lines(picks), (picks + 1).tolist(), first.delimiter or "\0")
+    found = careful(lines(picks), (picks + 1).tolist(), first.delimiter or "\0")
+    (table, columns, _), *others = found
     kept = np.array(table.rows) - 1
     unusual = np.flatnonzero(~plain[kept])
-    # A last row without a label may be a total, which only all the rows can show.
-    if max(columns) >= width or (len(unusual) and mark == b" ") or table.columns[0][-1] == "":
+    if others or max(columns) >= width or (len(unusual) and mark == b" "):
         return None
     plain[picks], plain[: kept[0]], plain[kept[-1] :] = False, False, False
     plain[kept] = True

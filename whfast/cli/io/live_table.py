@@ -1,4 +1,4 @@
-"""Find the table in text that is still arriving, by the rules of `table_detection.py`.
+"""Find the table in text that is still arriving, by the rules of `row_pattern.py`.
 
 A row is judged by what came before it. Those that a file would lose only at its end, such as an
 empty line, a total or a note, are held until a row of data follows.
@@ -11,13 +11,23 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from whfast.cli.io.cell_kinds import (
+    COMMENT,
+    GAPS,
+    Kind,
+    is_value,
+    kind_of,
+    names_positions,
+    split_flag,
+)
 from whfast.cli.io.dates import ORDERS, DateError, parse_dates
 from whfast.cli.io.decoding import LONGEST_LINE
+from whfast.cli.io.heading import HASHED_NAME
 from whfast.cli.io.live_input import note
-from whfast.cli.io.numbers import first_doubtful, is_missing, shown_marks
-from whfast.cli.io.splitting import DECLARED, DELIMITERS, ONE_COLUMN, is_value, split_line
+from whfast.cli.io.numbers import first_doubtful, shown_marks
+from whfast.cli.io.row_pattern import Pattern, first_text, is_rule
+from whfast.cli.io.splitting import DECLARED, DELIMITERS, ONE_COLUMN, split_line
 from whfast.cli.io.table import Table
-from whfast.cli.io.table_detection import COMMENT, HASHED_NAME, Sheet, is_indexed
 from whfast.errors import InputError
 
 Numbered = tuple[int, list[str]]  # a row's line in the input, and its cells
@@ -47,6 +57,7 @@ class LiveTable:
         self._above, self._rest, self._quoted, self._count = list[list[str]](), "", list[str](), 0
         self._under_header, self._begun = False, False
         self._earlier = 0 if layout is None else len(layout.held)
+        self._known = -1, Pattern(0, [], [], [], [])  # for so many first rows
         csv.field_size_limit(LONGEST_LINE)
 
     def _records(self, text: str, ended: bool) -> Iterator[tuple[int, str]]:
@@ -155,39 +166,60 @@ class LiveTable:
             table.find(name)
         raise InputError("no row has the names of all the columns that were asked for")
 
+    def _pattern(self, layout: Layout) -> Pattern:
+        """That of the first rows. The columns that were asked for hold values in any case."""
+        width, options = len(layout.header), self._options
+        x = [Table(layout.header, [], ()).find(options.x)] if options.x else []
+        asked = [k for k in layout.valued if k not in x]
+        rows = [(row + [""] * width)[:width] for row in layout.first] or [[""] * width]
+        found = Pattern.of(rows, asked)
+        kinds: list[Kind] = found.kinds + ["word"] * (width - len(found.kinds))
+        for k in (*asked, *x):
+            kinds[k] = kinds[k] if k in x and kinds[k] in ("date", "band") else "number"
+        sure = len(rows) > 2 or "." not in rows[0][0]  # any two numbers are in order
+        labels = found.labels if sure and not x else []
+        return Pattern(width, kinds, labels, found.filled, asked, options.missing or ())
+
     def _is_data(self, layout: Layout, row: Numbered) -> bool:
         """Whether it is to be answered now. If it may be later, it is held."""
-        cells, width, first = row[1], len(layout.header), layout.first[:1]
+        (number, cells), width, options = row, len(layout.header), self._options
         if cells and layout.header in (cells, [HASHED_NAME.sub("", cells[0]), *cells[1:]]):
             if not self._begun:
                 del layout.held[self._earlier :]
             self._under_header = True
             return False
-        shown = [k for own in first for k, cell in enumerate(own[:width]) if is_value(cell)]
-        sheet = Sheet([cells], width, sorted({*layout.valued, *shown}))
-        if sheet.blank(0) and width > 1:
-            indexed = is_indexed(layout.first) if first else 0 not in layout.valued
-            return len(cells) >= width and not (indexed or self._options.x or self._options.by)
-        marked = [cell for cell in sheet.cells(0) if cell in (self._options.missing or ())]
-        fits, label = sheet.fits(0) or bool(marked), sheet.label(0)
-        if (COMMENT.match(label) and not fits) or label.startswith("# "):
+        if self._known[0] != len(layout.first):
+            self._known = len(layout.first), self._pattern(layout)
+        pattern, text = self._known[1], first_text(cells)
+        verdict, lined_up = pattern.judge(cells), pattern.lines_up(cells)
+        if verdict == "empty" and width > 1:
+            labelled = pattern.labels or pattern.kinds[0] != "number" or options.x or options.by
+            return len(cells) >= width and not labelled
+        if verdict == "a comment":
             return False
-        if self._under_header and not (sheet.blank(0) or marked or any(map(is_value, cells))):
-            filler = all(map(is_missing, cells)) and width > 1 and self._options.x
-            if filler or sheet.names(0) or not (fits or any(map(is_missing, sheet.cells(0)))):
-                note(f"skipped row {row[0]}, above the data, starting {label[:40]!r}")
-                return False
-            if sheet.ruled(0):
-                return False
-        if fits and not sheet.remark(0):
-            return True
-        trailing = sheet.blank(0) or sheet.remark(0) or sheet.prose(0) or bool(layout.held)
+        if self._under_header and verdict != "empty" and self._is_heading(pattern, cells, layout):
+            note(f"skipped row {number}, above the data, starting {text[:40]!r}")
+            return False
+        if verdict in ("a total", "no position"):
+            note(f"skipped row {number}, {verdict}, starting {text[:40]!r}")
+            return False
+        numbered = width > 1 and lined_up and is_value(cells[0])
+        trailing = verdict in ("empty", "words") or bool(layout.held)
         trailing |= not (self._begun or self._under_header)  # a title, after a restart
-        numbered = width > 1 and sheet.wide(0) and is_value(cells[0])
-        if numbered or not trailing or len(layout.held) >= _MOST_HELD:
+        if verdict == "data" or numbered or not trailing or len(layout.held) >= _MOST_HELD:
             return True
         layout.held.append(row)
         return False
+
+    def _is_heading(self, pattern: Pattern, cells: list[str], layout: Layout) -> bool:
+        """Whether a row under the header holds units or codes."""
+        stamps = [cells[k] for k in layout.valued if k not in pattern.valued and k < len(cells)]
+        if stamps or (pattern.width > 1 and names_positions(layout.header[0])):
+            return kind_of((stamps or cells)[0]) in ("word", *GAPS) and (
+                bool(stamps) or layout.header[0].lower() not in ("id", "index")
+            )
+        words = pattern.has_names(cells) or is_rule(cells)
+        return cells[0].endswith(":") or (words and not any(map(is_value, cells)))
 
     def table(self, rows: list[Numbered]) -> Table:
         """Those rows, whose spelling is from then on that of all."""
@@ -220,7 +252,7 @@ def _first_mark(table: Table, layout: Layout) -> str | None:
     """The decimal mark of the first row that has one."""
     for row in range(len(table.rows)):
         cells = [table.columns[k][row] for k in layout.valued]
-        cells = ["" if cell in table.missing else cell for cell in cells]
+        cells = ["" if cell in table.missing else str(split_flag(cell)[0]) for cell in cells]
         if shown := shown_marks(cells):
             return max(shown)
         if (at := first_doubtful(cells)) is not None:

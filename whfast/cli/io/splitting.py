@@ -4,37 +4,21 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
 
 import numpy as np
 
-from whfast.cli.io.dates import is_date
+from whfast.cli.io.cell_kinds import COMMENT, JUDGED, Row, is_value, kind_of, sample
 from whfast.cli.io.decoding import LONGEST_LINE
 from whfast.cli.io.numbers import is_missing, is_number
 from whfast.errors import InputError
 
-Item = TypeVar("Item")
-Row = list[Any]
-
 DELIMITERS = "\t;|, "  # the earlier wins a tie
 ONE_COLUMN = "\0"  # no text holds it
 DECLARED = re.compile(r'"?sep=(.)"?')
-_SAMPLE = 200
-
-
-def sample(items: Sequence[Item]) -> list[Item]:
-    """A few hundred items, in pairs from all along the sequence."""
-    step = max(2 * len(items) // _SAMPLE, 2)
-    return [item for k in range(0, len(items), step) for item in items[k : k + 2]]
-
-
-def is_value(cell: object) -> bool:
-    """Whether the cell holds a number, a date, or an open age such as 110+."""
-    return is_number(cell.removesuffix("+") if isinstance(cell, str) else cell) or is_date(cell)
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    widths = Counter(len(row) for row in rows if any(map(is_value, row[:_SAMPLE])))
+    widths = Counter(len(row) for row in rows if any(map(is_value, row[:JUDGED])))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -49,7 +33,7 @@ def split_line(line: str, delimiter: str) -> Row:
 
 def _values_found(lines: list[str], delimiter: str) -> tuple[int, bool]:
     """The values in the rows of the usual width, and whether every row with a value has it."""
-    rows = [split_line(line, delimiter)[:_SAMPLE] for line in lines]
+    rows = [split_line(line, delimiter)[:JUDGED] for line in lines]
     if delimiter == " ":
         rows = [r for r in rows if all(is_value(c) or not re.search("[,;|]", c) for c in r)]
     width = usual_width(rows)
@@ -59,7 +43,7 @@ def _values_found(lines: list[str], delimiter: str) -> tuple[int, bool]:
 
 def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> bool:
     """Whether lines such as 12,5 or 1 234 are single numbers. Raises if nothing tells."""
-    filled = [line.strip() for line in lines[: 5 * _SAMPLE] if not is_missing(line.strip())]
+    filled = [line.strip() for line in lines[: 5 * JUDGED] if not is_missing(line.strip())]
     start = next(
         (k for k, line in enumerate(filled) if is_value(split_line(line, delimiter)[0])), 0
     )
@@ -84,13 +68,15 @@ def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> boo
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     some = [line[:20_000] for line in sample(lines) if line.strip()]
+    some = [line for line in some if not COMMENT.match(line.lstrip())] or some
     found = {delimiter: _values_found(some, delimiter) for delimiter in DELIMITERS}
     if all(found["\t"]):
         del found[" "]
     best = max(found, key=lambda delimiter: found[delimiter][0])
     if best in ", " and found[best][0] and _is_one_column(lines, best, decimal):
         return ONE_COLUMN
-    single = sum(is_value(line.strip('" ')) for line in some if len(split_line(line, best)) == 1)
+    whole = [line.strip('" ') for line in some if len(split_line(line, best)) == 1]
+    single = sum(kind_of(line) in ("number", "date") for line in whole)
     return best if found[best][0] > single else ONE_COLUMN
 
 
@@ -112,33 +98,78 @@ def _spans(head: str, body: list[str]) -> list[list[int]]:
     return spans
 
 
+def _words(line: str) -> Row:
+    row = split_line(line, " ") if '"' in line else line.split()
+    return [" ".join(row[:2]), *row[2:]] if row[:1] in (["#"], ["%"]) else row
+
+
+def _holds_data(row: Row) -> bool:
+    kinds = [kind_of(cell) for cell in row[:JUDGED]]
+    values = sum(map(is_value, row[:JUDGED]))
+    enough = 2 * (values + kinds.count("gap")) >= len(kinds) or (values > 1 and is_value(row[0]))
+    return values > 0 and enough and not COMMENT.match(row[0])
+
+
+def _aligned_blocks(rows: list[Row]) -> list[list[int]]:
+    """The lines of data, parted where words stand between runs with different numbers of cells."""
+    runs: list[list[int]] = [[]]
+    for k, row in enumerate(rows):
+        if row and _holds_data(row):
+            runs[-1].append(k)
+        elif row and runs[-1] and (COMMENT.match(row[0]) or not any(map(is_value, row[1:]))):
+            runs.append([])
+    blocks: list[list[int]] = []
+    widths = [usual_width([rows[k] for k in sample(run)]) for run in runs]
+    for run, width, before in zip(runs, widths, [0, *widths], strict=False):
+        if run and blocks and len(blocks[-1]) > 2 and (width == before or len(run) < 3):
+            blocks[-1] += run
+        elif run:
+            blocks.append(run)
+    return blocks
+
+
+def _is_under(line: str, other: str) -> bool:
+    """Whether its words all start, or all end, where some of the other's do."""
+    own, theirs = (list(re.finditer(r"\S+", text)) for text in (line, other))
+    return any(set(map(at, own)) <= set(map(at, theirs)) for at in (re.Match.start, re.Match.end))
+
+
+def _align(lines: list[str], rows: list[Row], block: list[int], top: int) -> None:
+    """Cut a block and its heading by place, if blank cells or spaces in cells make rows uneven."""
+    width = usual_width([rows[k] for k in sample(block)])
+    for end, inner in ((0, 1), (-1, -2)):
+        while len(block) > 1 and len(rows[block[end]]) < width:
+            if _is_under(lines[block[end]], lines[block[inner]]):
+                break
+            del block[end]
+    first = block[0]
+    above = [k for k in range(first - 1, max(first - 8, top) - 1, -1) if re.search(r"\w", lines[k])]
+    names = [k for k in above if not COMMENT.match(rows[k][0])]
+    names = [k for k in names if len(rows[k]) + 1 >= width or not all(map(is_value, rows[k]))]
+    if names and len(rows[names[0]]) == width - 1 and lines[first].startswith('"'):
+        rows[names[0]].insert(0, "")  # R gives its row names no header
+    heads = [k for k in names[:3] if len(rows[k]) == width and (k == names[0] or "  " in lines[k])]
+    heads = (heads or [k for k in names[:1] if k == above[0]])[:1]
+    inside = range(first, block[-1] + 1)
+    body = [k for k in inside if any(map(is_value, rows[k])) and not COMMENT.match(rows[k][0])]
+    units = [k for k in names[:3] if "  " in lines[k].strip()]
+    if all(len(rows[k]) == width for k in (*heads, *units, *body)):
+        return
+    spans = _spans("".join(lines[k] for k in heads), [lines[k] for k in body])
+    if len(spans) < max(width - 2, 2) and all(len(rows[k]) == width for k in body):
+        return  # a title, which runs across the columns
+    if len(spans) > 1 and any(is_value(lines[first][a:b].strip()) for a, b in spans):
+        for k in {*heads, *units, *body, *(k for k in inside if lines[k] in lines[top:first][-8:])}:
+            cells = [lines[k][start:stop].strip() for start, stop in spans]
+            rows[k] = cells if " ".join(cells).split() == lines[k].split() and rows[k] else rows[k]
+
+
 def _aligned(lines: list[str]) -> list[Row]:
-    """Split at spaces; or by place, if blank cells or spaces in cells make the rows uneven."""
     lines = [line.expandtabs() for line in lines]
-    rows = [split_line(line, " ") if '"' in line else line.split() for line in lines]
-
-    def holds_data(k: int) -> bool:
-        return 2 * sum(map(is_value, rows[k])) >= len(rows[k]) > 0
-
-    width = usual_width(sample(rows))
-    first, last = (
-        next(
-            (k for k in ks if holds_data(k) and (len(rows[k]) >= width or is_value(rows[k][0]))), 0
-        )
-        for ks in (range(len(rows)), range(len(rows) - 1, -1, -1))
-    )
-    head = next((k for k in range(first - 1, -1, -1) if re.search(r"\w", lines[k])), None)
-    if head is not None and rows[head][0] == "#":
-        rows[head] = rows[head][1:] if len(rows[head]) == width + 1 else ["#" + lines[head]]
-        head = None
-    if head is not None and len(rows[head]) == width - 1 and lines[first].startswith('"'):
-        rows[head].insert(0, "")  # R gives its row names no header
-    block = [k for k in (head, *range(first, last + 1)) if k is not None and rows[k]]
-    if any(len(rows[k]) != width for k in block):
-        spans = _spans("" if head is None else lines[head], lines[first : last + 1])
-        lined_up = len(spans) > 1 and any(is_value(lines[first][a:b].strip()) for a, b in spans)
-        for k in block if lined_up else []:
-            rows[k] = [lines[k][start:stop].strip() for start, stop in spans]
+    rows, top = list(map(_words, lines)), 0
+    for block in _aligned_blocks(rows):
+        _align(lines, rows, block, top)
+        top = block[-1] + 1
     return rows
 
 

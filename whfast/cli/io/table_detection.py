@@ -1,299 +1,305 @@
-"""Find the table among a file's rows: its header, its data, and the notes around them."""
+"""Find the tables among a file's rows: where each begins and ends, and what is left out of it."""
 
 import itertools
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from whfast.cli.io.cell_kinds import COMMENT, JUDGED, Row, is_value, kind_of, names_positions
 from whfast.cli.io.dates import times_across
-from whfast.cli.io.numbers import is_missing, is_number, parse_number, shown_marks
-from whfast.cli.io.splitting import Row, is_value, sample, usual_width
+from whfast.cli.io.heading import HASHED_NAME, MOST_ROWS, heading_of, holds_positions
+from whfast.cli.io.row_pattern import Pattern, Verdict, first_text, is_rule
+from whfast.cli.io.table import LeftOut, Table, listed_rows
 from whfast.errors import InputError
 
 _MOST_COLUMNS = 100_000
-
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum(me)?|mean|average|gesamt|all ages):?", re.I)
-COMMENT = re.compile(r"#(?!\w+[/!?])|```|//|%")
-HASHED_NAME = re.compile(r"^#\s+(?=\S)|^#(?=[^\W\d])")
-_NOTE = re.compile(r"[*\u00a9\u2020]+ ?\w|(source|note|footnote)s?\b|[^\d:]+:( |$)", re.I)
-_RULE = re.compile(r":?[-=+]{3,}:?")
-_UNIT = re.compile(r"|[(\[].*[)\]]|units?|in .*|[^\w\s].?|\w{1,3}([/^]\w{1,3})*", re.I)
+_FEWEST_ROWS = 3  # of a table beside a longer one; fewer are details of the export
 
 
-class Frame(NamedTuple):
-    """The table's names (none without a header), its rows, and their numbers in the file."""
+class Request(NamedTuple):
+    """What the flags say. Names are in lower case. With `as_one`, nothing parts the tables."""
 
-    header: list[str]
-    rows: list[Row]
-    numbers: list[int]
+    named: Collection[str] = ()
+    smoothed: Collection[str] = ()
+    missing: Sequence[str] = ()
+    header: int | None = None
+    rows: tuple[float, float] | None = None
+    totals: bool = False
+    as_one: bool = False
 
 
-def check_width(width: int) -> None:
+class Found(NamedTuple):
+    """A table, the file's column for each of its own, and the pattern of its rows."""
+
+    table: Table
+    columns: list[int]
+    pattern: Pattern
+
+
+class _Block(NamedTuple):
+    start: int
+    stop: int
+    pattern: Pattern
+
+
+def numbered(header: list[str], width: int) -> list[str]:
     if width > _MOST_COLUMNS:
         raise InputError(f"there are {width:,} columns; the limit is {_MOST_COLUMNS:,}")
+    return [name or f"column{k}" for k, name in enumerate(header or [""] * width, 1)]
 
 
-class Sheet(NamedTuple):
-    """A file's rows, with the width and the columns of values that most of them share."""
+class Sheet:
+    """A file's rows, and their `numbers` in it. `delimiter` is None unless it is text."""
 
-    rows: list[Row]
-    width: int
-    valued: list[int]
+    def __init__(
+        self, rows: list[Row], numbers: Sequence[int], delimiter: str | None, request: Request
+    ) -> None:
+        self._rows, self._numbers, self._delimiter = rows, numbers, delimiter
+        self._request = request
 
-    @classmethod
-    def of(cls, rows: list[Row]) -> "Sheet":
-        some = sample(rows)
-        if not (width := usual_width(some) or usual_width(rows[:100_000])):
-            raise InputError("the file has no rows with numbers")
-        check_width(width)
-        some, valued = [row for row in some if len(row) == width], []
-        for column in range(min(width, 200)):
-            kinds = [is_value(row[column]) for row in some if not is_missing(row[column])]
-            valued += [column] * (2 * sum(kinds) >= len(kinds) > 0 and any(kinds))
-        return cls(rows, width, valued)
-
-    def blank(self, k: int) -> bool:
-        return self.rows[k].count("") == len(self.rows[k])
-
-    def label(self, k: int) -> str:
-        return next((str(cell) for cell in self.rows[k] if cell != ""), "")
-
-    def cells(self, k: int) -> Row:
-        """The row's cells in the columns of values."""
-        return [self.rows[k][column] for column in self.valued if column < len(self.rows[k])]
-
-    def wide(self, k: int) -> bool:
-        row = self.rows[k]
-        return len(row) > max(self.valued, default=0) and not any(row[self.width :])
-
-    def fits(self, k: int) -> bool:
-        """Whether it has values, or marks of missing ones, wherever the table does."""
-        filled = [cell for cell in self.cells(k) if cell != ""]
-        if not (filled and self.wide(k)) or all(_RULE.fullmatch(str(cell)) for cell in filled):
+    def _is_heading(self, k: int, stop: int, pattern: Pattern) -> bool:
+        """Whether a row that could be data stands over the data, as one of wavelengths does."""
+        rows = self._rows
+        below = [row for row in rows[k + 1 : min(k + 12, stop)] if pattern.judge(row) == "data"]
+        if self._request.header is not None or not below:
             return False
-        return all(is_missing(cell) or is_value(cell) for cell in filled)
 
-    def names(self, k: int) -> bool:
-        """Whether it has words, and no values, where the table has values."""
-        cells, row = self.cells(k), self.rows[k]
-        alone = self.width > 1 and not any(row[1:])
-        words = not all(map(is_missing, cells)) and not any(map(is_value, cells))
-        return self.wide(k) and words and not alone
+        def flagged(row: Row) -> bool:  # as the names 1Y, 2Y or 400nm are
+            return all(kind_of(cell) == "flagged" for _, cell in pattern.values(row))
 
-    def ruled(self, k: int) -> bool:
-        return _RULE.fullmatch(self.label(k)) is not None
-
-    def prose(self, k: int) -> bool:
-        """Whether a filled row is a rule, or words that do not line up with the table."""
-        row = self.rows[k]
-        alone = self.width > 1 and 0 in self.valued and not any(row[1:])
-        return (not is_value(row[0]) and (alone or not self.wide(k))) or self.ruled(k)
-
-    def remark(self, k: int) -> bool:
-        """Whether it reads as a note or a total."""
-        label = self.label(k)
-        if self.fits(k):  # a row of data may have any other label
-            return bool(_TOTAL.fullmatch(label) or label.startswith("# "))
-        return bool(COMMENT.match(label) or _NOTE.match(label) or _TOTAL.fullmatch(label))
-
-
-def _first_data_row(sheet: Sheet) -> int:
-    rows = range(len(sheet.rows))
-    first = next((k for k in rows if sheet.fits(k) and not sheet.remark(k)), None)
-    if first is None:
-        return next(k for k in rows if any(map(is_value, sheet.rows[k])))
-    # Lines such as "Rows,21" above an empty row and a header are not the table yet.
-    for k in rows[first + 1 : min(first + 30, len(rows) // 2)]:
-        if is_value(sheet.label(k - 1)) or any(map(sheet.names, range(first))):
-            break
-        if sheet.blank(k - 1) and sheet.names(k) and sheet.fits(k + 1):
-            return k + 1
-    return first
-
-
-def _is_row_of_times(sheet: Sheet, k: int) -> bool:
-    """Whether row k has labels and then a run of years or dates, which the next row does not."""
-    if k + 1 >= len(sheet.rows) or (
-        k and sheet.names(k - 1) and len(sheet.rows[k - 1]) == len(sheet.rows[k])
-    ):
-        return False
-    run, below = (times_across([str(cell) for cell in sheet.rows[j]]) for j in (k, k + 1))
-    return run is not None and below is None and (run[0] == 0 or not is_value(sheet.rows[k][0]))
-
-
-def _row_of_names(sheet: Sheet, nearest: int, wanted: set[str]) -> int | None:
-    """Loggers put rows of units and such, with blanks and repeats, under the names."""
-    block = itertools.takewhile(
-        lambda k: sheet.names(k) and len(sheet.rows[k]) == sheet.width, range(nearest, -1, -1)
-    )
-    rows = {k: [str(cell).lower() for cell in sheet.rows[k]] for k in block}
-    whole = [k for k, row in rows.items() if "" not in row and len(set(row)) == len(row)]
-    if not whole or nearest in whole or wanted & set(rows[nearest]):
-        return None
-    return next((k for k in whole if wanted & set(rows[k])), whole[-1])
-
-
-def _find_head(sheet: Sheet, wanted: set[str], numbers: list[int]) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row of data."""
-    first = _first_data_row(sheet)
-    if _is_row_of_times(sheet, first):
-        return first, first + 1
-    above = [k for k in range(first - 1, -1, -1) if re.search(r"\w", str(sheet.rows[k]))]
-    nearest = next((k for k in above if sheet.names(k)), None)
-    if nearest is not None and not any(map(sheet.blank, range(nearest, above[0]))):
-        own, upper = ([str(c).lower() for c in sheet.rows[k]] for k in (nearest, nearest - 1))
-        top = _row_of_names(sheet, nearest, wanted)
-        if top is not None and top < nearest - 1:
-            return top, nearest + 1
-        if nearest and sheet.names(nearest - 1) and not wanted & set(own):
-            units = all(map(_UNIT.fullmatch, own)) and "" not in upper[1 : sheet.width]
-            if units and not all(cell.isalpha() for cell in own):
-                return nearest - 1, nearest + 1
-            if wanted & set(upper):
-                return nearest - 1, nearest + (sheet.width > 1)
-        if top is not None:
-            return top, nearest + 1
-        ruled = nearest + 1 < first and sheet.ruled(nearest + 1)
-        return nearest, nearest + 1 + ruled
-    if not above or COMMENT.match(sheet.label(above[0])):
-        return None, first
-    k, row = above[0], sheet.rows[above[0]]
-    if sheet.wide(k) and any(row[1:]):  # names such as age, 2000, 2001
-        return k, first
-    if any(row[1:]) and k == first - 1:
-        raise InputError(
-            f"row {numbers[k]} has {len(row)} cells, and the rows below it have {sheet.width}; "
-            "quote cells that hold the delimiter, or give --delimiter, or --header 0 for a title"
+        unlabelled = not pattern.labels and pattern.values(rows[k])
+        if unlabelled and len(pattern.valued) > 1 and flagged(rows[k]) and not flagged(below[0]):
+            return not (k and pattern.has_names(rows[k - 1]))
+        return holds_positions(rows[k], below, pattern) and not (
+            k and holds_positions(rows[k - 1], below, pattern)
         )
-    return None, first
 
+    def _parts(self, between: range, above: list[Row], pattern: Pattern) -> bool:
+        """Whether the rows between two of data hold a heading that differs from the one `above`."""
+        rows, leads = self._rows, {row[0] for row in above if any(row[1:])} - {""}
+        others = [rows[k] for k in between if any(rows[k]) and not is_rule(rows[k])]
+        others = [row for row in others if pattern.judge(row) not in ("a comment", "a total")]
+        if pattern.labels:
+            others = [row for row in others if pattern.judge(row) != "doubtful"]
 
-def _is_sum(sheet: Sheet, first: int, k: int) -> bool:
-    """Whether row k has no label, where the others do, and holds the sum of a column above it."""
-    above, column = sheet.rows[first:k], max(sheet.valued, default=0)
-    if sheet.rows[k][0] != "" or len(above) < 2 or not is_indexed(above):
-        return False
-    cells = [row[column] for row in (*above, sheet.rows[k]) if len(row) > column]
-    mark = min(shown_marks(cells), default=".")
-    *parts, total = (parse_number(cell, mark) or 0.0 for cell in cells)
-    return math.isclose(math.fsum(part for part in parts if part == part), total, rel_tol=1e-6)
+        def is_header(row: Row) -> bool:
+            asked = any(str(cell).lower() in self._request.named for cell in row[:JUDGED])
+            known = row[0] in leads or names_positions(row[0]) or (asked and not is_value(row[0]))
+            if pattern.labels:
+                return any(row[1:]) and (known or (pattern.has_names(row) and len(between) > 1))
+            apart = not any(rows[between[0]]) or pattern.judge(rows[between[0]]) != "doubtful"
+            return pattern.has_names(row) and not any(map(is_value, row)) and (known or apart)
 
+        return any(map(is_header, others)) and any(row not in above for row in others)
 
-def _find_end(sheet: Sheet, first: int) -> int:
-    """One past the last row of data."""
-    end = len(sheet.rows)
-    for k in range(end - 1, first, -1):
-        numbered = sheet.width > 1 and sheet.wide(k) and is_value(sheet.rows[k][0])
-        if numbered or (sheet.fits(k) and not sheet.remark(k) and not _is_sum(sheet, first, k)):
-            break
-        end = k
-    # What follows directly is a faulty or an unobserved row, unless it reads as a note.
-    indexed = is_indexed(sheet.rows[first:end])
-    while end < len(sheet.rows) and not (sheet.remark(end) or sheet.fits(end)):
-        row = sheet.rows[end]
-        if sheet.blank(end) and (indexed or len(row) < sheet.width):
-            break
-        if not sheet.blank(end) and sheet.prose(end):
-            break
-        end += 1
-    return end
+    def _edge(self, k: int, step: int, span: range, pattern: Pattern) -> int:
+        """The outermost row that belongs with the row of data k, upwards or downwards."""
+        rows = self._rows
+        for at in range(k + step, span.start - 1 if step < 0 else span.stop, step):
+            verdict = pattern.judge(rows[at])
+            if verdict == "empty":
+                if self._is_gap(rows[at], pattern) and rows[at]:
+                    k = at
+                elif not pattern.labels:
+                    break
+            elif verdict == "doubtful" and pattern.continues(rows[at], rows[k], step < 0):
+                k = at
+            else:
+                break
+        return k
 
+    @staticmethod
+    def _is_gap(row: Row, pattern: Pattern) -> bool:
+        """An empty row is a missing value only if nothing labels the rows."""
+        unlabelled = not pattern.labels and pattern.kinds[0] == "number"
+        return unlabelled and (len(row) >= pattern.width or pattern.width == 1)
 
-def is_indexed(rows: list[Row]) -> bool:
-    """Whether the first column names the rows, so that a row without it is no observation."""
-    cells = [row[0] for row in rows[:200] if any(cell != "" for cell in row)]
-    if max(map(len, rows[:200])) < 2 or any(map(is_missing, cells)):
-        return False
-    if not all(map(is_number, cells)):
-        return True
-    whole = [int(float(cell)) for cell in cells if re.fullmatch(r"-?\d+(\.0)?", str(cell))]
-    return len(whole) == len(cells) and sorted(whole) in (whole, whole[::-1])
+    def _block(self, span: range, as_one: bool) -> _Block | None:
+        """The first table that has the main pattern of these rows."""
+        rows, request = self._rows, self._request
+        pattern = Pattern.find(rows[span.start : span.stop], request.smoothed)
+        if pattern is None:
+            return None
+        numbered([], pattern.width)
+        pattern = pattern._replace(marks={*pattern.marks, *request.missing}, totals=request.totals)
+        data = (k for k in span if pattern.judge(rows[k]) == "data")
+        first = next((k for k in data if not self._is_heading(k, span.stop, pattern)), None)
+        if first is None:
+            return None
+        start = self._edge(first, -1, span, pattern)
+        last, above = first, rows[max(span.start, start - MOST_ROWS) : start]
+        for k in data:
+            if k > last + 1 and not as_one:
+                heads = rows[k] not in above and self._is_heading(k, span.stop, pattern)
+                if heads or self._parts(range(last + 1, k), above, pattern):
+                    break
+            last = k
+        if last - first > 1 and all(rows[k][0] != "" for k in range(first, last) if any(rows[k])):
+            last -= rows[last][0] == "" and pattern.kinds[0] == "word"  # a total without a label
+        stop = self._edge(last, 1, span, pattern) + 1
+        return _Block(start, stop, pattern)
 
+    def _blocks(self, whole: range) -> list[_Block]:
+        found, spans = list[_Block](), [whole]
+        while spans:
+            span = spans.pop()
+            if (block := self._block(span, self._request.as_one)) is not None:
+                found.append(block)
+                around = range(span.start, block.start), range(block.stop, span.stop)
+                spans += [own for own in around if len(own) >= _FEWEST_ROWS]
+        if not found:
+            return []
+        # Names beside numbers may be a list of settings, however long.
+        led = [own for own in found if own.pattern.labels and own.stop - own.start >= _FEWEST_ROWS]
+        worded = [
+            own
+            for own in found
+            if own.pattern.kinds[0] == "word" and not own.pattern.labels and led
+        ]
+        main = max(
+            (own for own in found if own not in worded),
+            key=lambda own: own.stop - own.start,
+        )
 
-def _is_filler(row: Row, below: list[Row]) -> bool:
-    """Whether a row under the header, such as dashes for units, has neither label nor value."""
-    return all(map(is_missing, row)) and bool(below) and is_indexed(below)
+        starts = {own.start for own in found}
 
+        def is_table(block: _Block) -> bool:
+            start, stop, pattern = block
+            over = [row for row in self._rows[max(start - 2, 0) : start] if any(row)][-1:]
+            named = any(len(row) == pattern.width and pattern.has_names(row) for row in over)
+            named &= pattern.width >= min(main.pattern.width, 2)
+            numbers = [pattern.kinds[k] for k in pattern.valued].count("number")
+            own = [row for row in self._rows[start:stop] if pattern.judge(row) == "data"]
+            if block in worded:  # or the heading of the next
+                named &= numbers > 1 and stop not in starts and 5 * len(own) >= 4 * (stop - start)
+            enough = sum(not str(row[0]).endswith(":") for row in own) >= _FEWEST_ROWS
+            return enough and numbers > 0 and bool(pattern.labels or named)
 
-def _listed(numbers: Sequence[int]) -> str:
-    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+        return sorted(own for own in found if own is main or is_table(own))
 
-
-def _body(
-    sheet: Sheet, span: range, head: Row | None, numbers: list[int], notes: list[str]
-) -> list[int]:
-    """The rows of `span` that are observations, each brought to the table's width."""
-    rows, width = sheet.rows, sheet.width
-    again = [k for k in span if rows[k] == head]
-    if again:
-        notes.append(f"skipped {_listed([numbers[k] for k in again])}, repeating the header")
-    odd = [k for k in span if len(rows[k]) != width or not str(rows[k][0])[:1].isdigit()]
-    empty = [k for k in odd if sheet.blank(k)]
-    dropped = {k for k in odd if COMMENT.match(sheet.label(k)) and not sheet.fits(k)}
-    spaced = len(empty) > 2 and empty in (list(span[::2]), list(span[1::2]))
-    if empty and (spaced or is_indexed(rows[span.start : span.stop])):
-        dropped.update(empty)
-    elif width > 1:
-        dropped.update(k for k in empty if len(rows[k]) < width)
-    if gaps := [numbers[k] for k in empty if k not in dropped]:
-        notes.append(f"took the empty {_listed(gaps)} as missing values")
-    if dropped:
-        notes.append(f"skipped {_listed([numbers[k] for k in sorted(dropped)])}, with no data")
-    dropped.update(again)
-    for k in odd:
-        row = rows[k]
-        if k not in dropped and not sheet.blank(k):
-            if len(row) < width or any(cell != "" for cell in row[width:]):
+    def _head(self, above: range, block: _Block) -> tuple[int | None, dict[int, list[str]]]:
+        rows, header, pattern = self._rows, self._request.header, block.pattern
+        if header is not None:
+            k = self._numbers.index(header) if header else None
+            cells = [] if k is None else [HASHED_NAME.sub("", str(cell)) for cell in rows[k]]
+            return k, {} if k is None else {k: (cells + [""] * pattern.width)[: pattern.width]}
+        own = rows[above.start : above.stop]
+        head, heading = heading_of(own, pattern, self._delimiter, self._request.named)
+        if head is None and own and any(own[-1][1:]) and self._delimiter != " ":
+            row, text = own[-1], first_text(own[-1])
+            if not (pattern.lines_up(row) or COMMENT.match(text) or re.search(r"[:=\d]", text)):
                 raise InputError(
-                    f"row {numbers[k]} has {len(row)} cells, and the table has {width}; "
+                    f"row {self._numbers[above[-1]]} has {len(row)} cells, and the rows below it "
+                    f"have {pattern.width}; quote cells that hold the delimiter, or give "
+                    "--delimiter, or --header 0 for a title"
+                )
+        shifted = {above.start + k: cells for k, cells in heading.items()}
+        return None if head is None else above.start + head, shifted
+
+    def _widened(self, block: _Block) -> _Block:
+        """With columns of flags or remarks that most rows do without."""
+        start, stop, pattern = block
+        longer = [row for row in self._rows[start:stop] if any(row[pattern.width :])]
+        longer = [row for row in longer if pattern.judge(row) == "doubtful"]
+        if any(is_value(cell) for row in longer for cell in row[pattern.width :]):
+            return block
+        width = max(map(len, longer), default=pattern.width)
+        return block._replace(pattern=pattern._replace(width=width))
+
+    def _table(self, block: _Block, above: range, outside: range, notes: list[str]) -> Found:
+        """`above` holds its heading, and `outside` all the rows that its notes account for."""
+        rows, numbers = self._rows, self._numbers
+        start, stop, pattern = block = self._widened(block)
+        head, heading = self._head(above, block)
+        if pattern.width == 1 and head is not None and not any(map(any, rows[head + 1 : start])):
+            start = head + 1  # a lone column may start with gaps
+        header, repeats = heading[head] if head is not None else [], [rows[k] for k in above[-MOST_ROWS:] if rows[k]]
+        verdicts: dict[int, Verdict | str] = {}
+        for k in range(start, stop):
+            verdict = pattern.judge(rows[k])
+            again = (verdict != "data" or not pattern.labels) and verdict != "empty"
+            verdicts[k] = "the header again" if again and rows[k] in repeats else verdict
+        empty = [k for k, verdict in verdicts.items() if verdict == "empty"]
+        spaced = len(empty) > 2 and empty in ([*verdicts][::2], [*verdicts][1::2])
+        gaps = [] if spaced else [k for k in empty if self._is_gap(rows[k], pattern)]
+        verdicts |= dict.fromkeys(gaps, "data")
+        kept = [k for k, verdict in verdicts.items() if verdict in ("data", "doubtful")]
+        width = self._checked_width(kept, pattern, header)
+        columns = [[rows[k][c] if c < len(rows[k]) else "" for k in kept] for c in range(width)]
+        header = (header + [""] * width)[:width]
+        used = [c for c, cells in enumerate(columns) if header[c] or any(x != "" for x in cells)]
+        table = Table(
+            numbered([header[c] for c in used], len(used)),
+            [columns[c] for c in used],
+            [numbers[k] for k in kept],
+            notes.copy(),
+            self._delimiter,
+        )
+        table.heading = {
+            numbers[k]: [cells[c] if c < len(cells) else "" for c in used]
+            for k, cells in sorted(heading.items(), key=lambda item: item[0] != head)
+        }
+        table.names_row = None if head is None else numbers[head]
+        for k in outside:
+            why = verdicts.get(k, "above the data" if k < start else "below the data")
+            if why not in ("data", "doubtful") and k != head and (k in verdicts or any(rows[k])):
+                table.left_out.append(LeftOut(numbers[k], why, first_text(rows[k])[:40]))
+        if gaps:
+            table.notes.append(
+                f"took the empty {listed_rows([numbers[k] for k in gaps])} as missing values"
+            )
+        titled = head is None and start > 0 and any(rows[start - 1])
+        for before, after in itertools.pairwise(kept) if len(kept) < stop - start else ():
+            found = {verdicts[k] for k in range(before + 1, after)} - {"a total", "no position"}
+            if found and not self._request.rows:
+                headed = (
+                    "the header again" in found or len(found) > 1 or (titled and found != {"empty"})
+                )
+                table.seams[numbers[after]] = headed
+        return Found(table, used, pattern)
+
+    def _checked_width(self, kept: list[int], pattern: Pattern, header: list[str]) -> int:
+        """A row may lack cells of text at its end, and the last rows those of times to come."""
+        rows, width = self._rows, pattern.width
+        reach = width if times_across(header) else 0
+        for k in reversed(kept):
+            unfinished = 1 < len(rows[k]) < reach
+            reach = len(rows[k]) + 1 if unfinished else 0
+            odd = len(rows[k]) != width and any(rows[k])
+            if odd and not (unfinished or pattern.lines_up(rows[k])):
+                raise InputError(
+                    f"row {self._numbers[k]} has {len(rows[k])} cells, and the table has {width}; "
                     "mend it, or choose the rows with --rows"
                 )
-            if isinstance(row[0], str) and _TOTAL.fullmatch(row[0]) and 0 in sheet.valued:
-                raise InputError(f"row {numbers[k]} is a total among the data; remove it")
-        rows[k] = (row + [""] * width)[:width]
-    return [k for k in span if k not in dropped]
+        return width
 
-
-def find_frame(
-    rows: list[Row],
-    numbers: list[int],
-    header_row: int | None,
-    row_range: tuple[float, float] | None,
-    wanted: set[str],
-    notes: list[str],
-) -> Frame:
-    """`wanted` has the columns asked for, in lower case. Each row left out is put in `notes`."""
-    sheet = Sheet.of(rows)
-    if header_row is None:
-        head, first = _find_head(sheet, wanted, numbers)
-    elif header_row == 0:
-        head, first = None, _first_data_row(sheet)
-    elif header_row in numbers[:-1]:
-        head, first = numbers.index(header_row), numbers.index(header_row) + 1
-    else:
-        raise InputError(f"--header {header_row}: there is no such row with data below it")
-    span = range(first, _find_end(sheet, first))
-    if row_range is not None:
-        low, high = row_range
-        chosen = [k for k in range(first, len(rows)) if low <= numbers[k] <= high]
-        end = chosen[-1] + 1 if chosen and high < numbers[-1] else span.stop
-        span = range(chosen[0] if chosen else end, end)
-    while span and sheet.width > 1 and _is_filler(rows[span[0]], rows[span.start + 1 : span.stop]):
-        span = span[1:]
-    if not span:
-        raise InputError("there are no rows of data" + " within --rows" * bool(row_range))
-    for side, others in (("above", range(span.start)), ("below", range(span.stop, len(rows)))):
-        if outside := [k for k in others if k != head and not sheet.blank(k)]:
-            where, start = _listed([numbers[k] for k in outside]), sheet.label(outside[0])[:40]
-            notes.append(f"skipped {where}, {side} the data, starting {start!r}")
-    header = [] if head is None else [str(cell) for cell in rows[head]]
-    if header:
-        header[0] = HASHED_NAME.sub("", header[0])
-    used = [header, *rows[span.start : span.stop]]
-    while sheet.width > 1 and all(row[sheet.width - 1 :] in ([], [""]) for row in used):
-        sheet = sheet._replace(width=sheet.width - 1)  # a delimiter that ends each row
-    kept = _body(sheet, span, None if head is None else rows[head], numbers, notes)
-    header = (header + [""] * sheet.width)[: sheet.width * bool(header)]
-    return Frame(header, [rows[k] for k in kept], [numbers[k] for k in kept])
+    def tables(self, notes: list[str]) -> list[Found]:
+        """Each with its own copy of the `notes`."""
+        numbers, request, top = self._numbers, self._request, 0
+        if request.header:
+            if request.header not in numbers[:-1]:
+                raise InputError(
+                    f"--header {request.header}: there is no such row with data below it"
+                )
+            top = numbers.index(request.header) + 1
+        every = range(len(numbers))
+        blocks = self._blocks(every[top:])[: 1 if request.header else None]
+        if not blocks:
+            raise InputError("the file has no rows with numbers")
+        tops = [0, *(block.stop for block in blocks)]
+        if request.rows is not None:
+            low, high = request.rows
+            chosen = [k for k in every[top:] if low <= numbers[k] <= high]
+            block = self._block(range(chosen[0], chosen[-1] + 1), True) if chosen else None
+            if block is None:
+                raise InputError("there are no rows of data within --rows")
+            around = [k for k, own in enumerate(blocks) if own.start <= block.start < own.stop]
+            above = (
+                range(tops[around[0]], blocks[around[0]].start) if around else every[: block.start]
+            )
+            return [self._table(block, above, every, notes)]
+        ends = [*tops[1:-1], len(numbers)]
+        return [
+            self._table(block, range(start, block.start), range(start, end), notes)
+            for block, start, end in zip(blocks, tops, ends, strict=False)
+        ]

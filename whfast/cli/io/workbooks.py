@@ -7,7 +7,8 @@ import warnings
 import zipfile
 from typing import Any
 
-from whfast.cli.io.splitting import Row, sample, usual_width
+from whfast.cli.io.cell_kinds import Row, sample
+from whfast.cli.io.splitting import usual_width
 from whfast.errors import InputError
 from whfast.extras import require
 

@@ -16,10 +16,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from whfast.cli.io.cell_kinds import sample
 from whfast.cli.io.columns import CHUNK, Column, Packed
 from whfast.cli.io.numbers import is_missing, is_number
 from whfast.cli.io.parquet import write_parquet
-from whfast.cli.io.splitting import sample
 from whfast.cli.io.table import Table
 from whfast.errors import InputError
 from whfast.extras import require
@@ -47,7 +47,7 @@ def _typed(table: Table, column: int) -> Sequence[object]:
         return cells
     try:
         words = [code for code in table.missing if not is_number(code)]  # a number stays one
-        values = dataclasses.replace(table, missing=words).numbers(column)
+        values = dataclasses.replace(table, missing=words, flags=False).numbers(column)
     except InputError:
         return cells
     whole = not np.any(values % 1 > 0) and not np.any(np.abs(values) > 2**53)
