@@ -18,7 +18,7 @@ LAYERS = [
     "extras factorisation",
     "pictures",
     "codegen",
-    "kernels.orders kernels.vectors kernels.text kernels.numbering",
+    "kernels.orders kernels.vectors kernels.text kernels.numerals kernels.numbering",
     "kernels.interpolation kernels.spacing",
     "kernels.smoother kernels.banded kernels.shape kernels.selection",
     "kernels.optimise",

@@ -3,16 +3,19 @@
 import itertools
 import warnings
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
+from whfast.codegen import compile_portably
 from whfast.counts.api import graduate_counts
+from whfast.engine import Runner
 from whfast.errors import WhfastWarning
 from whfast.graduation.api import graduate
 from whfast.graduation.model.constraints import Bounds, Convex, Increasing, Moments
 from whfast.grid import smooth_grid
 from whfast.hints import Array
-from whfast.inputs import Baseline, Edf, Envelope, Robust, check_order
+from whfast.inputs import Baseline, Edf, Envelope, Robust, check_order, one_of
 from whfast.kinds import Whole
 from whfast.shape.api import sprague
 from whfast.smoothing.api import smooth
@@ -110,17 +113,21 @@ def _graduate_all(order: int) -> None:
     smooth_grid(_holed(_wave(400, 400)), 10.0, order=order)
 
 
-def precompile(orders: Iterable[Whole] = (2,)) -> None:
+def precompile(orders: Iterable[Whole] = (2,), *, cpu: Literal["native", "generic"] = "native") -> None:
     """Fill the cache of compiled code, so that later processes need not wait for it.
 
-    Run it while building an image, or once for a cluster, with the `NUMBA_CACHE_DIR` and on the
-    kind of processor that will be used. It takes a few minutes for each order.
+    Run it while building an image, or once for a cluster, with the `NUMBA_CACHE_DIR` that will be
+    used. The cache may then be moved, or made read-only. It takes a few minutes for each order.
 
     Parameters
     ----------
     orders : iterable of int
         The orders of differences that will be used.
+    cpu : {"native", "generic"}
+        "native" serves processors like this one. "generic" serves all of this architecture, each
+        with the vector instructions that it has; on x86-64 that takes four times as long.
     """
+    one_of("cpu", cpu, ("native", "generic"))
     checked = [check_order(order) for order in (orders if np.iterable(orders) else [orders])]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WhfastWarning)
@@ -131,3 +138,5 @@ def precompile(orders: Iterable[Whole] = (2,)) -> None:
         hpfilter(_wave(100), one_sided=True)
         sprague(_wave(60), 2)
         sprague(_wave(60), 2, method="rank_one")
+    if cpu == "generic":
+        compile_portably(Runner().workers)

@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            importlib.import_module(f"whfast.cli.commands.{arguments.command}").run(arguments)
+            command = importlib.import_module(f"whfast.cli.commands.{arguments.command}")
+            with importlib.import_module("whfast.cli.commands.status").compiling_announced():
+                command.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt as stop:
         return getattr(stop, "status", 130)

@@ -217,7 +217,7 @@ def _add_smooth(commands: _Commands) -> None:
     add("--peaks", choices=["up", "down"], help="with down, --baseline passes above the peaks")
     add("--max-width", type=int, metavar="N", help="--robust spares runs of more points than this")
     add("--axis", type=int, help="from .npy to .npy, the axis to smooth along (default: the last)")
-    add("--workers", type=int, help="the number of threads (default: every core)")
+    add("--workers", type=int, help="the number of threads (default: the cores allowed)")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--robust", action="store_true", help="ignore outliers")
     add("--envelope", type=float, metavar="P", help="follow the bottom (0.01) or the top (0.99)")
@@ -344,6 +344,12 @@ def _add_precompile(commands: _Commands) -> None:
         type=int,
         action="append",
         help="an order to compile; may be repeated (default 2)",
+    )
+    parser.add_argument(
+        "--cpu",
+        choices=["native", "generic"],
+        default="native",
+        help="generic serves every processor of this architecture, and takes longer to compile",
     )
 
 

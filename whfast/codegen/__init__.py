@@ -3,7 +3,8 @@
 from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
 from whfast.codegen.borrowed import as_pairs, on_stack, shaped, vector_at
 from whfast.codegen.cells import Cells, Place, Store
-from whfast.codegen.compiler import OPTIONS, also_compiled, c_function, helper, inlined, kernel
+from whfast.codegen.compiler import OPTIONS, also_compiled, c_function, helper, inlined, kernel, when_compiling
+from whfast.codegen.cross_compiling import compile_portably
 from whfast.codegen.dual import Dual
 from whfast.codegen.elementary import quick_exp, quick_log
 from whfast.codegen.lanes import (
@@ -44,6 +45,7 @@ __all__ = [
     "also_compiled",
     "as_pairs",
     "c_function",
+    "compile_portably",
     "fetch_ahead",
     "flush_subnormals",
     "helper",
@@ -69,6 +71,7 @@ __all__ = [
     "times",
     "to_next_line",
     "vector_at",
+    "when_compiling",
     "where",
     "write_block",
     "write_lanes",

@@ -3,7 +3,7 @@
 Numba's own cache shares an index between writers, has no checksum, and watches only a function's
 own file. Here each compilation is one file, named by a hash of all that it depends on and put in
 place by a rename. It starts with a checksum of its key and contents. A file that fails that check
-is compiled again, and a write that fails is skipped.
+is compiled again, and a write that fails is skipped. Nothing depends on where the package lies.
 """
 
 import functools
@@ -24,7 +24,10 @@ from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
 from numba.misc.appdirs import AppDirs
 
+from whfast.codegen.processors import runnable
+
 _PACKAGE = Path(__file__).absolute().parents[1]
+_BESIDE = _PACKAGE / "__pycache__" / "kernels"
 # Parsing the sources would cost every process a tenth of a second. A test holds this to `ast`.
 _IMPORTS = re.compile(
     r"^(?:from|import) whfast\b\.?([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE
@@ -61,19 +64,19 @@ def _stamp(module: str) -> str | None:
     if source is None:
         return None
     stamps = [_stamp(name) for name in _imported(source)]
-    return hashlib.sha256(source + repr(stamps).encode()).hexdigest()[:12]
+    return hashlib.sha256(source.replace(b"\r", b"") + repr(stamps).encode()).hexdigest()[:12]
 
 
 @functools.cache
 def _folders(chosen: str) -> list[Path]:
     """Where to look, in order. A file is written to the first that will take it."""
-    own = f"whfast-{hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]}"
-    if chosen:
-        with suppress(OSError):
-            Path(chosen, own).mkdir(parents=True, exist_ok=True)
-            return [Path(chosen, own)]
-    user = AppDirs(appname="numba", appauthor=False).user_cache_dir
-    return [_PACKAGE / "__pycache__" / "kernels", Path(user, own)]
+    user = Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, "whfast")
+    if not chosen:
+        return [_BESIDE, user]
+    with suppress(OSError):
+        Path(chosen, "whfast").mkdir(parents=True, exist_ok=True)
+    writable = os.access(Path(chosen, "whfast"), os.W_OK)
+    return [Path(chosen, "whfast"), *[_BESIDE, user] * (not writable)]
 
 
 def _write_whole(path: Path, content: bytes) -> None:
@@ -112,13 +115,17 @@ class KernelCache(caching.NullCache):
         return key, [folder / name for folder in _folders(numba.config.CACHE_DIR)]
 
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
-        context.refresh()
-        key, paths = self._entry(signature, context.codegen().magic_tuple())
-        for path in paths:
-            with suppress(OSError):
-                content = path.read_bytes()
-                if content[:_DIGEST] == hashlib.sha256(key + content[_DIGEST:]).digest():
-                    return CompileResult._rebuild(context, *pickle.loads(content[_DIGEST:]))
+        """The code for this processor, or else any from a portable cache that it can run."""
+        triple, *own = context.codegen().magic_tuple()
+        for processor in (own, *runnable()):
+            key, paths = self._entry(signature, (triple, *processor))
+            for path in paths:
+                with suppress(OSError):
+                    content = path.read_bytes()
+                    if content[:_DIGEST] == hashlib.sha256(key + content[_DIGEST:]).digest():
+                        if b"NRT_" in content:  # only Numba's runtime needs its whole library loaded
+                            context.refresh()
+                        return CompileResult._rebuild(context, *pickle.loads(content[_DIGEST:]))
         return None
 
     def save_overload(self, signature: object, result: CompileResult) -> None:
@@ -129,7 +136,8 @@ class KernelCache(caching.NullCache):
         for path in paths:
             with suppress(OSError):
                 _write_whole(path, hashlib.sha256(key + payload).digest() + payload)
-                for other in path.parent.glob(f"{self._name}-*"):
+                # Other installations, of other versions, may share any folder but the package's.
+                for other in path.parent.glob(f"{self._name}-*") if path.parent == _BESIDE else ():
                     if self._stamp not in other.name.split("-"):  # from an earlier source
                         other.unlink(missing_ok=True)
                 return

@@ -2,13 +2,14 @@
 
 import functools
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NoReturn, ParamSpec, TypeVar, cast
 
 import numba
 import numpy.ma  # noqa: F401  (or Numba imports it in a first call, outside the locks below)
 from llvmlite.binding import ffi
-from numba.core import types
+from numba.core import event, types
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -25,6 +26,8 @@ Result = TypeVar("Result")
 # first: a user's fastmath=True would delete the NaN checks. Without the runtime (_nrt) a kernel
 # cannot allocate, and counts no references.
 OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "_nrt": False}
+
+KERNELS: dict[tuple[str, str], CPUDispatcher] = {}  # those with a cache, by module and name
 
 LOCKS.extend([global_compiler_lock._lock, ffi.lib._lock._lock])
 
@@ -64,6 +67,7 @@ def _dispatcher(
     dispatcher = _Kernel(function, targetoptions=options)
     if "no_cpython_wrapper" not in options:  # a helper's code is kept with that of its callers
         dispatcher._cache = cache
+        KERNELS[function.__module__, function.__name__] = dispatcher
     return cast(Callable[Arguments, Result], dispatcher)
 
 
@@ -89,6 +93,25 @@ def also_compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, 
     """A plain Python function, which kernels may call as well."""
     register_jitable(**OPTIONS)(function)
     return function
+
+
+class _Listener(event.Listener):
+    def __init__(self, notify: Callable[[str], None]) -> None:
+        self._notify = notify
+
+    def on_start(self, compilation: event.Event) -> None:
+        if isinstance(dispatcher := compilation.data["dispatcher"], _Kernel):
+            self._notify(f"{dispatcher.py_func.__name__}{compilation.data['args']}")
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def when_compiling(notify: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, `notify` gets the name and types of each kernel that is not in the cache."""
+    with event.install_listener("numba:compile", _Listener(notify)):
+        yield
 
 
 def c_function(function: Callable[Arguments, int], returns: object, *takes: object) -> CFunc:

@@ -10,7 +10,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from whfast.codegen.late import Late
-from whfast.codegen.subnormals import restore_mode, standard_mode
+from whfast.codegen.subnormals import standard_mode
 
 _WORD, _TEXT = ir.IntType(64), ir.IntType(8).as_pointer()
 
@@ -38,11 +38,10 @@ def _add_entry(module: ir.Module, name: str, entry: Entry) -> CompileResult:
     )
     function = ir.Function(module, shape, name)
     builder, returns = ir.IRBuilder(function.append_basic_block()), result.signature.return_type
-    mode, inner = standard_mode(builder), _declared(module, result)
-    value = context.call_conv.call_function(
-        builder, inner, returns, entry.takes, function.args, attrs=("noinline",)
-    )[1]
-    restore_mode(mode)
+    with standard_mode(builder):
+        value = context.call_conv.call_function(
+            builder, _declared(module, result), returns, entry.takes, function.args, ("noinline",)
+        )[1]
     builder.ret(context.cast(builder, value, returns, entry.returns))
     return result
 

@@ -5,23 +5,24 @@ times longer for each operation. A kernel switches such results to zero while it
 restores the caller's mode. Other processors have no such penalty, and nothing is done.
 """
 
-import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from whfast.codegen.cells import Store
+from whfast.codegen.processors import IS_ARM, IS_X86
 from whfast.codegen.staging import staged
-from whfast.codegen.symbols import Symbol
+from whfast.codegen.symbols import INDEX, Symbol
 
-_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8000
 _WORD = ir.IntType(32)
 
 
 def _exchange(builder: ir.IRBuilder, instruction: str, word: ir.Value) -> ir.Value:
     """Run ldmxcsr or stmxcsr on a slot that holds `word`; return what the slot then holds."""
-    if not _X86:
+    if not IS_X86:
         return word
     slot = cgutils.alloca_once_value(builder, word)
     # This aligns the kernel's whole frame. Otherwise, by chance, spilt registers straddle two cache
@@ -47,8 +48,24 @@ def restore_mode(mode: Symbol) -> None:
     _exchange(mode.builder, "ldmxcsr", mode.value)
 
 
-def standard_mode(builder: ir.IRBuilder) -> Symbol:
-    """Round to the nearest and trap nothing, whatever was set. Gives the mode to restore."""
-    mode = _exchange(builder, "stmxcsr", _WORD(0))
-    _exchange(builder, "ldmxcsr", _WORD(0x1F80))
-    return Symbol(builder, mode)
+def _arm_register(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
+    """Read fpcr, which has the modes, or fpsr, which has the flags; or with a value, write it."""
+    shape = ir.FunctionType(ir.VoidType(), [INDEX]) if values else ir.FunctionType(INDEX, [])
+    full = f"llvm.aarch64.{'set' if values else 'get'}.{name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, full), values)
+
+
+@contextmanager
+def standard_mode(builder: ir.IRBuilder) -> Iterator[None]:
+    """Code that rounds to the nearest and traps nothing. The caller's mode and flags come back."""
+    if IS_ARM:
+        saved = {name: _arm_register(builder, name) for name in ("fpcr", "fpsr")}
+        _arm_register(builder, "fpcr", INDEX(0))
+        yield
+        for name, value in saved.items():
+            _arm_register(builder, name, value)
+    else:
+        mode = _exchange(builder, "stmxcsr", _WORD(0))
+        _exchange(builder, "ldmxcsr", _WORD(0x1F80))
+        yield
+        _exchange(builder, "ldmxcsr", mode)

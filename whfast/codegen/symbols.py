@@ -10,17 +10,11 @@ from contextlib import AbstractContextManager
 from typing import TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 
+from whfast.codegen.processors import lanes_for, own_features
 
-def _lanes() -> int:
-    """Two registers' worth: one would wait for its own results, and more would spill."""
-    features = config.CPU_FEATURES
-    return 16 if "+avx512f" in (get_host_cpu_features() if features is None else features) else 8
-
-
-LANES = _lanes()
+LANES = lanes_for(own_features())
 
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -119,8 +113,8 @@ class Symbol:
         return self._call("fma", factor, term)
 
     def exact_product(self, factor: "Real") -> "Symbol":
-        """A rounded product that the compiler may not fuse into a later sum."""
-        return self.new(self.builder.fmul(*self.alike(factor)))
+        """A rounded product, behind a fence that stops its fusion into a later sum."""
+        return (self * factor)._call("arithmetic.fence")
 
     def in_lanes(self) -> bool:
         return bool(self.value.type == VECTOR)

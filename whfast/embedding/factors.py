@@ -96,8 +96,9 @@ def factor(weights: Vector, lam: float, order: int, work: Vector, needed: int) -
         at = needed - size - partition_scratch_size(n, order) - BLOCK
         at += to_next_line(work[at:])
         at *= _fill_lanes(order, (kept, lam, LOSSES[order], work[at:], work[at + size :])) == 1
-    room = (at or needed) - HEADER - n
-    fits = room >= (2 * (table_size(n, order) + n) if wide else table_size(n, order))
+    end = HEADER + n + (2 * (table_size(n, order) + n) if wide else table_size(n, order))
+    fits = end <= needed
+    at *= at >= end or not fits  # a released `solve` needs the first table, so that has the room
     if fits and wide:
         status = _fill_wide(order, (n, kept, None, units, as_pairs(table)[n:]))
     elif fits:

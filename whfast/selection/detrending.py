@@ -21,8 +21,10 @@ def _places(problem: Problem) -> Callable[[Array], Array]:
     if problem.steps is None:
         return lambda points: points * (2.0 / max(problem.n - 1, 1)) - 1.0
     steps = problem.steps[problem.order : problem.order + problem.n - 1]
-    places = np.r_[0.0, np.cumsum(steps, dtype=np.longdouble)]
-    return lambda points: (places[points] * (2 / places[-1]) - 1).astype(float)
+    places = np.r_[0.0, np.cumsum(steps)]
+    added = np.diff(places)  # each sum's rounding error, by Knuth's two-sum, is added back
+    places[1:] += np.cumsum((places[:-1] - (places[1:] - added)) + (steps - added))
+    return lambda points: places[points] * (2 / places[-1]) - 1
 
 
 def detrend_series(problem: Problem, out: Array) -> None:

@@ -8,4 +8,4 @@ from whfast.warming import precompile
 
 def run(arguments: argparse.Namespace) -> None:
     with working("compiling"):
-        precompile(arguments.order or (2,))
+        precompile(arguments.order or (2,), cpu=arguments.cpu)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from whfast.codegen import when_compiling
 from whfast.errors import WhfastError
 from whfast.hints import PerSeries
 from whfast.results import Fit
@@ -37,6 +38,22 @@ def working(label: str, shown: bool = True) -> Iterator[None]:
         done.set()
         if ticker.is_alive():
             ticker.join()
+
+
+@contextmanager
+def compiling_announced() -> Iterator[None]:
+    """On a terminal, say once why the first run is slow."""
+    unsaid = sys.stderr.isatty()
+
+    def announce(_: str) -> None:
+        nonlocal unsaid
+        if unsaid:
+            unsaid = False
+            words = "compiling, on this first run only: the compiled code is kept for later ones"
+            print(f"\rwhfast: {words}", file=sys.stderr, flush=True)
+
+    with when_compiling(announce):
+        yield
 
 
 def _range(numbers: PerSeries, style: str) -> str:

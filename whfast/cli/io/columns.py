@@ -9,6 +9,7 @@ import numpy as np
 
 from whfast.hints import Array, Integers
 from whfast.inputs import first_seen
+from whfast.kernels.numerals import parse_numerals
 from whfast.kernels.text import copy_cells, digest
 
 CHUNK = 1 << 16
@@ -83,6 +84,16 @@ class Packed(Column):
     def shapes(self) -> list[str]:
         """One cell of each shape. What holds for these holds for all, but for the digits."""
         return self.among(self.kinds(True)[1]).listed()
+
+    def numbers(self, comma: bool) -> Array | None:
+        """Those of cells that are plain numerals. With `comma`, that is the decimal mark."""
+        values = np.empty(len(self))
+        if parse_numerals(self.data, self.starts, self.ends, values):
+            rows = np.flatnonzero(np.isnan(values))
+            if (rest := self.among(rows).converted("f8", comma)) is None:
+                return None
+            values[rows] = rest
+        return values
 
     def converted(self, kind: str, comma: bool = False) -> Array | None:
         """By NumPy's parser; None if it fails. With `comma`, that is the decimal mark."""

@@ -251,11 +251,11 @@ class Table:
             if not (plain | gaps).all():
                 return None
             if plain.all():
-                values = cells.converted("f8", mark == ",")
+                values = cells.numbers(mark == ",")
             else:
                 rows = np.flatnonzero(plain[cells.kinds(True)[0]])
                 values = np.full(len(cells), np.nan)
-                if (some := cells.among(rows).converted("f8", mark == ",")) is None:
+                if (some := cells.among(rows).numbers(mark == ",")) is None:
                     return None
                 values[rows] = some
         return None if values is None or np.isinf(values).any() else values

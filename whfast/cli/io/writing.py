@@ -24,6 +24,7 @@ from whfast.cli.io.table import Table
 from whfast.errors import InputError
 from whfast.extras import require
 from whfast.hints import Array
+from whfast.kernels.numerals import WIDEST, print_numerals
 from whfast.kernels.text import copy_cells
 
 Added = dict[str, Array]
@@ -89,9 +90,15 @@ def _joined(columns: list[Packed], delimiter: str) -> Array:
 
 
 def _numerals(values: Array) -> Packed:
-    data = np.frombuffer(("\n".join(map(repr, values.tolist())) + "\n").encode(), np.uint8)
-    ends = np.flatnonzero(data == 10).astype(np.uint32)
-    return Packed(data, np.concatenate((np.zeros(1, np.uint32), ends[:-1] + 1)), ends)
+    starts = np.arange(0, WIDEST * len(values), WIDEST, np.uint32)
+    data, ends = np.empty(WIDEST * len(values), np.uint8), np.empty_like(starts)
+    print_numerals(np.ascontiguousarray(values, float), data, ends)
+    rows = np.flatnonzero(ends == starts)
+    rest = Packed.of([*map(repr, values[rows].tolist())])
+    starts[rows], ends[rows] = rest.starts + len(data), rest.ends + len(data)
+    data = np.concatenate((data, rest.data))
+    data.flags.writeable = False  # as the input's is, so that one compiled copy serves both
+    return Packed(data, starts, ends)
 
 
 def _delimited(delimiter: str) -> Writer:
