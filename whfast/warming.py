@@ -113,7 +113,9 @@ def _graduate_all(order: int) -> None:
     smooth_grid(_holed(_wave(400, 400)), 10.0, order=order)
 
 
-def precompile(orders: Iterable[Whole] = (2,), *, cpu: Literal["native", "generic"] = "native") -> None:
+def precompile(
+    orders: Iterable[Whole] = (2,), *, cpu: Literal["native", "generic"] = "native"
+) -> None:
     """Fill the cache of compiled code, so that later processes need not wait for it.
 
     Run it while building an image, or once for a cluster, with the `NUMBA_CACHE_DIR` that will be

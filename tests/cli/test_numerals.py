@@ -21,7 +21,9 @@ def test_a_double_is_written_as_repr_writes_it(rng):
     assert _numerals(values).listed() == [repr(value) for value in values.tolist()]
 
 
-@pytest.mark.parametrize("spelling", ["{!r}", "{:.3f}", "{:+.6E}", "{:.0f}.", "{:.25f}", "{:09.2f}"])
+@pytest.mark.parametrize(
+    "spelling", ["{!r}", "{:.3f}", "{:+.6E}", "{:.0f}.", "{:.25f}", "{:09.2f}"]
+)
 def test_a_numeral_is_read_as_float_reads_it(spelling, rng):
     texts = [*map(spelling.format, awkward(rng).tolist()), ".5", "-.25e+2", "9007199254740993"]
     truth = np.array([float(text) for text in texts])

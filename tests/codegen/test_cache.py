@@ -10,6 +10,7 @@ import pytest
 
 from tests.helpers import ROOT, python, script
 from whfast.codegen import cache
+from whfast.codegen.processors import IS_X86, PORTABLE
 
 # Two small kernels, of which one calls a helper. They keep a cold start short.
 USE = """
@@ -68,13 +69,56 @@ def test_a_crowd_that_starts_cold_leaves_a_sound_cache(environment, tmp_path):
     assert script(codes[1], env=environment) == "2.0 3.0 2\n"
 
 
-def test_a_change_deep_in_the_imports_renews_the_cache_and_clears_the_old(environment, tmp_path):
+def test_a_change_deep_in_the_imports_renews_the_cache_and_clears_the_old(tmp_path):
     shutil.copytree(ROOT / "whfast", tmp_path / "whfast", ignore=lambda *_: ["__pycache__"])
+    environment = {**os.environ, "NUMBA_CACHE_DIR": ""}
     assert script(USE, env=environment, cwd=tmp_path) == COLD
     source = tmp_path / "whfast" / "codegen" / "arithmetic.py"
     source.write_text(source.read_text().replace("where(a > b, a, b)", "where(a < b, a, b)"))
     assert script(USE, env=environment, cwd=tmp_path) == "2.0 0.0 0\n"
-    assert len(files(tmp_path)) == 2
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+@pytest.mark.parametrize("folder", ["cache", ""])
+def test_a_cache_serves_a_package_that_has_moved(folder, tmp_path):
+    shutil.copytree(ROOT / "whfast", tmp_path / "a" / "whfast", ignore=lambda *_: ["__pycache__"])
+    for name, expected in ("a", COLD), ("b", WARM):
+        (tmp_path / "a").rename(home := tmp_path / name)
+        environment = {**os.environ, "NUMBA_CACHE_DIR": folder and str(home / folder)}
+        assert script(USE, env=environment, cwd=home) == expected
+
+
+def test_a_cache_that_cannot_be_written_is_read_and_another_takes_the_rest(environment, tmp_path):
+    assert script(USE, env=environment) == COLD
+    before, homes = files(tmp_path), ["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"]
+    shutil.copytree(ROOT / "whfast", tmp_path / "whfast", ignore=lambda *_: ["__pycache__"])
+    locked = """
+import os, pathlib
+write, given = pathlib.Path.write_bytes, os.environ["NUMBA_CACHE_DIR"]
+os.access = lambda path, mode: not str(path).startswith(given)
+def refusing(path, content):
+    if not os.access(path, os.W_OK):
+        raise PermissionError
+    return write(path, content)
+pathlib.Path.write_bytes = refusing
+"""
+    code = locked + USE.replace("out = np", "prescan(*[np.ones((6, 16))] * 3)\nout = np")
+    options = {"env": environment | dict.fromkeys(homes, str(tmp_path / "home")), "cwd": tmp_path}
+    assert [script(code, **options) for _ in range(2)] == [WARM, "2.0 3.0 2\n"]
+    assert files(tmp_path) == before
+
+
+def test_a_portable_cache_serves_other_processors(environment, tmp_path):
+    portable = "from whfast.codegen import compile_portably; compile_portably(2)"
+    assert script(USE + portable, env=environment) == COLD
+    assert len(files(tmp_path)) >= 2 * len(PORTABLE)
+    older = [("generic", "")] + [("nehalem", "+sse4.2")] * IS_X86
+    for name, features in older:
+        own = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
+        assert script(USE, env=environment | own) == WARM
+    # This processor under another name finds no code of its own, and runs the best that it can.
+    own = {"NUMBA_CPU_NAME": "x86-64" if IS_X86 else "cortex-a53"}
+    assert script(USE, env=environment | own) == WARM
 
 
 def test_a_stamp_covers_every_module_that_is_imported():

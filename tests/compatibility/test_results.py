@@ -8,6 +8,7 @@ import pytest
 import whfast
 from tests.compatibility.sample import COUNT, call_of, results_of
 from tests.helpers import DATA
+from whfast.codegen import LANES
 
 RELEASES = ("4cc981a", "8112ddf")
 RECORDS = {name: json.loads((DATA / f"results-{name}.json").read_text()) for name in RELEASES}
@@ -96,6 +97,10 @@ CORRECTIONS = {
     ),
     "Newton's method stopped short": (FIRST, ["values"], 1e-4, lambda c: c.has("norm")),
 }  # fmt: skip
+# The records were made with 16 lanes. A long series' scan fills the lanes, so it has other points
+# with 8, and the V-curve's flat minimum is then placed a little differently.
+OTHER_LANES = BOTH, ["edf", "se"], 1e-4, lambda c: c.criterion == "vcurve" and c.n > 1 << 14
+ALLOWED = CORRECTIONS | ({} if LANES == 16 else {"other lanes": OTHER_LANES})
 
 
 def differences(then, now):
@@ -117,11 +122,13 @@ def test_every_difference_from_a_release_is_a_listed_correction():
             for name, move in differences(records[seed], now).items():
                 reasons = {
                     reason
-                    for reason, (releases, names, most, applies) in CORRECTIONS.items()
+                    for reason, (releases, names, most, applies) in ALLOWED.items()
                     if release in releases and name in names and move < most and applies(call)
                 }
                 used |= reasons
                 if not reasons:
                     unlisted.append(f"{release}, seed {seed}: {name} of {call} moved by {move:.1e}")
     assert not unlisted, "\n".join(unlisted)
-    assert len(used) >= len(CORRECTIONS) - 2  # the sample is too thin for some pairs of options
+    assert (
+        len(used & {*CORRECTIONS}) >= len(CORRECTIONS) - 2
+    )  # the sample is too thin for some pairs of options

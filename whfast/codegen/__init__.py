@@ -3,10 +3,19 @@
 from whfast.codegen.arithmetic import Number, Numbers, larger, magnitude, rounded, smaller, where
 from whfast.codegen.borrowed import as_pairs, on_stack, shaped, vector_at
 from whfast.codegen.cells import Cells, Place, Store
-from whfast.codegen.compiler import OPTIONS, also_compiled, c_function, helper, inlined, kernel, when_compiling
+from whfast.codegen.compiler import (
+    OPTIONS,
+    also_compiled,
+    c_function,
+    helper,
+    inlined,
+    kernel,
+    when_compiling,
+)
 from whfast.codegen.cross_compiling import compile_portably
 from whfast.codegen.dual import Dual
 from whfast.codegen.elementary import quick_exp, quick_log
+from whfast.codegen.halves import by_halves
 from whfast.codegen.lanes import (
     BLOCK,
     Region,
@@ -44,6 +53,7 @@ __all__ = [
     "Symbol",
     "also_compiled",
     "as_pairs",
+    "by_halves",
     "c_function",
     "compile_portably",
     "fetch_ahead",

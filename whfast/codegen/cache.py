@@ -123,7 +123,9 @@ class KernelCache(caching.NullCache):
                 with suppress(OSError):
                     content = path.read_bytes()
                     if content[:_DIGEST] == hashlib.sha256(key + content[_DIGEST:]).digest():
-                        if b"NRT_" in content:  # only Numba's runtime needs its whole library loaded
+                        if (
+                            b"NRT_" in content
+                        ):  # only Numba's runtime needs its whole library loaded
                             context.refresh()
                         return CompileResult._rebuild(context, *pickle.loads(content[_DIGEST:]))
         return None

@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from whfast.codegen.arithmetic import Number, rounded
 from whfast.codegen.double_double import DoubleDouble
-from whfast.codegen.symbols import DOUBLE, INDEX, LANES, VECTOR, Symbol, spread
+from whfast.codegen.symbols import ACTIVE, DOUBLE, INDEX, LANES, VECTOR, Symbol, spread
 
 Place: TypeAlias = Symbol | int  # an index
 Held = TypeVar("Held", Symbol, DoubleDouble)
@@ -52,7 +52,11 @@ class Cells(_Records[Symbol]):
         return Symbol(self.builder, self.builder.ptrtoint(self.data, INDEX))
 
     def address(self, index: Place) -> ir.Value:
-        return self.builder.gep(self.data, [self.length.alike(index)[1]], inbounds=True)
+        place = self.builder.gep(self.data, [self.length.alike(index)[1]], inbounds=True)
+        if self.kind != VECTOR or len(lanes := ACTIVE.get()) == LANES:
+            return place
+        half = self.builder.bitcast(place, ir.VectorType(DOUBLE, len(lanes)).as_pointer())
+        return self.builder.gep(half, [INDEX(lanes[0] // len(lanes))], inbounds=True)
 
     def as_tile(self) -> "Cells":
         """The same memory, with LANES doubles to a number."""

@@ -16,6 +16,7 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
 from whfast.codegen.cache import KernelCache
+from whfast.codegen.pipeline import KernelCompiler
 from whfast.errors import WhfastError
 from whfast.forking import LOCKS
 
@@ -64,7 +65,7 @@ def _dispatcher(
         return cast(Callable[Arguments, Result], functools.partial(refuse_without_jit))
     cache = KernelCache(function)
     options |= {"nopython": True, "boundscheck": None, "no_cfunc_wrapper": True, **OPTIONS}
-    dispatcher = _Kernel(function, targetoptions=options)
+    dispatcher = _Kernel(function, targetoptions=options, pipeline_class=KernelCompiler)
     if "no_cpython_wrapper" not in options:  # a helper's code is kept with that of its callers
         dispatcher._cache = cache
         KERNELS[function.__module__, function.__name__] = dispatcher
@@ -109,7 +110,7 @@ class _Listener(event.Listener):
 
 @contextmanager
 def when_compiling(notify: Callable[[str], None]) -> Iterator[None]:
-    """Within the block, `notify` gets the name and types of each kernel that is not in the cache."""
+    """Within the block, `notify` gets the name and types of each kernel that is compiled."""
     with event.install_listener("numba:compile", _Listener(notify)):
         yield
 

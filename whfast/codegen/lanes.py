@@ -9,7 +9,7 @@ from numba.core import cgutils
 from whfast.codegen.arithmetic import smaller, where
 from whfast.codegen.cells import Cells, Place
 from whfast.codegen.staging import staged
-from whfast.codegen.symbols import DOUBLE, INDEX, LANES, Symbol, shuffle
+from whfast.codegen.symbols import ACTIVE, DOUBLE, INDEX, LANES, Symbol, shuffle
 
 BLOCK = 8  # points moved at once, by transposing 8 x 8 squares in registers
 _ROW = ir.VectorType(DOUBLE, BLOCK)
@@ -76,14 +76,16 @@ class Strided(NamedTuple):
     stride: Symbol
 
     def _places(self, flat: Cells, offset: Place) -> list[Symbol]:
-        places = [self.first + offset + k * self.stride for k in range(LANES)]
-        return [*places[:-1], smaller(places[-1], flat.length - 1), places[-1]]
+        """Those of the active lanes; and the last again, even if it is past the end."""
+        places = [self.first + offset + k * self.stride for k in ACTIVE.get()]
+        last = smaller(places[-1], flat.length - 1) if LANES - 1 in ACTIVE.get() else places[-1]
+        return [*places[:-1], last, places[-1]]
 
     def read(self, flat: Cells, beyond: float | None = None, offset: Place = 0) -> Symbol:
         """Only the last may be past the end. It is then `beyond`, or the array's last number."""
         *places, last = self._places(flat, offset)
         numbers, lanes = [flat[place] for place in places], flat.lanes(0.0).value
-        if beyond is not None:
+        if beyond is not None and LANES - 1 in ACTIVE.get():
             numbers[-1] = where(last < flat.length, numbers[-1], beyond)
         for lane, number in enumerate(numbers):
             lanes = flat.builder.insert_element(lanes, number.value, INDEX(lane))

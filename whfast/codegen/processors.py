@@ -3,8 +3,7 @@
 import functools
 import platform
 
-from numba.core import config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import codegen, config
 
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
@@ -23,7 +22,7 @@ PORTABLE += [("generic", "")]
 def own_features() -> frozenset[str]:
     """Those of this processor, or those that Numba was told to assume."""
     given = config.CPU_FEATURES
-    return frozenset((get_host_cpu_features() if given is None else given).split(","))
+    return frozenset((codegen.get_host_cpu_features() if given is None else given).split(","))
 
 
 def lanes_for(features: frozenset[str] | set[str]) -> int:
@@ -36,4 +35,6 @@ def runnable() -> list[Processor]:
     """The portable kinds whose code this processor runs, and whose arrays have its lanes."""
     own = own_features()
     needs = {kind: set(kind[1].split(",")) - {""} for kind in PORTABLE}
-    return [kind for kind in PORTABLE if needs[kind] <= own and lanes_for(needs[kind]) == lanes_for(own)]
+    return [
+        kind for kind in PORTABLE if needs[kind] <= own and lanes_for(needs[kind]) == lanes_for(own)
+    ]

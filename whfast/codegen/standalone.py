@@ -88,10 +88,10 @@ def _add_gamma(module: ir.Module) -> None:
     builder.ret(builder.call(ir.Function(module, shape, "tgamma"), function.args))
 
 
-def _machine(native: bool) -> binding.TargetMachine:
+def _machine(triple: str, native: bool) -> binding.TargetMachine:
     codegen = cpu_target.target_context.codegen()
     _, cpu, features = codegen.magic_tuple() if native else (None, "generic", "")
-    target = binding.Target.from_triple(binding.get_process_triple())
+    target = binding.Target.from_triple(triple)
     return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small")
 
 
@@ -101,10 +101,16 @@ def object_code(
     tables: Mapping[Late, Iterable[int]],
     lookups: Mapping[str, Sequence[str]],
     native: bool,
+    mingw: bool,
 ) -> bytes:
-    """Only the `entries` and `lookups` are seen from outside. `tables` has each `Late`'s orders."""
-    module, machine = ir.Module("whfast"), _machine(native)
-    module.triple, module.data_layout = binding.get_process_triple(), str(machine.target_data)
+    """Only the `entries` and `lookups` are seen from outside. `tables` has each `Late`'s orders.
+
+    Code for `mingw` probes a large stack frame by another function than Microsoft's does.
+    """
+    triple = binding.get_process_triple()
+    triple = triple.replace("-msvc", "-gnu") if mingw else triple
+    module, machine = ir.Module("whfast"), _machine(triple, native)
+    module.triple, module.data_layout = triple, str(machine.target_data)
     results = [_add_entry(module, name, entry) for name, entry in entries.items()]
     results += [
         result for late, orders in tables.items() for result in _add_table(module, late, orders)
@@ -118,6 +124,7 @@ def object_code(
     for item in (*whole.functions, *whole.global_variables):
         if not (item.is_declaration or item.name in entries or item.name in lookups):
             item.linkage = "internal"
+    whole.triple = triple
     whole.verify()
     passes = binding.create_pass_builder(
         machine, binding.create_pipeline_tuning_options(speed_level=2)

@@ -7,6 +7,7 @@ compiled. A single double mixed with lanes is repeated across them. See `staging
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 from llvmlite import ir
@@ -15,6 +16,7 @@ from numba.core import cgutils
 from whfast.codegen.processors import lanes_for, own_features
 
 LANES = lanes_for(own_features())
+ACTIVE = ContextVar("ACTIVE", default=range(LANES))  # the lanes being emitted; see `halves`
 
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -32,8 +34,9 @@ def spread(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     """An LLVM value in every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
-    blank = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
-    return shuffle(builder, builder.insert_element(blank, value, _INT32(0)), blank, [0] * LANES)
+    count = len(ACTIVE.get())
+    blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
+    return shuffle(builder, builder.insert_element(blank, value, _INT32(0)), blank, [0] * count)
 
 
 def _arithmetic(name: str, flipped: bool = False) -> Callable[["Symbol", "Real"], "Symbol"]:
@@ -155,13 +158,14 @@ class Symbol:
         return self.new(self.builder.bitcast(joined, self.value.type))
 
     def _bits(self, constant: int) -> tuple[ir.Value, ir.Value]:
-        kind = ir.VectorType(INDEX, LANES) if self.value.type == VECTOR else INDEX
+        count = getattr(self.value.type, "count", 0)
+        kind = ir.VectorType(INDEX, count) if count else INDEX
         return self.builder.bitcast(self.value, kind), kind(constant)
 
     def _call(self, name: str, *others: "Real") -> "Symbol":
         values = self.alike(*others)
         kind = values[0].type
-        suffix = f"v{LANES}f64" if kind == VECTOR else "f64"
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
         function = cgutils.get_or_insert_function(
             self.builder.module,
             ir.FunctionType(kind, [kind] * len(values)),

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from importlib import resources
@@ -31,6 +32,8 @@ STATUSES = {
     "NOT_COMPILED": "this order was not exported",
     "BAD_POSITIONS": "x is not finite and increasing",
 }
+_WINDOWS = sys.platform == "win32"
+_SHARED = "libwhfast.dll" if _WINDOWS else "libwhfast.so"
 _INSTALL = (
     "install a C toolchain: `apt install gcc binutils` on Debian or Ubuntu, `dnf install gcc` on "
     "Fedora, `xcode-select --install` on macOS, or MinGW-w64 on Windows"
@@ -88,18 +91,20 @@ def _tool(variable: str, *names: str) -> list[str]:
     return [found, *named[1:]]
 
 
-def _run(command: list[str], folder: Path) -> None:
+def _run(command: list[str], folder: Path) -> str:
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         raise WhfastError(
             f"{Path(command[0]).name} failed: {done.stderr.strip()[-400:]}; {_INSTALL}"
         )
+    return done.stdout
 
 
 def _write_texts(folder: Path, orders: Sequence[int], cpu: str, version: str) -> None:
     numbered = list(enumerate(STATUSES.items()))
     fields = {
         "version": version,
+        "shared": _SHARED,
         "orders": ", ".join(map(str, orders)),
         "cpu": "the kind of processor that it was exported on"
         if cpu == "native"
@@ -130,10 +135,10 @@ def export(folder: Path, orders: Sequence[int], cpu: str, version: str) -> list[
     texts = {"whfast_status_text": [*STATUSES.values(), "unknown status"]}
     with tempfile.TemporaryDirectory(prefix=".whfast-", dir=folder) as name:
         draft = Path(name)
-        (draft / "whfast.o").write_bytes(
-            object_code(_entries(), _tables(orders), texts, cpu == "native")
-        )
-        _run([*linker, "-shared", "-o", "libwhfast.so", "whfast.o", "-lm"], draft)
+        mingw = _WINDOWS and "msvc" not in _run([*linker, "-dumpmachine"], draft)
+        code = object_code(_entries(), _tables(orders), texts, cpu == "native", mingw)
+        (draft / "whfast.o").write_bytes(code)
+        _run([*linker, "-shared", "-o", _SHARED, "whfast.o", "-lm"], draft)
         _run([*archiver, "rcs", "libwhfast.a", "whfast.o"], draft)
         (draft / "whfast.o").unlink()
         _write_texts(draft, orders, cpu, version)

@@ -29,7 +29,9 @@ def cpu_quota(root: Path = Path("/")) -> float:
 
 def usable_cores() -> int:
     """Those that the process may run on, within its quota and any limit in the environment."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     for name in _LIMITS:
         if (limit := os.environ.get(name, "").partition(",")[0].strip()).isdecimal():
             cores = min(cores, int(limit) or cores)

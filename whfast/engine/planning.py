@@ -292,7 +292,7 @@ def _for_envelopes(facts: Facts) -> Plan:
     if many and facts.even and fits_lanes(n) and facts.options.method != "ldl":
         assert totals is not None
         missing = n - totals.observed
-        if not np.any(missing) or np.all(
+        if not np.count_nonzero(missing) or np.all(
             missing <= longest_plain_gap(facts.order, n, totals, facts.lam)
         ):
             return Plan("lanes")

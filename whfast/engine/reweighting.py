@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from whfast.engine.memory import tiles
+from whfast.engine.memory import doubles, tiles
 from whfast.engine.planning import Options, plan
 from whfast.engine.problem import Problem
 from whfast.engine.running import ways
@@ -85,9 +85,17 @@ def converge_by(
 
 
 def converge_compiled(
-    scheme: Scheme, problem: Problem, totals: Prescan[Vector], lams: Vector, options: Options
-) -> tuple[Matrix, Integers]:
-    """The same, with the loop in a kernel. A row that needs more care is left with no fits."""
+    scheme: Scheme,
+    problem: Problem,
+    totals: Prescan[Vector],
+    lams: Vector,
+    options: Options,
+    curves: bool = False,
+) -> tuple[Matrix, Integers, Matrix | None]:
+    """The same, with the loop in a kernel. A row that needs more care is left with no fits.
+
+    The `curves` under the final weights come too, if they are wanted and the kernel has them all.
+    """
     y, base, steps, p, *_ = problem
     assert base is not None
     (rows, n), (rule, robust, numbers) = y.shape, _setting(scheme, p)
@@ -95,14 +103,14 @@ def converge_compiled(
     if rule is not None and rows > 1:
         facts = problem.facts("envelope", lams, options, totals)
         if plan(facts).route == "lanes":
-            scratch = tuple(tiles(n, n, n, n, n * (p + 1), state_size(p), MOVING + 1))
-            iterate_rows(
-                ORDERS[p], rule, (y, base, lams), scratch, (numbers[0], most), weights, counts
-            )
-            return weights, counts
+            scratch = tuple(tiles(n, n, n, n, n * (p + 1), state_size(p), MOVING + 1, n * curves))
+            own = y, base, lams, doubles(totals.peak), doubles(totals.heaviest)
+            u = np.empty((rows * curves, n))
+            iterate_rows(ORDERS[p], rule, own, scratch, (numbers[0], most), weights, u, counts)
+            return weights, counts, u if curves and counts.min() > 0 else None
     for way in ways(problem, options.method):
         room = (*room_for(1, n, robust is not None), short_scratch.work)
-        given = ORDERS[p], rule, robust, numbers, (y, base, lams, most), steps
-        if not converge_rows(*given, *way, room, (weights, counts)):
+        rest = ORDERS[p], rule, robust, numbers, (y, base, lams, most), steps
+        if not converge_rows(*rest, *way, room, (weights, counts)):
             break
-    return weights, counts
+    return weights, counts, None

@@ -150,17 +150,28 @@ class GroupedModel(Composite):
         else:
             out = np.full((*self.lam.shape, len(np.asarray(x))), np.nan)
         refusals = list[WhfastError]()
-        for numbers, rows, fit in self.parts:
+        for (numbers, rows, fit), run in zip(self.parts, self._runs, strict=True):
             for among, positions in self._alike(rows, fit._model, x is None):
                 whole = among is ... and positions is fit._model.positions
                 own = fit._model if whole else fit._model.picked(self._index(among), positions)
                 place = (..., rows[among]) if x is None else (..., numbers[among], slice(None))
                 try:
-                    out[place] = getattr(own, name)(x, derivative)
+                    found = getattr(own, name)(x, derivative)
                 except NotLinearError as refusal:
                     refusals.append(refusal)
+                    continue
+                if x is None and among is ... and run is not None:
+                    out[..., run] = found.reshape(*out.shape[:-1], -1)
+                else:
+                    out[place] = found
         _report(refusals, len(self.parts))
         return out
+
+    @cached_property
+    def _runs(self) -> list[slice | None]:
+        """The points of each part, if they follow each other; a slice is far quicker to fill."""
+        flat = (part.rows.ravel() for part in self.parts)
+        return [slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else None for own in flat]
 
     def _index(self, among: "Integers | int | EllipsisType") -> Index:
         """What picks some of a part's groups."""

@@ -1,4 +1,4 @@
-"""Doubles to and from decimal text, for large files. Each gives Python's own result, or declines."""
+"""Doubles to and from the text of large files. Each gives the result of Python, or declines."""
 
 import math
 

@@ -76,8 +76,8 @@ def with_diagnostics(
     """`selection`, with the findings and a warning that words them. `scale` is the caller's."""
 
     def words(found: Array, text: str) -> list[str]:
-        some = f" in {found.sum()} of {found.size} series" * bool(found.ndim)
-        return [text + some] if found.any() else []
+        count = np.count_nonzero(found)
+        return [text + f" in {count} of {found.size} series" * bool(found.ndim)] if count else []
 
     (tight, correlated, uneven), symptoms, cures = findings, [], []
     ambiguous = np.asarray(selection.ambiguous)

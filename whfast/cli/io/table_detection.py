@@ -213,7 +213,10 @@ class Sheet:
         head, heading = self._head(above, block)
         if pattern.width == 1 and head is not None and not any(map(any, rows[head + 1 : start])):
             start = head + 1  # a lone column may start with gaps
-        header, repeats = heading[head] if head is not None else [], [rows[k] for k in above[-MOST_ROWS:] if rows[k]]
+        header, repeats = (
+            heading[head] if head is not None else [],
+            [rows[k] for k in above[-MOST_ROWS:] if rows[k]],
+        )
         verdicts: dict[int, Verdict | str] = {}
         for k in range(start, stop):
             verdict = pattern.judge(rows[k])

@@ -11,7 +11,8 @@ if(NOT TARGET whfast::whfast)
     INTERFACE_LINK_LIBRARIES m)
   add_library(whfast::shared SHARED IMPORTED)
   set_target_properties(whfast::shared PROPERTIES
-    IMPORTED_LOCATION "${CMAKE_CURRENT_LIST_DIR}/libwhfast.so"
+    IMPORTED_LOCATION "${CMAKE_CURRENT_LIST_DIR}/$shared"
+    IMPORTED_IMPLIB "${CMAKE_CURRENT_LIST_DIR}/$shared"
     IMPORTED_NO_SONAME TRUE
     INTERFACE_INCLUDE_DIRECTORIES "${CMAKE_CURRENT_LIST_DIR}")
 endif()

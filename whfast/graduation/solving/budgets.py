@@ -6,6 +6,7 @@ programme they jump, and the budget is met between two vertices that are both op
 
 import itertools
 import math
+from contextlib import suppress
 
 from whfast.errors import ConvergenceError, InfeasibleError, warn
 from whfast.graduation.model.options import Budget, MaxRoughness
@@ -102,6 +103,14 @@ class _Search:
             )
         return outcome if spent >= self.limit * (1 - 1e-9) else None
 
+    def _stride_from(self, at: float, stride: float) -> float:
+        """Any lam near the stride's end will do, so one that the solver fails at is passed over."""
+        for share in (1.0, 0.7):
+            with suppress(ConvergenceError):
+                self.excess(step := min(max(at + share * stride, -690.0), 690.0))
+                return step
+        return min(max(at + 1.4 * stride, -690.0), 690.0)
+
     def bracket(self) -> tuple[float, float] | Outcome:
         """Two values of log lam on either side of the budget; or the solution, if it is an end."""
         if self.limit == 0 and (outcome := self.end(True)):
@@ -111,7 +120,7 @@ class _Search:
         strength = max((power for power in self.task.norms if power < math.inf), default=1.0)
         stride = 1.5 * strength * (1 if over == self.on_roughness else -1)
         for count in itertools.count(1):
-            step = min(max(at + stride, -690.0), 690.0)
+            step = self._stride_from(at, stride)
             if (self.excess(step) > 0) != over:
                 return at, step
             if count == _STRIDES and (outcome := self.end(over)):

@@ -39,10 +39,10 @@ def scanned(
     def task(numbers: Array, rows: Rows) -> None:
         found = scan(rows)
         lam[numbers] = found.lam
-        records.append((numbers, found.record(criterion)))
+        records.append((numbers, found.record(criterion, not job.shape)))
 
     job.each(task)
-    record = gathered(criterion, job.shape, records, False)
+    record = gathered(criterion, job.shape, records, False) if job.shape else records[0][1]
     return lam, with_diagnostics(record, Findings.of(record), job.call.scale)
 
 

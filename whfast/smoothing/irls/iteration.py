@@ -1,6 +1,6 @@
 """Iteratively reweighted least squares on the rows of a block."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from whfast.engine import (
 from whfast.hints import Integers, Mask, Matrix, Vector
 from whfast.inputs import Baseline, Call, Positions, Scheme
 from whfast.kernels.smoother.prescan import Prescan
+
+
+class Settled(NamedTuple):
+    """The final weights, and the fits that each series took (negative if it did not settle)."""
+
+    weights: Matrix
+    counts: Integers
+    curves: Matrix | None
 
 
 class Rows:
@@ -77,21 +85,25 @@ class Rows:
         fewest = 1 if self.call.periodic else self.call.order
         return Reweigher(scheme, self.y[rows], self.base[rows], fewest, nodes)
 
-    def converge(self, scheme: Scheme, lams: Vector) -> tuple[Matrix, Integers]:
-        """The final weights, and the fits that each series took (negative if it did not settle)."""
+    def converge(self, scheme: Scheme, lams: Vector, curves: bool = False) -> Settled:
+        """With `curves`, also the fits under the final weights."""
         if self.positions is None or self.positions.index is None:
             problem, options = self.merged(self.y, self.base)[0], Options(self.call.method)
-            weights, counts = converge_compiled(scheme, problem, self.totals, lams, options)
+            weights, counts, u = converge_compiled(
+                scheme, problem, self.totals, lams, options, curves
+            )
         else:
-            weights, counts = np.empty(self.y.shape), np.zeros(len(lams), int)
+            weights, counts, u = np.empty(self.y.shape), np.zeros(len(lams), int), None
         if np.count_nonzero(counts) < len(counts):
             left = counts == 0
-            y, lams = self.y[left], lams[left]
+            y, rest = self.y[left], lams[left]
 
             def fit(rows: Mask, own: Matrix) -> Matrix:
                 self.runner.advance(0)
-                return self.fit(y[rows], own, lams[rows])
+                return self.fit(y[rows], own, rest[rows])
 
             most = int(scheme.max_iterations)
             weights[left], counts[left] = converge_by(self.reweigher(scheme, left), fit, most)
-        return weights, counts
+        if curves and u is None:
+            u = self.fit(self.y, weights, lams)
+        return Settled(weights, counts, u)

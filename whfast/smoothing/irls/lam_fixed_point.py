@@ -97,7 +97,7 @@ class Job:
         lams[:] = lam if isinstance(lam, float) else np.ravel(lam)
 
         def task(numbers: Array, rows: Rows) -> None:
-            weights[numbers], counts[numbers] = rows.converge(scheme, lams[numbers])
+            weights[numbers], counts[numbers] = rows.converge(scheme, lams[numbers])[:2]
 
         self.each(task)
         return Reweighted(lams, self._unsorted(weights), counts, np.ones(self.size, bool), chosen)

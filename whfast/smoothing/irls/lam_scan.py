@@ -13,7 +13,7 @@ from whfast.inputs import Baseline, Envelope
 from whfast.kinds import Criterion
 from whfast.results import Selection
 from whfast.selection import scores_at, search_range
-from whfast.smoothing.irls.iteration import Rows
+from whfast.smoothing.irls.iteration import Rows, Settled
 
 _MOST_POINTS = 1 << 18  # in the trials that are made together
 _V_STEP = 0.2 * math.log(10.0)
@@ -38,10 +38,14 @@ class Scan(NamedTuple):
     def lam(self) -> Vector:
         return self.lams[np.arange(len(self.lams)), self.best]
 
-    def record(self, criterion: Criterion) -> Selection:
-        minima = np.sort(np.where(_local_minima(self.scores), self.lams, np.nan))
-        last = np.count_nonzero(self.lams > 0, axis=1) - 1
-        ends = (self.best == 0) | (self.best == last)
+    def record(self, criterion: Criterion, alone: bool = False) -> Selection:
+        """If the one series is `alone`, and not in a batch, no array has a row for it."""
+        found = _local_minima(self.scores)
+        ends = (self.best == 0) | (self.best == (self.lams > 0).sum(axis=1) - 1)
+        if alone:
+            curve = self.lams[0], self.scores[0], self.lams[found]
+            return Selection(criterion, *curve, ends.item(), ambiguous=bool(self.rivalled))
+        minima = np.sort(np.where(found, self.lams, np.nan))
         return Selection(criterion, self.lams, self.scores, minima, ends, ambiguous=self.rivalled)
 
 
@@ -49,15 +53,16 @@ def _scan(
     rows: Rows,
     scheme: Envelope | Baseline,
     lams: Matrix,
-    score_of: Callable[[Rows, Matrix, Vector], Array],
+    score_of: Callable[[Rows, Settled, Vector], Array],
+    curves: bool = True,
 ) -> Array:
     """What `score_of` makes of the settled weights at each lam, along the last two axes."""
     found = []
     for start, stop in spans(0, lams.shape[1], max(1, _MOST_POINTS // rows.y.size)):
         trials, own = rows.repeated(stop - start), lams[:, start:stop].flatten()
-        scores = score_of(trials, trials.converge(scheme, own)[0], own)
+        scores = score_of(trials, trials.converge(scheme, own, curves), own)
         found.append(scores.reshape(*scores.shape[:-1], len(lams), -1))
-    return np.concatenate(found, axis=-1)
+    return found[0] if len(found) == 1 else np.concatenate(found, axis=-1)
 
 
 def _noise(rows: Rows) -> Vector:
@@ -88,10 +93,10 @@ def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
     lams = lams if call.bounds is None else np.clip(lams, *call.bounds)
     noise = _noise(rows)
 
-    def touching(trials: Rows, weights: Matrix, own: Vector) -> Matrix:
+    def touching(trials: Rows, settled: Settled, own: Vector) -> Matrix:
         """The share of all the points, the lesser share at an end, and the mean height."""
         seen, unit = trials.base > 0, noise.repeat(len(own) // len(noise))[:, None]
-        heights = np.where(seen, trials.y - trials.fit(trials.y, weights, own), 0.0) / unit
+        heights = np.where(seen, trials.y - settled.curves, 0.0) / unit
         near = seen * np.exp(-0.5 * np.minimum(np.abs(heights) / _WIDTH, 30) ** 2)
         ranks, m = seen.cumsum(axis=1), seen.sum(axis=1)
         tenth = -(-m // 10)
@@ -119,16 +124,19 @@ def _local_minima(scores: Matrix) -> Mask:
     return found
 
 
-def _v_point(trials: Rows, weights: Matrix, lams: Vector) -> Matrix:
+def _v_point(trials: Rows, settled: Settled, lams: Vector) -> Matrix:
     """log F under the caller's own weights, and log S."""
-    y = trials.y * (1.0 / (trials.totals.peak[:, None] + 1e-300))
-    residuals = y - (u := trials.fit(y, weights, lams))
+    weights, _, curves = settled
+    assert curves is not None
+    unit = 1.0 / (trials.totals.peak[:, None] + 1e-300)
+    u = curves * unit
+    residuals = trials.y * unit - u
     misfit = np.einsum("ij,ij,ij->i", trials.base, residuals, residuals)
     # lam S = u'W(y - u), by the normal equations. Where that has cancelled, a sweep must find it.
     penalty = np.einsum("ij,ij,ij->i", weights, residuals, u)
     roughness, lost = penalty / lams, penalty < 1e-7 * trials.totals.weight
     if np.count_nonzero(lost):
-        problem = trials.merged(y[lost], weights[lost])[0]
+        problem = trials.merged((trials.y * unit)[lost], weights[lost])[0]
         roughness[lost] = measure(problem, None, lams[lost], trials.runner)[2]
     return np.log(np.array([misfit, roughness]) + 1e-300)
 
@@ -143,8 +151,9 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
     steps, ticks = (upper - lower) / counts, np.arange(counts.max() + 1)
     grid = lower[:, None] + steps[:, None] * np.minimum(ticks, counts[:, None])
 
-    def scored(trials: Rows, weights: Matrix, lams: Vector) -> Vector:
+    def scored(trials: Rows, settled: Settled, lams: Vector) -> Vector:
         """The weights are scaled so that fits with different ones can be compared."""
+        weights = settled.weights
         shares = np.divide(weights, trials.base, out=np.ones(weights.shape), where=trials.base > 0)
         seen = trials.base > 0
         if criterion == "reml":
@@ -160,7 +169,7 @@ def scan_envelopes(rows: Rows, scheme: Envelope, criterion: Criterion) -> Scan:
         scores, grid = np.hypot(*moves) / steps[:, None], 0.5 * (grid[:, 1:] + grid[:, :-1])
         counts = counts - 1
     else:
-        scores = _scan(rows, scheme, np.exp(grid), scored)
+        scores = _scan(rows, scheme, np.exp(grid), scored, False)
     scores, lams = np.where(
         ticks[: grid.shape[1]] > counts[:, None], np.nan, [scores, np.exp(grid)]
     )

@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 from whfast.codegen import LANES, Cells, Symbol, inlined, kernel, quick_exp, smaller, staged, where
 from whfast.hints import Integers, Line, Matrix, Tile, Vector
 from whfast.kernels.orders import Order
-from whfast.kernels.smoother.prescan import Prescan, Units, prescan_totals, units_for
+from whfast.kernels.smoother.prescan import Units, blank_prescan, units_for
 from whfast.kernels.smoother.state_space import clear_state, filter_forward, sweep_backward
 
 Rule: TypeAlias = tuple[int, ...]
@@ -25,7 +25,7 @@ SIDES, ARPLS, AIRPLS = (0,), (0, 0), (0, 0, 0)
 
 _ROUNDING = 2e-12  # a point this near the curve, y being about 1, counts as on it
 
-LAM, ROW, STEP, MOVING = range(4)  # what is noted of the series in each lane
+LAM, PEAK, HEAVIEST, ROW, STEP, MOVING = range(6)  # what is noted of the series in each lane
 
 Lines: TypeAlias = tuple[Cells, Cells, Cells, Cells]  # y, the base weights, u and the weights
 
@@ -140,6 +140,11 @@ def _adopt(moving: Symbol, fresh: Cells, weights: Cells, t: Symbol) -> None:
     weights[t] = where(moving > 0.0, fresh[t], weights[t])
 
 
+@staged
+def _copy(source: Cells, out: Cells, t: Symbol) -> None:
+    out[t] = source[t]
+
+
 @inlined
 def reweigh(
     rule: Rule,
@@ -165,7 +170,8 @@ def reweigh(
 
 
 @staged
-def _units(totals: Prescan[Symbol], notes: Cells) -> Units[Symbol]:
+def _units(notes: Cells) -> Units[Symbol]:
+    totals = blank_prescan(notes)._replace(peak=notes[PEAK], heaviest=notes[HEAVIEST])
     return units_for(totals, notes[LAM])
 
 
@@ -184,19 +190,21 @@ def _note(notes: Cells, moving: Symbol) -> None:
 def iterate_rows(
     order: Order,
     rule: Rule,
-    problem: tuple[Matrix, Matrix, Vector],
+    problem: tuple[Matrix, Matrix, Vector, Vector, Vector],
     tiles: tuple[Tile, ...],
     scheme: tuple[float, int],
     out: Matrix,
+    curves: Matrix,
     counts: Integers,
 ) -> None:
     """Smooth and reweigh until the weights settle. A lane that is done takes the next series.
 
-    `problem` is y, the base weights and lam; `tiles` is (y, base, weights, u, stored gains, state,
-    notes); and `scheme` is p or the tolerance, and the most fits. The final weights go to `out`,
-    and to `counts` the fits that each series took, negated if it did not settle.
+    `problem` is y, the base weights, lam, and the largest y and weight. `tiles` is (y, base,
+    weights, u, stored gains, state, notes, a copy of u), and `scheme` is p or the tolerance, and
+    the most fits. The final weights go to `out`, the last fits to `curves` if that has rows, and to
+    `counts` the fits that each series took, negated if it did not settle.
     """
-    y, base, weights, u, stored_gains, state, notes = tiles
+    y, base, weights, u, stored_gains, state, notes, kept = tiles
     waiting = done = 0
     while done < len(out):
         for lane in range(LANES):
@@ -208,18 +216,23 @@ def iterate_rows(
                 counts[row], done = notes[STEP, lane] * (1.0 - 2.0 * notes[MOVING, lane]), done + 1
                 for t in range(len(y)):
                     out[row, t] = weights[t, lane]
+                for t in range(len(kept)):
+                    curves[row, t] = kept[t, lane]
             row, notes[ROW, lane] = waiting % len(out), waiting if waiting < len(out) else -1
             if fresh or waiting < len(out):
                 notes[LAM, lane], notes[STEP, lane] = problem[2][row], 0.0
+                notes[PEAK, lane], notes[HEAVIEST, lane] = problem[3][row], problem[4][row]
                 for t in range(len(y)):
                     y[t, lane] = problem[0][row, t]
                     base[t, lane] = weights[t, lane] = problem[1][row, t]
             waiting += 1
         if done < len(out):
-            units = _units(prescan_totals(y, base), notes)
+            units = _units(notes)
             clear_state(order, state)
             filter_forward(order, y, weights, None, units, state, stored_gains, False, ())
             sweep_backward(order, None, units, state, stored_gains, False, True, u)
+            for t in range(len(kept)):
+                _copy(u, kept, t)
             setting = (
                 scheme[0],
                 _next_step(notes),

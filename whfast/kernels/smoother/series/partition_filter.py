@@ -31,6 +31,7 @@ from whfast.codegen import (
     Strided,
     Symbol,
     also_compiled,
+    by_halves,
     fetch_ahead,
     inlined,
     larger,
@@ -128,6 +129,7 @@ def start_known(order: tuple[Symbol, ...], summary: Cells) -> Summary:
 
 
 @staged
+@by_halves
 def take_point(
     so_far: Summary,
     series: StagedSeries,
