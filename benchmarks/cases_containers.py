@@ -12,11 +12,11 @@ from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
 from whfast import smooth
 
-_PANDAS = """
-import pandas, scipy.signal
-frame = pandas.read_csv("in.csv")
-frame["y_smooth"] = scipy.signal.whittaker_henderson(frame["y"].to_numpy(), lamb=1600.0).x
-frame.to_csv("out.csv", index=False)
+_POLARS = """
+import polars, scipy.signal
+frame = polars.read_csv("in.csv")
+values = scipy.signal.whittaker_henderson(frame["y"].to_numpy(), lamb=1600.0).x
+frame.with_columns(y_smooth=values).write_csv("out.csv")
 """
 
 
@@ -29,8 +29,15 @@ def _groups(arrangement: str) -> Race:
     frame = peers.module("pandas").DataFrame({"key": keys, "y": data.noisy_sine(len(keys))})
 
     def rival() -> Call:
-        solve = peers.module("scipy.signal").whittaker_henderson
-        return lambda: frame.groupby("key").y.transform(lambda y: solve(y.to_numpy(), lamb=100.0).x)
+        solve, y = peers.module("scipy.signal").whittaker_henderson, frame.y.to_numpy()
+
+        def loop() -> data.Array:  # this is quicker than `transform`
+            values = np.empty(len(y))
+            for rows in frame.groupby("key").indices.values():
+                values[rows] = solve(y[rows], lamb=100.0).x
+            return values
+
+        return loop
 
     return Race(partial(smooth, frame.y, 100, by=frame.key), rival)
 
@@ -45,12 +52,12 @@ def _file() -> Race:
     np.savetxt(Path(folder.name, "in.csv"), rows, "%d,%.6f", header="t,y", comments="")
     flags = ("--column", "y", "--lam", "1600", "-o", "out.csv")
     ours = partial(_python, folder, "-m", "whfast", "smooth", "in.csv", *flags)
-    return Race(ours, lambda: partial(_python, folder, "-c", _PANDAS))
+    return Race(ours, lambda: partial(_python, folder, "-c", _POLARS))
 
 
 CASES = {
-    "10,000 groups": Case("pandas, SciPy", 20, partial(_groups, "together"), 60),
-    "10,000 groups, rows by time": Case("pandas, SciPy", 20, partial(_groups, "by time"), 60),
-    "10,000 groups, rows shuffled": Case("pandas, SciPy", 20, partial(_groups, "shuffled"), 60),
-    "CSV of 1e6 rows": Case("pandas, SciPy", 1, _file, 3),
+    "10,000 groups": Case("pandas, SciPy", 8, partial(_groups, "together"), 30),
+    "10,000 groups, rows by time": Case("pandas, SciPy", 8, partial(_groups, "by time"), 30),
+    "10,000 groups, rows shuffled": Case("pandas, SciPy", 8, partial(_groups, "shuffled"), 30),
+    "CSV of 1e6 rows": Case("polars, SciPy", 0.75, _file, 1),
 }

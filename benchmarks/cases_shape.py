@@ -26,7 +26,20 @@ def _parabola(n: int) -> Any:
 
 
 def _convex(n: int) -> Race:
-    return Race(partial(sprague, _parabola(n), first="convex"), partial(_nnls, _parabola(2000)))
+    return Race(partial(sprague, _parabola(n), first="convex"), partial(_nnls, _parabola(n)))
+
+
+def _beside_clarabel() -> Race:
+    """The dense basis of NNLS would take 3 GB."""
+    y = _parabola(20_000)
+
+    def rival() -> Call:
+        cp = peers.module("cvxpy")
+        u = cp.Variable(len(y))
+        objective, convex = cp.Minimize(cp.sum_squares(u - y)), cp.diff(u, 2) >= 0
+        return lambda: cp.Problem(objective, [convex]).solve("CLARABEL")
+
+    return Race(partial(sprague, y, first="convex"), rival)
 
 
 def _searched(y: Any, count: int, weights: Any = None) -> Race:
@@ -48,8 +61,7 @@ def _mortality() -> Race:
 
 CASES = {
     "convex, 2,000 points": Case("nnls", 50, partial(_convex, 2000)),
-    "convex, 100,000 points": Case("nnls, 2,000 points", 1, partial(_convex, 10**5)),
-    "convex, 1e6 points": Case("nnls, 2,000 points", 0, partial(_convex, 10**6)),
+    "convex, 20,000 points": Case("CVXPY, Clarabel", 10, _beside_clarabel, 100),
     "best 4 breaks, mortality": Case("one nnls", 1 / 50, _mortality, 1 / 10),
     "best 3 breaks, 200 points": Case(
         "one nnls", 1 / 300, lambda: _searched(data.noisy_sine(200, 100), 3), 1 / 50

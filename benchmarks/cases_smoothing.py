@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import data, peers
 from benchmarks.timing import Call, Case, Race
-from whfast import Baseline, Envelope, Robust, graduate, hpfilter, jit, smooth
+from whfast import Baseline, Envelope, Robust, Smoother, graduate, hpfilter, jit, smooth
 
 _REPEATS = 1000
 
@@ -63,7 +63,7 @@ def _missing() -> Race:
 
 def _chosen() -> Race:
     y = data.three_cosines()
-    return Race(partial(smooth, y), partial(peers.scipy, y, "reml"))
+    return Race(partial(smooth, y, "reml"), partial(peers.scipy, y, "reml"))
 
 
 def _batch(gaps: float, axis: int) -> Race:
@@ -77,9 +77,11 @@ def _batch_chosen() -> Race:
     return Race(partial(smooth, y), lambda: partial(smooth, y, 100))
 
 
-def _uneven() -> Race:
+def _uneven_again() -> Race:
+    """Both have factored the problem beforehand."""
     y, x = data.noisy_sine(10**6), np.cumsum(0.1 + data.weights(10**6))
-    return Race(partial(smooth, y, 1600, x=x), partial(peers.whittaker_eilers, y, 1600, x=x))
+    rival = partial(peers.whittaker_eilers, y, 1600, x=x, reused=True)
+    return Race(partial(Smoother(x, 1600).smooth, y), rival)
 
 
 def _few_uneven(n: int, peer: str) -> Race:
@@ -167,7 +169,7 @@ CASES = {
     "1e7 points, lam 1e21": Case("lam 1600", 1 / 8, partial(_beside_plain, 1e21, False), 1 / 2),
     "1e6 points, weights": Case("SciPy", 10, _weighted, 25),
     "1e6 points, 1% missing": Case("SciPy", 10, _missing, 25),
-    "1e5 points, lam chosen": Case("SciPy, REML", 15, _chosen, 50),
+    "1e5 points, lam by REML": Case("SciPy", 15, _chosen, 50),
     "100 points": Case("SciPy", 4, partial(_plain, 100), 8),
     "240 points as a Series": Case("SciPy", 1.5, partial(_held, "Series"), 4),
     "240 points as a list": Case("SciPy", 2.5, partial(_held, "list"), 4),
@@ -179,9 +181,12 @@ CASES = {
     "batch, complete, in rows": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 1)),
     "batch, complete, in columns": Case("whitsmooth-rust", 20, partial(_batch, 0.0, 0)),
     "batch, gaps, lam chosen": Case("lam given", 1 / 40, _batch_chosen, 1 / 20),
-    "1e6 points, uneven x": Case("whittaker-eilers", 30, _uneven, 60),
+    "1e6 points, uneven x": Case(
+        "whitsmooth-rust", 2, partial(_few_uneven, 10**6, "whitsmooth"), 4
+    ),
+    "the same again, by a Smoother": Case("whittaker-eilers, reused", 4, _uneven_again, 10),
     "120 points, uneven x": Case(
-        "whittaker-eilers", 1.5, partial(_few_uneven, 120, "whittaker-eilers"), 3
+        "whittaker-eilers, a new object", 1.5, partial(_few_uneven, 120, "whittaker-eilers"), 3
     ),
     "2,000 points, uneven x": Case(
         "whitsmooth-rust", 2, partial(_few_uneven, 2000, "whitsmooth"), 4

@@ -17,14 +17,6 @@ def _plain_pushes(lag: int | None) -> Call:
     return lambda: [stream.push(value) for value in numbers]
 
 
-def _beside_scipy(lag: int | None) -> Race:
-    def rival() -> Call:
-        call = peers.scipy(data.noisy_sine(100), 1600)
-        return lambda: [call() for _ in range(_PUSHES)]
-
-    return Race(_plain_pushes(lag), rival)
-
-
 def _stamped() -> list[tuple[float, float, float]]:
     """Values, weights and steps."""
     steps = data.rng().uniform(0.5, 1.5, _PUSHES)
@@ -97,10 +89,8 @@ def _channels(lag: int | None) -> Race:
     return Race(pushes(64), partial(pushes, 1))
 
 
-_SCIPY, _PLAIN, _WHOLE = "SciPy, 1000 x 100 points", "plain pushes", "smooth, one thread"
+_PLAIN, _WHOLE = "plain pushes", "smooth, one thread"
 CASES = {
-    "stream, 1000 single numbers": Case(_SCIPY, 10, partial(_beside_scipy, None), 20),
-    "stream, the same with lag 10": Case(_SCIPY, 10, partial(_beside_scipy, 10), 20),
     **{
         f"stream, {name}, lag {lag}": case
         for lag in (None, 0, 10)

@@ -1,8 +1,9 @@
-"""Print whfast beside its peers: `python -m benchmarks.compare [WORD ...]`.
+"""Print whfast beside its peers: `python -m benchmarks.compare [WORD ...] [--json F] [--plot F]`.
 
 With words, only the lines whose table or case has one of them in its name are run.
 """
 
+import argparse
 import sys
 import warnings
 from collections.abc import Iterator
@@ -14,22 +15,24 @@ import numpy as np
 from benchmarks import (
     accuracy,
     lam_choice,
+    lengths,
     memory,
     methods,
     option_map,
     peers,
+    results_file,
     scaling,
     speed_map,
     startup,
 )
 from benchmarks.speed import CASES
-from benchmarks.timing import best_times, shown_time
+from benchmarks.timing import Figure, best_times, shown_time
 from whfast import smooth
 
 
 def _ratio(ratio: float) -> str:
     size = float(f"{max(ratio, 1 / ratio):.3g}")
-    return f"{size:g}x {'as fast' if ratio >= 1 else 'the time'}"
+    return Figure(f"{size:g}x {'as fast' if ratio >= 1 else 'the time'}", ratio)
 
 
 def _peers(case: str) -> Iterator[str]:
@@ -39,7 +42,7 @@ def _peers(case: str) -> Iterator[str]:
         try:
             call = prepare(y, lam, order)
             time = shown_time(best_times(call, seconds=0.2)[0])
-            yield f"{time}, {accuracy.error(call(), truth):.0e}"
+            yield Figure(f"{time}, {accuracy.error(call(), truth):.0e}", time.value)
         except NotImplementedError:
             yield "-"
         except Exception:  # a peer's own breakdown is a result
@@ -48,7 +51,10 @@ def _peers(case: str) -> Iterator[str]:
 
 def _speed(name: str) -> list[str]:
     case = CASES[name]
-    race = case.prepare()
+    try:
+        race = case.prepare()
+    except NotImplementedError as reason:
+        return ["-", case.rival, "-", str(reason), "", ""]
     try:
         ours, rival = best_times(race.ours, race.rival())
     except NotImplementedError as reason:
@@ -60,6 +66,11 @@ def _speed(name: str) -> list[str]:
     )
     goal = f"{_ratio(case.goal)} ({rival / ours / case.goal:.0%})" if case.goal else ""
     return [shown_time(ours), case.rival, shown_time(rival), _ratio(rival / ours), target, goal]
+
+
+def _lengths(case: str) -> list[str]:
+    times = lengths.times(int(case.split()[0].replace(",", "")))
+    return ["-" if time is None else shown_time(time) for time in times.values()]
 
 
 def _map(case: str) -> list[str]:
@@ -130,6 +141,7 @@ def _startup(case: str) -> list[str]:
     return [shown_time(ours), shown_time(trivial), f"{ours / trivial:.2g}", target]
 
 
+LENGTHS = "time against length"
 TABLES: dict[str, tuple[list[str], Any, Any]] = {
     "time and error, 10,000 points": (["whfast", *peers.SMOOTHERS], accuracy.CASES, _peers),
     "speed": (["whfast", "beside", "its time", "ratio", "required", "goal"], CASES, _speed),
@@ -143,6 +155,7 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
         option_map.OPTIONS,
         _option,
     ),
+    LENGTHS: (list(lengths.SMOOTHERS), lengths.names(), _lengths),
     "regret": (lam_choice.COLUMNS, lam_choice.CRITERIA, _regret),
     "regret on detailed signals": (list(lam_choice.DETAILED), lam_choice.CRITERIA[:3], _detailed),
     "regret on uneven signals": (list(lam_choice.UNEVEN), lam_choice.CRITERIA[:2], _uneven),
@@ -159,7 +172,17 @@ TABLES: dict[str, tuple[list[str], Any, Any]] = {
 }
 
 
-def main(words: list[str]) -> None:
+def _options(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__)
+    parser.add_argument("words", nargs="*", metavar="WORD")
+    parser.add_argument("--json", metavar="FILE", help="write the results, machine and versions")
+    parser.add_argument("--plot", metavar="FILE", help="draw time against length for each peer")
+    return parser.parse_intermixed_args(argv)
+
+
+def main(argv: list[str]) -> None:
+    options, results = _options(argv), dict[str, dict[str, dict[str, str]]]()
+    words = options.words + [LENGTHS] * bool(options.plot and options.words)
     names = [name for title, (_, cases, _) in TABLES.items() for name in (title, *cases)]
     for word in words:
         if not any(word in name for name in names):
@@ -170,7 +193,13 @@ def main(words: list[str]) -> None:
         if wanted:
             print(f"\n| {title} | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
         for case in wanted:
-            print(f"| {case} | {' | '.join(measure(case))} |", flush=True)
+            cells = list(measure(case))
+            results.setdefault(title, {})[case] = dict(zip(columns, cells, strict=True))
+            print(f"| {case} | {' | '.join(cells)} |", flush=True)
+    if options.json:
+        results_file.write(results, options.json)
+    if options.plot:
+        lengths.draw(results[LENGTHS], options.plot)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 A peer takes a problem and returns the call to be timed, or raises NotImplementedError if it is
 not installed or cannot do that problem. Work that a user could do once stays outside the call,
-except the factorisation.
+except the factorisation, unless the case says so.
 """
 
 import array
@@ -66,13 +66,16 @@ def statsmodels(y: Any, lam: float, order: int = 2, weights: Any = None) -> Call
 
 
 def whittaker_eilers(
-    y: Any, lam: float, order: int = 2, weights: Any = None, x: Any = None
+    y: Any, lam: float, order: int = 2, weights: Any = None, x: Any = None, reused: bool = False
 ) -> Call:
+    """With `reused` its object, which holds the factor, is made beforehand."""
     y, weights = _zeroed(y, weights)
     if x is not None:
         lam *= (math.factorial(order) * (np.ptp(x) / (len(x) - 1)) ** order) ** 2
     y, x, weights = (a if a is None else a.tolist() for a in (y, x, weights))
     kind = module("whittaker_eilers").WhittakerSmoother
+    if reused:
+        return partial(kind(lam, order, len(y), x, weights).smooth, y)
     return lambda: kind(lam, order, len(y), x, weights).smooth(y)
 
 

@@ -29,9 +29,20 @@ class Case(NamedTuple):
     goal: float = 0
 
 
-def shown_time(seconds: float) -> str:
+class Figure(str):
+    """A cell of a table, which also keeps its number: seconds, a ratio or megabytes."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> "Figure":
+        own = super().__new__(cls, text)
+        own.value = float(value)
+        return own
+
+
+def shown_time(seconds: float) -> Figure:
     unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.3g} {unit}"
+    return Figure(f"{seconds * scale:.3g} {unit}", seconds)
 
 
 def best_times(*calls: Call, seconds: float = 1.5) -> list[float]:

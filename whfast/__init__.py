@@ -7,7 +7,7 @@ from whfast import forking as forking
 from whfast import names
 from whfast.errors import ConvergenceError, InfeasibleError, InputError, WhfastError, WhfastWarning
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Auto",

@@ -1,0 +1,1 @@
+"""The tables of the five papers, beside whfast's: `python -m benchmarks.papers NAME`."""
