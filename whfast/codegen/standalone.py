@@ -107,6 +107,7 @@ def object_code(
 
     Code for `mingw` probes a large stack frame by another function than Microsoft's does.
     """
+    cpu_target.target_context.refresh()  # it knows no casts yet, if all came from the cache
     triple = binding.get_process_triple()
     triple = triple.replace("-msvc", "-gnu") if mingw else triple
     module, machine = ir.Module("whfast"), _machine(triple, native)
