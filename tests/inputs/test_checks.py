@@ -183,3 +183,10 @@ def test_calls_from_a_forked_process():
     before = long_sum(0)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(long_sum, (0,)).get(60) == before
+
+
+@pytest.mark.parametrize("name", ["x", "weights", "penalty_weights", "lam"])
+@pytest.mark.parametrize("y", [Y, [Y[:3], Y[3:]]])
+def test_a_ragged_argument_is_refused_by_name(y, name):
+    with pytest.raises(InputError, match=name):
+        smooth(y, **{"lam": 1, name: [[1.0, 2.0, 3.0], [4.0, 5.0]]})

@@ -86,7 +86,10 @@ def dimensions(data: Any) -> int:
         return 0
     if not hasattr(data, "ndim") and (hasattr(data, "schema") or hasattr(data, "columns")):
         return 2  # a frame, which may be lazy
-    return data.ndim if hasattr(data, "ndim") else np.ndim(data)
+    try:
+        return data.ndim if hasattr(data, "ndim") else np.ndim(data)
+    except ValueError:  # ragged, which `real_array` will say
+        return 1
 
 
 def place(name: str, index: Sequence[int | np.integer]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from whfast.errors import InputError
 from whfast.hints import Array, Integers
 from whfast.inputs.call import Call
-from whfast.inputs.checks import place
+from whfast.inputs.checks import place, real_array
 from whfast.inputs.containers import bare
 from whfast.inputs.labels import PLAIN
 from whfast.inputs.positions import Positions
@@ -53,12 +53,13 @@ def take_penalty_weights(given: object, call: Call) -> Array:
     (*batch, n), layout, p, series = call.y.shape, call.layout, call.order, _series_of(call)
     counts = [max((size if own is None else len(own.nodes)) - p, 0) for _, own, size in series]
     shapes = {size: ((size,), layout.outer_shape((*batch, size))) for size in (sum(counts), n)}
-    shape = np.shape(given)  # type: ignore[call-overload]
+    given = given if hasattr(given, "shape") else real_array("penalty_weights", given)
+    shape = np.shape(given)
     pointwise = shape in shapes[n] or (len(shape) > 1 and n in shape and hasattr(given, "dims"))
     given = (
         layout.like_points("penalty_weights", given) if pointwise and layout is not PLAIN else given
     )
-    array = np.asarray(bare("penalty_weights", given), float)
+    array = np.asarray(real_array("penalty_weights", bare("penalty_weights", given)), float)
     if array.shape not in shapes[n if pointwise else sum(counts)]:
         raise InputError(
             f"penalty_weights has the shape {array.shape}, but needs one for each of the "

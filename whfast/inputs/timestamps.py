@@ -13,6 +13,7 @@ import numpy as np
 
 from whfast.errors import InputError
 from whfast.hints import Array, Mask, Vector
+from whfast.inputs.checks import dimensions
 from whfast.inputs.positions import (
     MONTH,
     MONTH_JITTER,
@@ -70,7 +71,7 @@ class Stamps(NamedTuple):
         return self._replace(last=self._read(last)[0], steps=steps)
 
     def _read(self, x: object) -> tuple[Array, datetime.tzinfo | None]:
-        listed = x if np.ndim(x) else [x]  # type: ignore[arg-type]
+        listed = x if dimensions(x) else [x]
         zone = self.zone if self.last is not None or not self.timed else zone_of(listed)
         new = later_reading(listed, Clock(zone))
         if new.size and (

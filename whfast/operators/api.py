@@ -10,7 +10,7 @@ from whfast.engine import DOUBLE, Problem, StoredFactorisation, merge
 from whfast.errors import InputError, WhfastError
 from whfast.forking import cached_property
 from whfast.hints import Array, Saved
-from whfast.inputs import LAST_AXIS, Target, real_array, take_call, whole_number
+from whfast.inputs import LAST_AXIS, Target, dimensions, real_array, take_call, whole_number
 from whfast.kernels.smoother.fit_sums import adjoint_products
 from whfast.kinds import Data, Floats, Places, Scalar, Spacing, Whole
 from whfast.names import public
@@ -42,7 +42,7 @@ class Smoother:
     Examples
     --------
     >>> op = Smoother(4, 100.0, weights=[1, 1, 0, 1])
-    >>> op.smooth([1.0, 2.0, np.nan, 4.0])
+    >>> op.smooth([1.0, 2.0, float("nan"), 4.0])
     array([1., 2., 3., 4.])
     >>> round(op.edf, 2)
     2.0
@@ -58,7 +58,7 @@ class Smoother:
         penalty_weights: Data | None = None,
         spacing: Spacing | None = None,
     ) -> None:
-        x: Any = n_or_x if np.ndim(n_or_x) else None  # type: ignore[arg-type]
+        x: Any = n_or_x if dimensions(n_or_x) else None
         y = np.zeros(whole_number("n", n_or_x, 1) if x is None else len(x))
         call = take_call(
             y,
