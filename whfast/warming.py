@@ -2,21 +2,25 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Literal, cast
 
 import numpy as np
 
 from whfast.codegen import compile_portably
 from whfast.counts.api import graduate_counts
 from whfast.engine import Runner
-from whfast.errors import WhfastWarning
+from whfast.errors import WhfastError, WhfastWarning
 from whfast.graduation.api import graduate
 from whfast.graduation.model.constraints import Bounds, Convex, Increasing, Moments
+from whfast.graduation.model.options import Standard
 from whfast.grid import smooth_grid
 from whfast.hints import Array
-from whfast.inputs import Baseline, Edf, Envelope, Robust, check_order, one_of
+from whfast.inputs import TAKERS, Baseline, Edf, Envelope, Period, Robust, check_order, one_of
 from whfast.kinds import Whole
+from whfast.operators.api import Smoother
+from whfast.results import Fit
 from whfast.shape.api import sprague
 from whfast.smoothing.api import smooth
 from whfast.smoothing.hodrick_prescott.api import hpfilter
@@ -33,6 +37,55 @@ def _holed(y: Array) -> Array:
     y = y.copy()
     y[..., 5::7] = np.nan
     return y
+
+
+def _forms(y: Array, counts: bool, grid: bool) -> dict[str, list[object]]:
+    """For each option that leads to kernels of its own, a value of each kind."""
+    weights = 1 + y / 50
+    x, table = np.cumsum(weights, -1), np.full(y.shape, 20.0)
+    return {
+        "lam": ["gcv", "reml", "auto", Edf(y.shape[-1] / 3), Period(9)],
+        "weights": [weights],
+        "x": [(None, x[0])] if grid else [x, *x[:1]] if y.ndim == 2 else [x],
+        "by": [np.arange(y.shape[-1]) % 2, np.arange(y.shape[-1]) // 32],
+        "max_gap": [1],
+        "penalty_weights": [weights],
+        "reweight": [Envelope(0.2), Envelope(0.2, rechoose=True), Robust(), Baseline()],
+        "constraints": [[Bounds(17, 23)], [Increasing()]],
+        "standard": [table if counts else Standard(table, 0.25)],
+        "periodic": [True],
+        "pool": [True],
+    }
+
+
+def _pair_all(function: Callable[..., object], shape: tuple[int, ...], **fixed: object) -> None:
+    """Every pair of the function's options. Those without a meaning are refused, at no cost."""
+    y = np.round(20 + 5 * _wave(*shape))
+    counts = function is graduate_counts
+    forms = _forms(y, counts, function is smooth_grid or (counts and "axis" not in fixed))
+    names = [name for name in forms if function.__name__ in TAKERS[name]]
+    for pair in itertools.chain(*(itertools.combinations(names, count) for count in (1, 2))):
+        for values in itertools.product(*(forms[name] for name in pair)):
+            with suppress(WhfastError):
+                fit = function(_holed(y), **fixed | dict(zip(pair, values, strict=True)))
+                _ = cast(Fit, fit).se
+
+
+def _options_all(order: int) -> None:
+    least_squares = {"lam": 30.0, "order": order}
+    for shape in (64,), (2, 64):
+        for function in smooth, graduate:
+            _pair_all(function, shape, **least_squares)
+        _pair_all(graduate_counts, shape, exposure=1, axis=-1, **least_squares)
+    _pair_all(graduate_counts, (order + 3, order + 6), exposure=1, **least_squares)
+    _pair_all(smooth_grid, (order + 3, order + 6), **least_squares)
+    for n in 50, 3000, _LONG * 2:
+        for y in _wave(n), _wave(20, n // 20 + order):
+            size = y.shape[-1]
+            weights = np.linspace(1, 2, size)
+            for places, own in (size, None), (size, weights), (np.cumsum(weights), weights):
+                operator = Smoother(places, 100.0, order=order, weights=own)
+                _ = operator.solve(y), operator.gradient(y, y), operator.edf, operator.logdet
 
 
 def _smooth_all(order: int) -> None:
@@ -103,7 +156,6 @@ def _graduate_all(order: int) -> None:
         graduate(y, lam, order=order, constraints=[Convex(), Moments(0)])
     for x in (None, np.arange(60) ** 1.1):
         graduate(y, "bic", order=order, norm=(2, 1), x=x)
-    graduate(y, 10.0, order=order, constraints=[Bounds(-0.5, 0.5)])
     _ = graduate(y, order=order, growth=0.01).se
     graduate(y, "reml", order=order, growth=0.01)
     _ = graduate(y, penalty=[(1, order), (1, 1)], constraints=[Moments(order)]).se
@@ -137,7 +189,9 @@ def precompile(
             _smooth_all(order)
             _stream_all(order)
             _graduate_all(order)
+            _options_all(order)
         hpfilter(_wave(100), one_sided=True)
+        _pair_all(sprague, (64,), breaks=1)
         sprague(_wave(60), 2)
         sprague(_wave(60), 2, method="rank_one")
     if cpu == "generic":

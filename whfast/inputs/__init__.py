@@ -31,7 +31,7 @@ from whfast.inputs.input_warnings import (
 )
 from whfast.inputs.invalid_entries import check_entries, naming_faults
 from whfast.inputs.labels import PLAIN, Layout
-from whfast.inputs.options import refuse_unknown, spelt_out
+from whfast.inputs.options import TAKERS, refuse_unknown, spelt_out
 from whfast.inputs.penalty_weights import ADAPTIVE, padded_penalty
 from whfast.inputs.positions import (
     Positions,
@@ -67,6 +67,7 @@ __all__ = [
     "LAST_AXIS",
     "NO_CLOCK",
     "PLAIN",
+    "TAKERS",
     "TARGETS",
     "Auto",
     "Baseline",
