@@ -1,9 +1,11 @@
-"""Nothing needs a call that only POSIX has. These tests take such calls away, as Windows does."""
+"""What differs on Windows and macOS, imitated: POSIX calls, open files, code pages, long double."""
 
 import errno
 import os
 import sys
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from numpy.testing import assert_allclose
 
 from tests.helpers import ROOT, python, sine
 from tests.reference import Dense
+from whfast import smooth
 from whfast.cli.io.files import is_closed_pipe
 from whfast.cli.main import main
 
@@ -96,3 +99,27 @@ def test_a_closed_pipe_is_known_by_the_error_that_windows_gives(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert is_closed_pipe(error)
     assert not is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "a?.csv"))
+
+
+def test_a_line_at_uneven_x_is_known_where_long_double_is_double(monkeypatch, rng):
+    monkeypatch.setattr(np, "longdouble", np.float64)  # as on Windows and Apple silicon
+    x = np.cumsum(rng.integers(1, 9, 100_000)).astype(float)
+    assert smooth(3 * x + 1, "gcv", x=x).edf == pytest.approx(2, abs=0.1)
+
+
+def test_a_stream_writes_utf8_whatever_the_code_page():
+    done = python(
+        *["-m", "whfast", "stream", "--lam", "10", "--column", "v"],
+        env={**os.environ, "PYTHONIOENCODING": "cp1252"},
+        input="city,v\nŁódź,1\nZürich,2\nOslo,4\n",
+        encoding="utf-8",
+    )
+    assert [line.split(",")[0] for line in done.stdout.split()[1:]] == ["Łódź", "Zürich", "Oslo"]
+
+
+def test_dates_in_a_named_zone():
+    """Windows has no database of zones; the package `tzdata` supplies it."""
+    zone, hours = ZoneInfo("Europe/Oslo"), np.arange(12)
+    start = datetime(2024, 3, 30, 20, tzinfo=UTC)  # the clocks go forward that night
+    x = [(start + timedelta(hours=int(hour))).astimezone(zone) for hour in hours]
+    assert_allclose(smooth(hours, 1e3, x=x).values, hours, atol=1e-9)

@@ -180,3 +180,18 @@ def test_a_disabled_jit_is_refused_by_name(call):
     done = python("-c", code, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
     assert done.stdout == "0.5\n"
     assert "WhfastError: whfast cannot run with NUMBA_DISABLE_JIT" in done.stderr
+
+
+def test_a_terminal_is_told_of_compiling_once_and_only_on_the_first_run(environment):
+    code = f"""
+import sys
+from whfast.cli.commands.status import compiling_announced
+sys.stderr.isatty = lambda: sys.argv[1] == "terminal"
+with compiling_announced():
+    exec({USE!r})
+"""
+    first, second = (python("-c", code, "terminal", env=environment) for _ in range(2))
+    assert (first.stderr.count("first run only"), second.stderr) == (1, "")
+    shutil.rmtree(environment["NUMBA_CACHE_DIR"])
+    piped = python("-c", code, "pipe", env=environment)
+    assert (piped.stdout, piped.stderr) == (COLD, "")

@@ -147,18 +147,11 @@ def test_the_truncated_filter_by_name_refuses_a_gap_anywhere():
 
 
 def test_the_other_number_of_lanes():
-    """A processor has either 8 or 16; the vectors of the other are put together by the compiler."""
     code = """
         import os, tempfile, numpy as np
         cache = tempfile.TemporaryDirectory()
         os.environ["NUMBA_CACHE_DIR"] = cache.name
-        from numba.core import codegen
-        real = codegen.get_host_cpu_features
-        codegen.get_host_cpu_features = lambda: "" if "+avx512f" in real() else "+avx512f"
-        import whfast
-        from whfast.codegen import LANES
-        codegen.get_host_cpu_features = real
-        assert LANES == (8 if "+avx512f" in real() else 16)
+        import tests.lanes, whfast
         y = np.random.default_rng(0).normal(size=30_001).cumsum()
         holed = np.where(np.sin(y) > -0.9, y, np.nan)
         for data in y[:257], y[:1030], y, holed, y[:20_000].reshape(50, -1):
