@@ -45,8 +45,10 @@ nav:
       - tasks/spectra.md
       - tasks/vegetation.md
       - tasks/sensor.md
+      - recipes.md
   - Guide:
       - choosing.md
+      - related.md
       - smoothing.md
       - streams.md
       - graduation.md

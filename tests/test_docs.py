@@ -35,7 +35,7 @@ def run_in_shell(commands):
 
 @every_page
 def test_the_examples_run_and_draw_the_pictures(page, tmp_path, monkeypatch):
-    """With REDRAW=1 in the environment, those replace the pictures of the worked tasks."""
+    """With REDRAW=1 in the environment, those replace the pictures beside the page."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
@@ -52,8 +52,8 @@ def test_the_examples_run_and_draw_the_pictures(page, tmp_path, monkeypatch):
             assert runner.run(test, clear_globs=False).failed == 0
             names = test.globs
     pyplot.close("all")
-    if page.parent.name == "tasks":
-        picture = tmp_path / f"{page.stem}.png"
+    assert page.parent.name != "tasks" or (tmp_path / f"{page.stem}.png").exists()
+    for picture in tmp_path.glob("*.png"):
         assert pyplot.imread(picture).std() > 0
         if os.environ.get("REDRAW"):
             shutil.copy(picture, page.parent)
@@ -95,15 +95,15 @@ def test_the_reference_lists_every_public_name():
 
 @every_page
 def test_every_flag_that_is_named_exists(page):
-    commands = build_parser()._subparsers._group_actions[0].choices.values()
-    flags = {flag for command in commands for flag in command._option_string_actions}
+    commands = build_parser()._subparsers._group_actions[0].choices
+    flags = {flag for command in commands.values() for flag in command._option_string_actions}
     text = page.read_text("utf-8")
-    ours = re.findall(r"whfast (?:smooth|graduate|sprague|stream|export|precompile) [^`\n]*", text)
+    ours = re.findall(rf"whfast (?:{'|'.join(commands)}) [^`\n]*", text)
     ours += re.findall(r"`(--[^`]*)`", text) if page.name != "development.md" else []
     assert set(re.findall(r"--[a-z-]+", " ".join(ours))) <= flags
 
 
-@pytest.mark.parametrize("name", ["Fit", "Stream"])
+@pytest.mark.parametrize("name", ["Fit", "Smoother", "Stream"])
 def test_the_examples_of_a_public_class_run(name):
     """Its module is given as `whfast`, so that pytest does not find them."""
     own = getattr(whfast, name)

@@ -1,4 +1,5 @@
 """Invented data in the layouts of statistical offices, weather services and instruments."""
+# ruff: noqa: E501
 
 import gzip
 import io

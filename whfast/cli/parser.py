@@ -50,6 +50,7 @@ class _Parser(argparse.ArgumentParser):
 _Commands: TypeAlias = "argparse._SubParsersAction[_Parser]"
 
 
+_LAM_HELP = "the smoothing parameter, lambda: a number (larger is smoother)"
 _OPERANDS = {"stream": "", "precompile": "", "export": "DIR "}
 
 
@@ -81,7 +82,8 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--x",
         action="append",
         metavar="NAME",
-        help="a column of positions: numbers, dates or age bands; repeat it for a year and a month",
+        help="a column of positions, for irregular sampling: numbers, dates or age bands; "
+        "repeat it for a year and a month",
     )
     add(
         "--by",
@@ -100,7 +102,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", type=DELIMITER, help="a character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
-    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--missing", action="append", metavar="TEXT", help="a mark of missing values, such as -999")
     add("--header", type=int, metavar="ROW", help="the row with the names; 0 if there is none")
     add("--rows", type=SPAN, metavar="FROM:TO", help="the rows of the file that hold the data")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
@@ -121,7 +123,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         const=0.95,
         type=LEVEL,
         metavar="LEVEL",
-        help="add the columns _lower and _upper (default level 0.95)",
+        help="add a confidence interval, as the columns _lower and _upper (default level 0.95)",
     )
     add(
         "--derivative",
@@ -142,25 +144,27 @@ def _add_penalty_options(
     add = parser.add_argument
     add("--order", type=ORDER, default=2, help="the order of the differences (default 2)")
     add("--across", metavar="NAME", help="a table's second axis; --lam and --order may then be A,B")
-    add("--lam-bounds", type=SPAN, metavar="FROM:TO", help="the range that a criterion searches")
+    add("--lam-bounds", type=SPAN, metavar="FROM:TO", help="the range in which to choose lam")
     add("--spacing", type=LENGTH, help="the unit of an uneven --x: median, a number, or as 1h")
     add(
         "--scale",
         type=kind("a number or estimate", or_word(float)),
-        help="the noise's variance at unit weight, or for counts their dispersion; or estimate",
+        help="the noise's variance at unit weight, or for counts their overdispersion; or estimate",
     )
     add(
         "--extend",
         type=SPAN,
         action="append",
         metavar="FROM:TO",
-        help="add rows over this range of --x; a second is for --across",
+        help="extrapolate over this range of --x; give it again for --across",
     )
     add("--penalty-weights", metavar="NAME", help="a column whose zeros mark breaks; or adaptive")
     _add_kinds(parser)
     ways = parser.add_mutually_exclusive_group()
-    ways.add_argument("--lam", type=LAM, help=f"a number (larger is smoother), or {criteria}")
-    ways.add_argument("--edf", type=float, help="spend this many degrees of freedom")
+    ways.add_argument("--lam", type=LAM, help=f"{_LAM_HELP}, or {criteria}")
+    ways.add_argument(
+        "--edf", type=float, help="the effective degrees of freedom, in place of --lam"
+    )
     _add_period(ways)
     return ways
 
@@ -170,9 +174,13 @@ def _add_kinds(parser: argparse.ArgumentParser) -> None:
     add(
         "--noise",
         choices=get_args(NoiseKind),
-        help="what --lam auto is to remove (default: it decides)",
+        help="what --lam auto is to remove; correlated means autocorrelation (default: it decides)",
     )
-    add("--period-kind", choices=["cycle", "trend"], help="which part keeps 71%% of that period")
+    add(
+        "--period-kind",
+        choices=["cycle", "trend"],
+        help="the part whose half-power cut-off is at --period (default cycle)",
+    )
 
 
 def _add_period(ways: argparse._ActionsContainer) -> None:
@@ -188,7 +196,11 @@ def _add_constraints(parser: argparse.ArgumentParser) -> None:
     add("--lower", type=float, help="the least value")
     add("--upper", type=float, help="the greatest value")
     for shape in ("increasing", "decreasing", "convex", "concave"):
-        add(f"--{shape}", action="store_true", help=f"keep the curve {shape}")
+        add(
+            f"--{shape}",
+            action="store_true",
+            help=f"keep the curve {'monotone ' * ('creas' in shape)}{shape}",
+        )
     add("--where", type=SPAN, metavar="FROM:TO", help="the positions where those shapes hold")
     add("--moments", type=int, metavar="DEGREE", help="keep the data's moments up to this one")
 
@@ -212,8 +224,16 @@ def _add_smooth(commands: _Commands) -> None:
         type=kind("a whole number or bic", or_word(int)),
         help="the boosted Hodrick-Prescott filter: so many rounds, or bic; adds the column _cycle",
     )
-    add("--rechoose", action="store_true", help="the criterion judges the envelopes themselves")
-    add("--tolerance", type=float, help="at which --baseline stops (default 0.001)")
+    add(
+        "--rechoose",
+        action="store_true",
+        help="with --envelope, choose lam on the envelope, not on the ordinary fit",
+    )
+    add(
+        "--tolerance",
+        type=float,
+        help="the relative change at which --baseline stops iterating (default 0.001)",
+    )
     add("--peaks", choices=["up", "down"], help="with down, --baseline passes above the peaks")
     add("--max-width", type=int, metavar="N", help="--robust spares runs of more points than this")
     add("--axis", type=int, help="from .npy to .npy, the axis to smooth along (default: the last)")
@@ -248,12 +268,21 @@ def _add_graduate(commands: _Commands) -> None:
     add("--exposure", metavar="NAME", help="a column of exposures: smooth counts, and give rates")
     add("--family", choices=["poisson", "binomial"], help="of the counts (default poisson)")
     add("--log", action="store_true", help="graduate the logarithms")
-    add("--growth", type=kind("a number or auto", or_word(float)), help="Lowrie's r, or auto")
+    add(
+        "--growth",
+        type=kind("a number or auto", or_word(float)),
+        help="the rate of exponential growth that is not penalised (Lowrie's r), or auto",
+    )
     add("--standard", metavar="NAME", help="a column with a standard table of rates")
     add("--share", type=float, help="the standard's share, from 0 to 1")
     add("--standard-weights", metavar="NAME", help="its weights (default: those of the data)")
     add("--rescale", action="store_true", help="scale it to the data's total")
-    add("--norm", type=kind("P or P,Q", or_pair(float)), metavar="P[,Q]", help="from 1 to inf")
+    add(
+        "--norm",
+        type=kind("P or P,Q", or_pair(float)),
+        metavar="P[,Q]",
+        help="the powers of the residuals and differences, from 1 to inf; 2,1 is a trend filter",
+    )
     add("--solver", help="auto (default), newton, bfgs, highs, interior or osqp")
     _add_constraints(parser)
 
@@ -282,9 +311,19 @@ def _add_sprague(commands: _Commands) -> None:
         help="the breaks' own places, counting points from 0",
     )
     add = parser.add_argument
-    add("--first", choices=["auto", "convex", "concave"], default="auto", help="first curvature")
+    add(
+        "--first",
+        choices=["auto", "convex", "concave"],
+        default="auto",
+        help="the curvature at the start",
+    )
     add("--linear-ends", type=int, default=0, metavar="N", help="straighten N points at each end")
-    add("--max-fits", type=int, metavar="N", help="the limit on the search")
+    add(
+        "--max-fits",
+        type=int,
+        metavar="N",
+        help="the most fits that the search for breaks may make",
+    )
 
 
 def _add_stream(commands: _Commands) -> None:
@@ -300,9 +339,9 @@ def _add_stream(commands: _Commands) -> None:
     ways.add_argument(
         "--lam",
         type=kind("a number or a criterion", or_word(float)),
-        help="a number (larger is smoother), or a criterion such as gcv, reml or auto",
+        help=f"{_LAM_HELP}, or a criterion such as gcv, reml or auto",
     )
-    ways.add_argument("--edf", type=float, help="spend this many degrees of freedom on the warmup")
+    ways.add_argument("--edf", type=float, help="the effective degrees of freedom over the warmup")
     _add_period(ways)
     add = parser.add_argument
     _add_kinds(parser)
@@ -312,7 +351,7 @@ def _add_stream(commands: _Commands) -> None:
     add("--digits", type=int, default=12, help="digits in which a value must be final (default 12)")
     add("--robust", action="store_true", help="drop spikes")
     add("--max-width", type=int, metavar="N", help="--robust follows a longer run (default 7)")
-    add("--missing", action="append", metavar="TEXT", help="another mark of a gap, such as -999")
+    add("--missing", action="append", metavar="TEXT", help="a mark of missing values, such as -999")
     add("--max-gap", type=GAP, help="leave a gap empty beyond so many rows, or a time such as 5min")
     add("--checkpoint", metavar="FILE", help="resume from this file, and keep the state in it")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the input's decimal mark, . or ,")
@@ -370,7 +409,7 @@ def _add_export(commands: _Commands) -> None:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="whfast",
-        description="Whittaker-Henderson smoothing.",
+        description="Whittaker-Henderson smoothing: a penalised fit of a curve to noisy data.",
         epilog="example: whfast smooth nile.csv --lam auto",
         allow_abbrev=False,
     )

@@ -90,7 +90,9 @@ def gather_limits(
                 f"rates, not {own!r:.40}"
             )
     if (upper == -np.inf).any() or (lower == np.inf).any():
-        raise InfeasibleError("Bounds: the rates are positive and finite, and a bound is not")
+        raise InfeasibleError(
+            "Bounds: rates are positive and finite, and a bound leaves them no such value"
+        )
     rises = [Monotone(1.0, 1.0, least), Monotone(-1.0, 1.0, most)]
     limits = ShapeConstraints(lower, upper, rises, np.zeros(nodes - 1))
     tight = limits.tightened()
@@ -160,7 +162,9 @@ def fit_within(
 ) -> tuple[Array, int]:
     """u plus the offset, and the steps; from the u without limits."""
     if not likelihood.grid_penalty.exact:
-        raise InputError("constraints need a table of up to about 290 by 290")
+        raise InputError(
+            "constraints need a table that can be factored exactly, of up to about 290 by 290"
+        )
     events, tight = likelihood.counts.events, limits.tightened()
     offset, link = likelihood.counts.offset, likelihood.link
     u = np.maximum(start, start[events > 0].min() - 30)

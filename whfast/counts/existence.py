@@ -56,7 +56,8 @@ def check_maximum(likelihood: Likelihood, lams: tuple[float, ...]) -> None:
         diverges = _diverges_on_table(inside, limits, likelihood.grid_penalty)
     if diverges:
         raise ConvergenceError(
-            "the rates have no best value: some fall towards zero without limit"
+            "the likelihood has no maximum, so the rates have no best value: some fall towards "
+            "zero without limit"
             f"{', or rise towards one' * bool(full.any())}, as happens when the events are "
             "too few, "
             "or lie at one end, for this order and lam; use a lower order",

@@ -113,7 +113,8 @@ class CountsModel(GridModel):
     def penalty_rows(self, pads: Pads) -> "list[csr_array] | None":
         if self.counts.offset.any():
             raise WhfastError(
-                "extend needs the standard table further out; graduate over the wider range, with "
+                "extend would need the standard table beyond the data; graduate over the wider "
+                "range, with "
                 "no exposure there"
             )
         return super().penalty_rows(pads) if self.smooth.ndim > 1 else None

@@ -241,12 +241,13 @@ def graduate(
         raise InputError(f"with norm=(2, 1) and a {name}, give lam as a number or a budget")
     if penalty_weights is not None and penalty is not None:
         raise InputError(
-            "penalty_weights weighs the differences of one order, and so not a penalty"
+            "penalty_weights weighs the differences of one order, and cannot be combined with a "
+            "general penalty"
         )
     if call.adaptive and (budget or norms != (2, 2)):
         raise InputError(
             'penalty_weights="adaptive" needs norm=2, and a lam that is not a budget; estimate '
-            "them so, and give that fit's"
+            "them by such a fit, and pass its penalty_weights here"
         )
     call = as_one_series(call)
     if type(constraints) is not tuple or constraints:

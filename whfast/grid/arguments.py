@@ -80,7 +80,8 @@ def axis_lams(lam: Any, bounds: object, ndim: int) -> AxisLams:
     choices = {own for own in each if isinstance(own, str | Edf)}
     if len(choices) > 1:
         raise InputError(
-            f"lam names {len(choices)} criteria or edfs, but one must judge the whole fit"
+            f"lam names {len(choices)} criteria or edfs, but a table takes only one, for all its "
+            "axes"
         )
     choice = choices.pop() if choices else None
     if bounds is not None and not isinstance(choice, str):

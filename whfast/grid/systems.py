@@ -67,7 +67,10 @@ class Factor:
             lines[:n, 0] += self._flat(padded + np.roll(padded, 1, axis=0))
             lines[:n, strides[0]] -= self._flat(padded)
         if not factor_band(lines, lines.ravel(), self._width):
-            raise InputError("the observed cells hold the surface too weakly at this lam")
+            raise InputError(
+                "the observed cells hold the surface too weakly at this lam: it is numerically "
+                "undetermined"
+            )
 
     def _flat(self, table: Array) -> Vector:
         return table.transpose(self._axes).ravel()

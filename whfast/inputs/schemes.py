@@ -113,5 +113,7 @@ def check_scheme(scheme: object, lam: object) -> Scheme:
             f"{scheme!r:.40}"
         )
     if isinstance(scheme, Envelope) and scheme.rechoose and not isinstance(lam, str):
-        raise InputError("rechoose has a criterion score the envelopes, so lam must be one")
+        raise InputError(
+            "rechoose=True chooses lam on the envelopes, so lam must be a criterion, not a number"
+        )
     return scheme

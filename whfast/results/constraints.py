@@ -119,7 +119,10 @@ class ShapeConstraints(NamedTuple):
         u = np.where(fitted, free.smooth, np.clip(u, wide.lower, wide.upper))
         bent = (curvature[:-1] == curvature[1:]) * curvature[1:] * np.diff(u, 2, axis=0).T
         if max(wide.violation(u), -bent.min(initial=0.0)) > 1e-8 * np.abs(u).max():
-            warn("the constraints cannot all hold that far; the extension keeps only the bounds")
+            warn(
+                "the constraints cannot all hold that far beyond the data; the extension keeps "
+                "only the bounds"
+            )
         return free._replace(smooth=u, interpolate=wide.interpolate)
 
     def _mended(self, curve: Array, nodes: Array, x: Array, u: Array) -> Array:

@@ -80,7 +80,9 @@ class _Continuation:
             x += change
             if np.abs(change).max() <= 1e-8 * np.abs(x).max():
                 return x
-        raise InputError("the new cells lie too far out for this order; extend by fewer")
+        raise InputError(
+            "the new cells lie too far out to extrapolate at this order; extend by fewer"
+        )
 
     def mapped(self, edge_values: Matrix) -> Matrix:
         """A times some columns."""

@@ -60,6 +60,6 @@ def warn_unless_converged(converged: Mask, counts: Array, most: int) -> None:
         )
     if (cycling := ~converged & ~stopped).any():
         warn(
-            f"lam did not settle{which(cycling)}: the weights that one lam leads to ask for "
-            "another, by the criterion or for the edf; give lam as a number"
+            f"lam did not settle{which(cycling)}: each lam leads to weights under which the "
+            "criterion, or the edf, asks for a different one; give lam as a number"
         )

@@ -153,19 +153,20 @@ def smooth(
     Parameters
     ----------
     y : array_like, a series or frame of pandas, polars or Arrow, xarray, Dask array or memmap
-        The data. NaN, nulls, masks and declared fill values are not observed, and are filled in.
+        The data. Missing values (NaN, nulls, masks and declared fill values) are interpolated.
         Of a Dataset, each numeric variable along the axis is smoothed.
     lam : float, array_like, str, Auto, Period or Edf
-        A larger lam gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
+        The smoothing parameter, lambda.
+        A larger one gives a smoother curve: 0 interpolates, and `inf` gives the least-squares
         polynomial. An array gives one for each series. A criterion chooses one for each series:
-        "auto" or `Auto`, which allows for correlated noise, or "gcv", "reml", "loocv", "aic", "bic"
+        "auto" or `Auto`, which allows for autocorrelation, or "gcv", "reml", "loocv", "aic", "bic"
         or "vcurve". `Period` and `Edf` say how smooth the curve is to be.
     order : int
         The order of the differences, from 1 to 10. Polynomials of a lower degree pass unchanged.
     weights : array_like, optional
         In the shape of `y`, or one for each position. A zero means not observed.
     x : array_like, optional
-        Positions: numbers or dates, in any order, repeats allowed. Their unit does not matter.
+        Positions, for irregular sampling: numbers or dates, in any order and unit, even repeated.
         In the shape of `y` they are each series' own, with NaN or NaT where it has no point.
         Like `weights` and `by`, it may name a column, an index level or a coordinate of `y`.
     axis : int or str
@@ -192,15 +193,15 @@ def smooth(
     spacing : float, timedelta or "median", optional
         The unit of uneven `x` in the roughness; by default the mean spacing.
     missing : float or list of float, optional
-        Codes that mean not observed, such as -999.
+        Codes for missing values, such as -999.
     max_gap : int or timedelta, optional
         A run of more unobserved points than this stays NaN; or with dates, a run between two
         observations that are further apart. Like `spacing`, it may be spelt as "30d".
     scale : float, optional
         The noise's variance at unit weight, if it is known. The criterion and `se` then use it.
     constraints : list, optional
-        `Bounds` and the others that `graduate` takes. lam and any reweighting go by the fit
-        without them.
+        `Bounds`, the monotone `Increasing` and the others that `graduate` takes. lam and any
+        reweighting are decided on the unconstrained fit.
     pool : bool
         Choose one lam for all the series or groups, by the sum of their criteria.
     penalty_weights : array_like or "adaptive", optional

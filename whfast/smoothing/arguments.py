@@ -52,8 +52,8 @@ def take_options(
         call.reweight = check_scheme(reweight, call.lam)
         if call.noise is not None and isinstance(reweight, Baseline):
             raise InputError(
-                "Auto(noise=) has no meaning with reweight=Baseline(), whose lam goes by the "
-                'points between the peaks; give lam="auto"'
+                "Auto(noise=) has no meaning with reweight=Baseline(), whose lam is chosen from "
+                'the points between the peaks; give lam="auto"'
             )
         if method == "steady":
             raise InputError(
@@ -63,7 +63,7 @@ def take_options(
         call.periodic = flag("periodic", periodic)
         if periodic and (method != "auto" or digits is not None):
             raise InputError(
-                "periodic=True has one recursion of its own, so it takes no method or digits"
+                "periodic=True has a solver of its own, so it takes no method or digits"
             )
         if periodic and (call.adaptive or call.penalty is not None):
             raise InputError("penalty_weights cannot be combined with periodic=True")

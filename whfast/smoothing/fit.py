@@ -244,8 +244,8 @@ class SmoothModel(Model):
             return self._solution
         if magnified:
             warn(
-                "y has been overwritten or changed, so this comes from the float32 values, and "
-                "magnifies their rounding; smooth a copy of y, or float64"
+                "y has been overwritten or changed, so this is computed from the float32 "
+                "results, and magnifies their rounding; smooth a copy of y, or float64"
             )
         return self.values
 

@@ -90,7 +90,9 @@ def _in_steps(name: str, length: object, stamps: Stamps | None) -> float | None:
     if not isinstance(length, datetime.timedelta | np.timedelta64):
         return None
     if stamps is None or not stamps.timed:
-        raise InputError(f"a {name} that is a timedelta needs a stream whose spacing is one")
+        raise InputError(
+            f"a {name} that is a timedelta needs a stream whose spacing is a timedelta too"
+        )
     if not seconds_in(length) >= 0:
         raise InputError(f"{name} must not be negative, and is {length!r:.40}")
     return seconds_in(length) / stamps.unit
@@ -108,7 +110,8 @@ def _with_lam(own: Settings, lam: object, stamps: Stamps | None) -> Settings:
             )
         if isinstance(lam, Edf) and not own.order <= lam.k <= own.warmup:
             raise InputError(
-                f"{lam} is out of reach: it is that of a warmup of {own.warmup} points"
+                f"{lam} is out of reach: it counts the degrees of freedom in a warmup of "
+                f"{own.warmup} points"
             )
         return own._replace(choice=lam)  # type: ignore[arg-type]
     lams = lam_values(lam)

@@ -90,7 +90,7 @@ def _joined(columns: list[Packed], delimiter: str) -> Array:
 
 
 def _numerals(values: Array) -> Packed:
-    starts = np.arange(0, WIDEST * len(values), WIDEST, np.uint32)
+    starts = np.arange(0, WIDEST * len(values), WIDEST, dtype=np.uint32)
     data, ends = np.empty(WIDEST * len(values), np.uint8), np.empty_like(starts)
     print_numerals(np.ascontiguousarray(values, float), data, ends)
     rows = np.flatnonzero(ends == starts)

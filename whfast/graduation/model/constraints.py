@@ -108,7 +108,7 @@ class Bounds(Constraint):
         if table.log:
             if (upper <= 0).any():
                 raise InfeasibleError(
-                    "Bounds: with log=True the rates are positive, and upper is not"
+                    "Bounds: with log=True the rates are positive, so upper must be too"
                 )
             with np.errstate(divide="ignore"):
                 lower, upper = np.log(np.maximum(lower, 0.0)), np.log(upper)

@@ -162,8 +162,8 @@ def hpfilter(
         rounds = named or whole_number("boost", boost, 1)
     if one_sided and (rounds != 1 or reweight is not None):
         raise InputError(
-            f"{'boost' if reweight is None else 'reweight'} has no meaning with one_sided=True: it "
-            "goes by the whole series"
+            f"{'boost' if reweight is None else 'reweight'} has no meaning with one_sided=True: "
+            "it depends on the whole series, later data included"
         )
     if one_sided and penalty_weights is not None:
         raise InputError("penalty_weights cannot be combined with one_sided=True")

@@ -95,6 +95,7 @@ def scan_baselines(rows: Rows, scheme: Envelope | Baseline) -> Scan:
 
     def touching(trials: Rows, settled: Settled, own: Vector) -> Matrix:
         """The share of all the points, the lesser share at an end, and the mean height."""
+        assert settled.curves is not None
         seen, unit = trials.base > 0, noise.repeat(len(own) // len(noise))[:, None]
         heights = np.where(seen, trials.y - settled.curves, 0.0) / unit
         near = seen * np.exp(-0.5 * np.minimum(np.abs(heights) / _WIDTH, 30) ** 2)

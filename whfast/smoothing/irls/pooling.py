@@ -64,7 +64,10 @@ def _by_turns(jobs: list[Job], scheme: Scheme, runner: Runner) -> Pooled:
         if math.isclose(found[0], before, rel_tol=1e-5):
             break
     if not math.isclose(found[0], before, rel_tol=CONVERGED):
-        warn("the pooled lam did not settle: the weights that one lam leads to ask for another")
+        warn(
+            "the pooled lam did not settle: each lam leads to weights under which a different "
+            "one is chosen"
+        )
     return found
 
 
