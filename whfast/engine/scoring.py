@@ -1,5 +1,6 @@
 """The misfit, roughness, edf and determinant at many values of lam, without the solutions."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from whfast.codegen import LANES
 from whfast.engine.batch.lanes import steps_grid
 from whfast.engine.blocks import Block
-from whfast.engine.memory import grid, spans
+from whfast.engine.memory import grid
 from whfast.engine.planning import reaches_steady_state, transient_points
 from whfast.engine.prescan import choose_units, series_units
 from whfast.engine.problem import PIECE, Problem
@@ -55,16 +56,26 @@ def series_scorer(
             )
             return found
 
-        def work(queue: Iterator[int]) -> None:
-            for k in queue:
-                for start, stop in spans(0, n, PIECE):
-                    series, place = whole or problem.read(start, stop), (k, k + 1, start, n)
-                    own = problem.relative_units(units, start, stop)
-                    score_trials(order, slopes, series, own, lams, settled, place, states, found)
-                    runner.advance(stop - start)
+        # Groups take turns, a piece at a time, so that no thread is left with a whole one at the
+        # end. The largest lams settle last, and so go first.
+        waiting = deque((k, 0) for k in reversed(range(groups)))
+
+        def work(_: Iterator[int]) -> None:
+            while True:
+                try:
+                    k, start = waiting.popleft()
+                except IndexError:
+                    return
+                stop = min(start + PIECE, n)
+                series, place = whole or problem.read(start, stop), (k, k + 1, start, n)
+                own = problem.relative_units(units, start, stop)
+                score_trials(order, slopes, series, own, lams, settled, place, states, found)
+                runner.advance(stop - start)
+                if stop < n:
+                    waiting.append((k, stop))
 
         runner.stage("scoring", n * groups)
-        runner.share(work, range(groups)[::-1])  # the largest lams settle last, and so go first
+        runner.share(work, range(groups))
         return found
 
     return scorer

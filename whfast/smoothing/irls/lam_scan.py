@@ -132,9 +132,9 @@ def _v_point(trials: Rows, settled: Settled, lams: Vector) -> Matrix:
     unit = 1.0 / (trials.totals.peak[:, None] + 1e-300)
     u = curves * unit
     residuals = trials.y * unit - u
-    misfit = np.einsum("ij,ij,ij->i", trials.base, residuals, residuals)
+    misfit = np.vecdot(trials.base * residuals, residuals)
     # lam S = u'W(y - u), by the normal equations. Where that has cancelled, a sweep must find it.
-    penalty = np.einsum("ij,ij,ij->i", weights, residuals, u)
+    penalty = np.vecdot(weights * residuals, u)
     roughness, lost = penalty / lams, penalty < 1e-7 * trials.totals.weight
     if np.count_nonzero(lost):
         problem = trials.merged((trials.y * unit)[lost], weights[lost])[0]
