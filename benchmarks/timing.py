@@ -41,7 +41,8 @@ class Figure(str):
 
 
 def shown_time(seconds: float) -> Figure:
-    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    near = float(f"{seconds:.3g}")
+    unit, scale = ("s", 1) if near >= 1 else ("ms", 1e3) if near >= 1e-3 else ("µs", 1e6)
     return Figure(f"{seconds * scale:.3g} {unit}", seconds)
 
 

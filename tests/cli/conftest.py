@@ -1,4 +1,5 @@
 import io
+import os
 import shlex
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def whfast(tmp_path, monkeypatch, capsys):
             data = content.encode() if isinstance(content, str) else content
             (tmp_path / "in.csv").write_bytes(data)
         try:
-            status = main(shlex.split(command))
+            status = main(shlex.split(command.replace(os.sep, "/")))
         except SystemExit as stop:
             status = stop.code
         return Run(status, *capsys.readouterr())

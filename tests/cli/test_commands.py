@@ -1,4 +1,6 @@
+import errno
 import io
+import os
 import sys
 import time
 
@@ -50,7 +52,7 @@ def test_columns_positions_weights_and_gaps(tmp_path, capsys, rng):
         ("a\n1\n", [], "1 observed point"),
         ("a\n1\n2\n4\n", ["--lam", "-3"], "lam is -3"),
         ("", [], "no rows"),
-        (None, [], "No such file"),
+        (None, [], os.strerror(errno.ENOENT)),
     ],
 )
 def test_bad_input_is_one_line_and_spares_the_output(text, flags, message, tmp_path, capsys):

@@ -6,7 +6,7 @@ few blocks go side by side in the lanes. Anything else goes through the state-sp
 reach that grows until some blocks are finished. Each decision depends only on the data at fixed
 places, so the output does not depend on the pieces, to the bit.
 
-`adaptive_lag_channels` could serve one channel too, but would take 26 times as long.
+`adaptive_lag_channels` could serve one channel too, but would take 18 times as long.
 """
 
 import math
