@@ -11,7 +11,7 @@ carried along, for the differences of such log rates are only rounding. Binomial
 the logit for the logarithm.
 
 The interior point of `graduation.solving` has no exponential cost and no grids. Called for each
-step of a trust-region Newton method, it takes 7 times as long on a line.
+step of a trust-region Newton method, it takes 6 times as long on a line.
 """
 
 import math

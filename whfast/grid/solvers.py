@@ -3,7 +3,7 @@
 Normal equations lose lam * eps, so each solution is refined against exact differences, which also
 verifies it. Beyond a cap, lam is left out of the matrix and reached by the method of multipliers;
 so is infinity. That shares the loop of the refinement, and spares `kernels.banded.givens`, which
-needs no cap but takes 4.6 times as long.
+needs no cap but takes 3.5 times as long.
 """
 
 import math
