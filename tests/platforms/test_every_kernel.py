@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import isotonic_regression, linprog, lsq_linear, nnls
+from scipy.optimize import isotonic_regression, linprog, lsq_linear
 
 import whfast as w
 from tests.helpers import sine, with_gaps
@@ -177,9 +177,9 @@ def test_grids(shape):
 
 def test_shapes():
     hinges = np.maximum(np.arange(80)[:, None] - np.arange(1, 79), 0)
-    basis = np.c_[hinges, np.vander(np.arange(80), 2), -np.vander(np.arange(80), 2)]
-    convex = w.sprague(Y, first="convex")
-    assert convex.misfit == pytest.approx(nnls(basis, Y, maxiter=10_000)[1] ** 2)
+    basis, least = np.c_[hinges, np.vander(np.arange(80), 2)], [0] * 78 + [-np.inf] * 2
+    truth = lsq_linear(basis, Y, (least, np.inf), method="bvls")
+    assert w.sprague(Y, first="convex").misfit == pytest.approx(2 * truth.cost)
     best = min(w.sprague(Y, [k], first="concave").misfit for k in range(2, 79))
     assert w.sprague(Y, 1, first="concave").misfit == pytest.approx(best)
 
