@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 # For the worker processes, whose BLAS threads would spend their time waiting for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+collect_ignore = ["lanes.py"]  # it must be imported before whfast, and only on request
+
 settings.register_profile(
     "whfast",
     derandomize=True,

@@ -242,7 +242,7 @@ def graduate(
     if penalty_weights is not None and penalty is not None:
         raise InputError(
             "penalty_weights weighs the differences of one order, and cannot be combined with a "
-            "general penalty"
+            "penalty of your own"
         )
     if call.adaptive and (budget or norms != (2, 2)):
         raise InputError(

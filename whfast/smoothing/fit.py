@@ -245,7 +245,7 @@ class SmoothModel(Model):
         if magnified:
             warn(
                 "y has been overwritten or changed, so this is computed from the float32 "
-                "results, and magnifies their rounding; smooth a copy of y, or float64"
+                "values, and magnifies their rounding; smooth a copy of y, or float64"
             )
         return self.values
 
