@@ -21,8 +21,9 @@ _STYLE = """
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
-    for path in filter(Path.is_file, sorted((ROOT / "examples").iterdir())):
-        files.append(File.generated(config, f"examples/{path.name}", abs_src_path=str(path)))
+    for path in filter(Path.is_file, sorted((ROOT / "examples").rglob("*"))):
+        name = path.relative_to(ROOT).as_posix()
+        files.append(File.generated(config, name, abs_src_path=str(path)))
     colours = HtmlFormatter().get_style_defs(".highlight")
     files.append(File.generated(config, "highlight.css", content=f"{colours}{_STYLE}"))
     return files
